@@ -1,0 +1,39 @@
+"""Options that several commands share, so that they agree in name and meaning."""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+Command = Callable[..., None]
+
+json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object and nothing else.")
+seed_option = click.option("--seed", type=click.IntRange(0), default=0, help="The same seed gives the same record.")
+frequency_option = click.option(
+    "--frequency", multiple=True, metavar="CH", help="A frequency channel: a name, a wildcard or '#column'. Repeats."
+)
+power_option = click.option(
+    "--power", multiple=True, metavar="CH", help="A generator's power. Repeats; they are summed."
+)
+
+_READING = {
+    "start": click.option("--start", metavar="TIME", help="Seconds on the file's time axis, or an ISO time."),
+    "end": click.option("--end", metavar="TIME", help="Likewise."),
+    "base_mva": click.option("--base-mva", type=float, default=100.0, help="The base of H, D and per-unit powers."),
+    "nominal_hz": click.option("--nominal-hz", type=float, help="The nominal frequency, in place of the file's."),
+    "frequency_unit": click.option("--frequency-unit", metavar="UNIT", help="Hz, mHz, rad/s or pu; likewise."),
+    "power_unit": click.option("--power-unit", metavar="UNIT", help="W, kW, MW, GW or pu; likewise."),
+    "rate_hz": click.option("--rate", "rate_hz", type=float, help="Frames a second; likewise."),
+}
+
+
+def reading_options(command: Command) -> Command:
+    """Add the options of ``inertia.read``, and pass them to the command as one dict, ``reading``."""
+
+    @functools.wraps(command)
+    def gathered(**arguments: Any) -> None:
+        reading = {key: arguments.pop(key) for key in _READING}
+        command(reading=reading, **arguments)
+
+    return functools.reduce(lambda wrapped, option: option(wrapped), reversed(_READING.values()), gathered)

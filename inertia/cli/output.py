@@ -1,0 +1,60 @@
+"""What the commands print: answers on standard output, warnings and progress on standard error."""
+
+import json
+import math
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import click
+
+
+def print_json(answer: dict[str, Any]) -> None:
+    """Print one object, with null for any number that is not finite."""
+    click.echo(json.dumps(_finite(answer), allow_nan=False))
+
+
+def _finite(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _finite(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_finite(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def printable(text: str) -> str:
+    """Replace control characters, with which a name in a file could steer the terminal."""
+    return "".join(character if character.isprintable() else " " for character in text)
+
+
+def print_warnings(warnings: Iterable[str]) -> None:
+    """Print each warning on standard error."""
+    for warning in warnings:
+        click.echo(f"warning: {printable(warning)}", err=True)
+
+
+def print_table(header: Sequence[str] | None, rows: Iterable[Sequence[Any]]) -> None:
+    """Print aligned columns. Nothing is wrapped or cut, so that a name can be copied whole."""
+    cells = [["-" if cell is None else printable(str(cell)) for cell in row] for row in rows]
+    lines = [list(header), *cells] if header else cells
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    for number, line in enumerate(lines):
+        text = "  ".join(cell.ljust(width) for cell, width in zip(line, widths, strict=True)).rstrip()
+        click.secho(text, bold=bool(header) and number == 0)
+
+
+def figure(value: float | None, form: str = ".4g", unit: str = "") -> str | None:
+    """Format a number that may be unknown."""
+    return None if value is None else f"{value:{form}} {unit}".rstrip()
+
+
+@contextmanager
+def progress_bar(description: str) -> Iterator[Callable[[float], None]]:
+    """Show a bar on standard error, if that is a terminal. Yield the function that sets the share done."""
+    from rich.console import Console
+    from rich.progress import Progress
+
+    console = Console(stderr=True)
+    with Progress(console=console, transient=True, disable=not console.is_terminal, redirect_stdout=False) as bar:
+        task = bar.add_task(description, total=1)
+        yield lambda share: bar.update(task, completed=share)

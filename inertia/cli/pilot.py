@@ -1,0 +1,34 @@
+"""``inertia pilot``."""
+
+from typing import Any
+
+import click
+
+from inertia.cli.options import frequency_option, json_option, reading_options
+from inertia.cli.output import figure, print_json, print_table, print_warnings, progress_bar
+
+
+@click.command("pilot")
+@click.argument("files", nargs=-1, required=True)
+@frequency_option
+@click.option("--coi", metavar="CH", required=True, help="The area's centre-of-inertia frequency.")
+@reading_options
+@json_option
+def command(
+    files: tuple[str, ...], frequency: tuple[str, ...], coi: str, reading: dict[str, Any], as_json: bool
+) -> None:
+    """Rank an area's buses as pilots, best first, over the records in FILES."""
+    from inertia.io import read
+    from inertia.pilot import rank_pilots
+
+    recordings = []
+    with progress_bar("Reading") as progress:
+        for file in files:
+            recordings.append(read(file, **reading))
+            progress(len(recordings) / len(files))
+    ranking = rank_pilots(recordings, frequency, coi)
+    if as_json:
+        print_json(ranking.summary())
+    else:
+        print_table(("channel", ranking.method), zip(ranking.channels, map(figure, ranking.indices), strict=True))
+    print_warnings(ranking.warnings)

@@ -1,0 +1,18 @@
+"""The main job: an area's signals in, its inertia and damping out."""
+
+from inertia.estimation.armax import ArmaxSettings, ArmaxWorking, damping_from_gain, inertia_from_step, run_armax
+from inertia.estimation.entry import estimate
+from inertia.estimation.result import Estimate
+from inertia.estimation.signals import AreaSignals, area_signals
+
+__all__ = [
+    "AreaSignals",
+    "ArmaxSettings",
+    "ArmaxWorking",
+    "Estimate",
+    "area_signals",
+    "damping_from_gain",
+    "estimate",
+    "inertia_from_step",
+    "run_armax",
+]

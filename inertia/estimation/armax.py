@@ -1,0 +1,215 @@
+"""The published pipeline: Pinheiro, Lugnani and Dotta, Estimação da Inércia Regional Utilizando Dados Ringdown e
+Ambiente."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from inertia.arrays import Array
+from inertia.conditioning.filters import detrend, lowpass, resample
+from inertia.errors import InputError, RefusalError
+from inertia.estimation.signals import AreaSignals
+from inertia.identification import (
+    ArmaxModel,
+    Candidate,
+    Reduction,
+    ResidualTests,
+    StateSpace,
+    check_residuals,
+    d2c,
+    sweep_orders,
+    truncate,
+)
+
+STEP_RESPONSE_S = 0.005
+
+
+@dataclass(frozen=True)
+class ArmaxSettings:
+    """The figures of the published pipeline.
+
+    Attributes
+    ----------
+    ambient_s : float
+        How much of the end of an ambient record is used; ``validation_share`` of it is kept out of the fit.
+    before_event_s, after_event_s : float
+        The paper gives no window for events. This one starts early because the filter smears the event backwards.
+    rocof_window_s, rocof_horizon_s : float
+        The length of the sliding straight line, and of the step response that it slides over.
+    least_fit_percent : float
+        Not in the paper: a best model that fits worse than this is refused.
+    """
+
+    cutoff_hz: float = 0.5
+    filter_order: int = 5
+    rate_hz: float = 10.0
+    ambient_s: float = 300.0
+    validation_share: float = 1 / 3
+    before_event_s: float = 2.0
+    after_event_s: float = 5.0
+    orders: tuple[int, ...] = tuple(range(1, 11))
+    engine: str = "native"
+    hankel_tolerance: float = 0.1
+    rocof_window_s: float = 0.5
+    rocof_horizon_s: float = 1.0
+    least_fit_percent: float = 30.0
+
+    def __post_init__(self) -> None:
+        rules = {
+            "cutoff_hz must lie between 0 and half of rate_hz": 0 < self.cutoff_hz < self.rate_hz / 2,
+            "filter_order and each of orders must be 1 or more": min(self.filter_order, min(self.orders, default=0))
+            > 0,
+            "validation_share and hankel_tolerance must be from 0 to under 1": 0 <= self.validation_share < 1
+            and 0 <= self.hankel_tolerance < 1,
+            "rocof_window_s must lie between 0.01 and rocof_horizon_s": 0.01
+            <= self.rocof_window_s
+            <= self.rocof_horizon_s,
+            "the lengths of the windows must be positive": min(self.ambient_s, self.before_event_s, self.after_event_s)
+            > 0,
+        }
+        for rule, holds in rules.items():
+            if not holds:
+                raise InputError(f"In the ARMAX settings, {rule}.")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ArmaxWorking:
+    """Every step of one run of the published pipeline.
+
+    Attributes
+    ----------
+    time_s, power, speed : array
+        The conditioned signals that were fitted, as per-unit deviations.
+    candidates : tuple of Candidate
+        Each order, with its fit or the reason that it was dropped; ``order`` is the one kept.
+    damping_pu : float or None
+        1/|DC gain|, which holds governors' droop too. None if the model has no positive one.
+    """
+
+    settings: ArmaxSettings
+    time_s: Array
+    power: Array
+    speed: Array
+    candidates: tuple[Candidate, ...]
+    order: int
+    continuous: StateSpace
+    reduction: Reduction
+    inertia_s: float
+    damping_pu: float | None
+
+    @property
+    def best(self) -> Candidate:
+        """The candidate that was kept."""
+        return next(candidate for candidate in self.candidates if candidate.order == self.order)
+
+    @property
+    def model(self) -> ArmaxModel:
+        """Its polynomials."""
+        assert self.best.model is not None
+        return self.best.model
+
+    @property
+    def hankel_singular_values(self) -> Array:
+        """Those of the continuous model, largest first."""
+        return self.reduction.hankel_singular_values
+
+    @property
+    def models(self) -> dict[str, Any]:
+        """The ``"discrete"``, ``"continuous"`` and ``"reduced"`` models, from ΔPe to Δω, for python-control."""
+        return {
+            "discrete": self.model.to_control(),
+            "continuous": self.continuous.to_control(),
+            "reduced": self.reduction.model.to_control(),
+        }
+
+    @cached_property
+    def residual_tests(self) -> ResidualTests:
+        """Tests of the kept model's one-step prediction errors."""
+        return check_residuals(self.model.prediction_errors(self.power, self.speed), self.power)
+
+    def summary(self) -> dict[str, Any]:
+        """The figures of each step, as plain data."""
+        return {
+            "inertia_s": self.inertia_s,
+            "damping_pu": self.damping_pu,
+            "fit_percent": self.best.fit_percent,
+            "order": self.order,
+            "reduced_order": self.reduction.model.order,
+            "hankel_singular_values": [
+                float(value) if value < np.inf else None for value in self.hankel_singular_values
+            ],
+            "orders": [
+                {"order": candidate.order, "fit_percent": candidate.fit_percent, "dropped": candidate.dropped}
+                for candidate in self.candidates
+            ],
+        }
+
+    def __repr__(self) -> str:
+        lines = [f"ARMAX order {self.order}, reduced to {self.reduction.model.order}: H = {self.inertia_s:.4g} s"]
+        for candidate in self.candidates:
+            verdict = f"dropped: {candidate.dropped}" if candidate.dropped else f"fit {candidate.fit_percent:.1f} %"
+            lines.append(f"  order {candidate.order:2}  {verdict}" + "  (kept)" * (candidate.order == self.order))
+        values = ", ".join(f"{value:.3g}" for value in self.hankel_singular_values)
+        return "\n".join([*lines, f"  Hankel singular values: {values}"])
+
+
+def run_armax(signals: AreaSignals, onset: int | None, settings: ArmaxSettings) -> ArmaxWorking:
+    """Run the published pipeline on signals with no gap: on the event at sample ``onset``, or else as ambient data."""
+    time_s, (power, speed) = condition(signals, onset, settings)
+    share = settings.validation_share if onset is None else 0
+    candidates = list(sweep_orders(power, speed, 1 / settings.rate_hz, settings.orders, share, settings.engine))
+    for index, candidate in sorted(enumerate(candidates), key=lambda pair: -(pair[1].fit_percent or -np.inf)):
+        if candidate.dropped or candidate.model is None or (candidate.fit_percent or 0) < settings.least_fit_percent:
+            continue
+        continuous = d2c(candidate.model.to_state_space())
+        reduction = truncate(continuous, settings.hankel_tolerance)
+        inertia_s = inertia_from_step(reduction.model, settings.rocof_window_s, settings.rocof_horizon_s)
+        if 0 < inertia_s < np.inf:
+            found = (candidate.order, continuous, reduction, inertia_s, damping_from_gain(reduction.model))
+            return ArmaxWorking(settings, time_s, power, speed, tuple(candidates), *found)
+        candidates[index] = replace(candidate, dropped="it gives a negative H")
+    if any(candidate.dropped == "it gives a negative H" for candidate in candidates):
+        raise RefusalError("Frequency rises with this power, which gives a negative H; check the power's sign.")
+    raise RefusalError(
+        f"No stable ARMAX model explains {settings.least_fit_percent:g} % of the frequency from this power; "
+        "check that both belong to the same area."
+    )
+
+
+def condition(signals: AreaSignals, onset: int | None, settings: ArmaxSettings) -> tuple[Array, Array]:
+    """Filter, resample and cut. Return the times, and the rows of power and speed deviation."""
+    pair = np.vstack([signals.power, signals.pilot])
+    if onset is None:
+        first, stop = max(0, pair.shape[1] - round(settings.ambient_s * signals.rate_hz)), pair.shape[1]
+    else:
+        first = max(0, onset - round(settings.before_event_s * signals.rate_hz))
+        stop = onset + round(settings.after_event_s * signals.rate_hz) + 1
+        pair = pair - pair[:, first:onset].mean(axis=1, keepdims=True)
+    smooth = lowpass(pair, signals.rate_hz, settings.cutoff_hz, settings.filter_order)
+    slow = resample(smooth[:, first:stop], signals.rate_hz, settings.rate_hz)
+    time_s = signals.time_of(first) + np.arange(slow.shape[1]) / settings.rate_hz
+    return time_s, detrend(slow) if onset is None else slow
+
+
+def inertia_from_step(system: Any, window_s: float = 0.5, horizon_s: float = 1.0) -> float:
+    """Return ``H = −1 / (2 RoCoF)`` for a continuous model from ΔPe to Δω, in per unit.
+
+    The RoCoF is the steepest slope of a straight line of ``window_s`` that slides over the first ``horizon_s`` of the
+    unit step response. H is negative if the speed rises with the load.
+    """
+    response = StateSpace.of(system).step_response(STEP_RESPONSE_S, round(horizon_s / STEP_RESPONSE_S) + 1)
+    centred = np.linspace(-window_s / 2, window_s / 2, round(window_s / STEP_RESPONSE_S) + 1)
+    slopes = np.correlate(response, centred / (centred @ centred), "valid")
+    rocof = slopes[np.argmax(np.abs(slopes))]
+    return float(-1 / (2 * rocof)) if rocof else np.inf
+
+
+def damping_from_gain(system: Any) -> float | None:
+    """Return ``D = 1/|DC gain|`` for such a model: 0 if a pole does not decay, None if the gain has the wrong sign."""
+    model = StateSpace.of(system)
+    if np.linalg.eigvals(model.a).real.max(initial=-1) > -1e-9:
+        return 0.0
+    gain = (model.d - model.c @ np.linalg.solve(model.a, model.b))[0, 0]
+    return float(-1 / gain) if gain < 0 else None

@@ -1,0 +1,111 @@
+"""The answer for one area."""
+
+import os
+from dataclasses import dataclass
+from typing import Any
+
+from inertia.estimation import storage
+from inertia.estimation.armax import ArmaxWorking
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Estimate:
+    """An area's inertia and damping, with the working behind them.
+
+    Attributes
+    ----------
+    inertia_s : float
+        H, on ``base_mva``.
+    inertia_interval_s : (float, float) or None
+        Its 95 % interval, if the method gives one.
+    damping_pu, frequency_response_pu : float or None
+        D, and D + 1/R, on ``base_mva``.
+    fit_percent : float
+        How much of the frequency the method's model reproduces in simulation.
+    window_s : (float, float)
+        The part of the record that was used. ``event_s`` is where its event starts, or None for ambient data.
+    armax : ArmaxWorking or None
+        Each step of the published pipeline.
+    """
+
+    method: str
+    inertia_s: float
+    inertia_interval_s: tuple[float, float] | None = None
+    damping_pu: float | None
+    frequency_response_pu: float | None
+    fit_percent: float
+    base_mva: float
+    nominal_hz: float | None
+    frequency_channels: tuple[str, ...]
+    power_channels: tuple[str, ...]
+    window_s: tuple[float, float]
+    event_s: float | None
+    warnings: tuple[str, ...] = ()
+    armax: ArmaxWorking | None = None
+
+    @property
+    def kinetic_energy_mws(self) -> float:
+        """H times the base: the figure that operators quote."""
+        return self.inertia_s * self.base_mva
+
+    @property
+    def frequency_response_mw_per_hz(self) -> float | None:
+        """D + 1/R in MW/Hz. None if it, or the nominal frequency, is unknown."""
+        if self.frequency_response_pu is None or self.nominal_hz is None:
+            return None
+        return self.frequency_response_pu * self.base_mva / self.nominal_hz
+
+    def summary(self) -> dict[str, Any]:
+        """Return what ``inertia estimate --json`` prints."""
+        keys = (
+            *("method", "inertia_s", "inertia_interval_s", "kinetic_energy_mws", "base_mva", "nominal_hz"),
+            *("damping_pu", "frequency_response_mw_per_hz", "fit_percent", "frequency_channels", "power_channels"),
+            *("window_s", "event_s", "warnings"),
+        )
+        plain = {key: list(value) if isinstance(value := getattr(self, key), tuple) else value for key in keys}
+        return plain | {"armax": self.armax and self.armax.summary()}
+
+    def plot(self) -> Any:
+        """Draw the working, and return the matplotlib figure."""
+        from inertia.plots.armax import plot_armax
+
+        assert self.armax is not None
+        working = self.armax
+        return plot_armax(
+            title=self.headline(),
+            time_s=working.time_s,
+            power_mw=working.power * self.base_mva,
+            speed=working.speed,
+            simulated=working.model.simulate(working.power),
+            nominal_hz=self.nominal_hz,
+            fits={each.order: None if each.dropped else each.fit_percent for each in working.candidates},
+            order=working.order,
+            hankel_values=working.hankel_singular_values,
+            kept=working.reduction.model.order,
+        )
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the result, models included, as versioned JSON."""
+        storage.save(self, "estimate", path)
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> "Estimate":
+        """Read a result written by :meth:`save`, of this release or any earlier one."""
+        return storage.load(cls, "estimate", path)
+
+    def headline(self) -> str:
+        """The answer in one line."""
+        interval = " ({:.4g} to {:.4g})".format(*self.inertia_interval_s) if self.inertia_interval_s else ""
+        energy = f"{self.kinetic_energy_mws / 1000:.3g} GW·s"
+        return f"H = {self.inertia_s:.4g} s{interval} on {self.base_mva:g} MVA, {energy}"
+
+    def __repr__(self) -> str:
+        response = self.frequency_response_mw_per_hz
+        source = "ambient data" if self.event_s is None else f"the event at {self.event_s:.2f} s"
+        lines = [
+            self.headline(),
+            "D = " + ("unknown" if self.damping_pu is None else f"{self.damping_pu:.4g} pu"),
+            "frequency response = " + ("unknown" if response is None else f"{response:.0f} MW/Hz"),
+            f"by {self.method} from {source}, fit {self.fit_percent:.1f} %",
+        ]
+        return "\n".join([*lines, *(f"warning: {warning}" for warning in self.warnings)])

@@ -1,0 +1,113 @@
+"""An area's frequencies and power in per unit: what every estimator takes."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from inertia.arrays import Array
+from inertia.conditioning.units import powers_mw, speed_deviations
+from inertia.errors import InputError
+from inertia.recording import Channels, Recording
+
+
+@dataclass(frozen=True, eq=False)
+class AreaSignals:
+    """An area's signals on one time grid. Long gaps hold NaN.
+
+    Attributes
+    ----------
+    speeds : array
+        Per-unit deviations from nominal frequency, one row a channel, the pilot first.
+    power : array
+        The summed electrical power, in per unit on ``base_mva``.
+    bad : array of bool
+        The samples that are not measurements: a row for each speed, then one for the power.
+    """
+
+    speeds: Array
+    power: Array
+    bad: Array
+    rate_hz: float
+    start_s: float
+    frequency_names: tuple[str, ...]
+    power_names: tuple[str, ...]
+    base_mva: float
+    nominal_hz: float | None
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def pilot(self) -> Array:
+        """The first speed."""
+        return self.speeds[0]
+
+    @property
+    def duration_s(self) -> float:
+        """The length of the record."""
+        return self.power.size / self.rate_hz
+
+    def time_of(self, index: int) -> float:
+        """A sample's time, in seconds on the recording's axis."""
+        return self.start_s + index / self.rate_hz
+
+    def cut(self, part: slice) -> AreaSignals:
+        """The signals over a slice of samples."""
+        start_s = self.time_of(part.indices(self.power.size)[0])
+        return replace(
+            self, speeds=self.speeds[:, part], power=self.power[part], bad=self.bad[:, part], start_s=start_s
+        )
+
+    def warn(self, *warnings: str) -> AreaSignals:
+        """The same signals, with more warnings for the result."""
+        return replace(self, warnings=(*self.warnings, *warnings))
+
+
+def area_signals(
+    recording: Recording, frequency: Channels = None, power: Channels = None, base_mva: float | None = None
+) -> AreaSignals:
+    """Pick an area's channels from a recording, sum its powers, and convert to per unit."""
+    base_mva = recording.base_mva if base_mva is None else base_mva
+    if not 0 < base_mva < np.inf:
+        raise InputError(f"--base-mva must be a positive number, not {base_mva:g}.")
+    frequency_names, power_names = recording.select(frequency, "frequency"), recording.select(power, "power")
+    speeds, nominal_hz = speed_deviations(recording, frequency_names)
+    powers, warnings = powers_mw(recording, power_names)
+    return AreaSignals(
+        speeds=speeds,
+        power=powers.sum(axis=0) / base_mva,
+        bad=np.vstack([recording.flags(frequency_names), recording.flags(power_names).any(axis=0)]) != 0,
+        rate_hz=recording.rate_hz,
+        start_s=float(recording.time_s[0]),
+        frequency_names=tuple(frequency_names),
+        power_names=tuple(power_names),
+        base_mva=base_mva,
+        nominal_hz=nominal_hz,
+        warnings=(*recording.warnings, *warnings, *_counted_twice(powers, power_names)),
+    )
+
+
+def _counted_twice(powers: Array, names: list[str]) -> list[str]:
+    """Warn of each chosen power that is the sum of two or more of the others, as a wildcard easily picks up."""
+    sample = powers[:, :: 1 + powers.shape[1] // 2000]
+    sample = sample[:, np.isfinite(sample).all(axis=0)]
+    if len(names) < 3 or sample.shape[1] < 2:
+        return []
+    warnings = []
+    means = sample.mean(axis=1)
+    for total in np.argsort(-np.abs(means))[:10]:
+        others = np.delete(np.arange(len(names)), total)
+        weights = np.linalg.lstsq(sample[others].T, sample[total], rcond=1e-9)[0]
+        for parts in (others, others[weights > 0.5]):
+            rest = sample[total] - sample[parts].sum(axis=0)
+            if (
+                parts.size > 1
+                and abs(rest.mean()) < 2e-3 * abs(means[total])
+                and rest.std() < 0.5 * sample[total].std()
+            ):
+                warnings.append(
+                    f'"{names[total]}" is the sum of {parts.size} other chosen powers, so they are counted twice and H '
+                    "reads too high; choose either it or them."
+                )
+                break
+    return warnings

@@ -1,0 +1,44 @@
+"""Tests of whether a model's residuals look like noise."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from inertia.arrays import Array
+
+
+@dataclass(frozen=True)
+class ResidualTests:
+    """P-values; one under 0.05 says that the residuals still hold structure.
+
+    Attributes
+    ----------
+    whiteness_p : float
+        Ljung-Box: the residuals do not predict themselves.
+    normality_p : float
+        Jarque-Bera: they are Gaussian.
+    independence_p : float
+        F test: the past input does not predict them.
+    """
+
+    whiteness_p: float
+    normality_p: float
+    independence_p: float
+
+
+def check_residuals(residuals: Array, inputs: Array, lags: int = 20) -> ResidualTests:
+    """Test residuals with statsmodels. ``inputs`` ends at the same sample as they do."""
+    from statsmodels.regression.linear_model import OLS
+    from statsmodels.stats.diagnostic import acorr_ljungbox
+    from statsmodels.stats.stattools import jarque_bera
+
+    lags = max(1, min(lags, residuals.size // 5))
+    past = np.lib.stride_tricks.sliding_window_view(inputs[-residuals.size :], lags)[:-1]
+    # Lags of a filtered input are nearly collinear, so the regression is on their principal components.
+    components, sizes, _ = np.linalg.svd(past - past.mean(axis=0), full_matrices=False)
+    design = np.column_stack([np.ones(len(past)), components[:, sizes > 1e-9 * sizes[0]]])
+    return ResidualTests(
+        whiteness_p=float(acorr_ljungbox(residuals, lags=[lags])["lb_pvalue"].iloc[0]),
+        normality_p=float(jarque_bera(residuals)[1]),
+        independence_p=float(OLS(residuals[lags:] / residuals.std(), design).fit().f_pvalue),
+    )

@@ -1,0 +1,267 @@
+"""The one data type: channels on a uniform time grid, with their units and bad samples."""
+
+from __future__ import annotations
+
+import difflib
+import enum
+import fnmatch
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from inertia.arrays import Array, runs
+from inertia.errors import InputError
+
+Channels = str | Sequence[str] | None
+Instant = float | str | datetime | None
+
+DEFAULT_BASE_MVA = 100.0
+
+
+class Flag(enum.IntFlag):
+    """Why a sample is not a measurement. A good sample has no flag."""
+
+    ABSENT = 1
+    FILLED = 2
+
+
+@dataclass(frozen=True)
+class Channel:
+    """What one channel measures.
+
+    ``unit`` is empty where the file left it in doubt. ``column`` counts from 1, time included, and is 0 for a
+    channel that is not a column of the file.
+    """
+
+    name: str
+    quantity: str = "other"
+    unit: str = ""
+    column: int = 0
+    derived: bool = False
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Recording:
+    """Channels on a uniform time grid. Make one with :func:`inertia.read`.
+
+    Attributes
+    ----------
+    dataset : xarray.Dataset
+        ``value`` and ``flag`` over (``channel``, ``time``), with ``quantity`` and ``unit`` as coordinates. Frequency
+        is in Hz and power in MW. ``time`` is in seconds: the file's own, or from the first sample if it holds dates.
+    """
+
+    dataset: xr.Dataset
+
+    @classmethod
+    def from_arrays(
+        cls,
+        values: Array,
+        channels: Sequence[Channel],
+        rate_hz: float,
+        *,
+        flags: Array | None = None,
+        start: float | datetime = 0.0,
+        **attributes: Any,
+    ) -> Recording:
+        """Wrap rows that are already on a grid and in standard units. Nothing is checked or repaired."""
+        first_s = 0.0 if isinstance(start, datetime) else start
+        attributes |= {"rate_hz": rate_hz, "origin": start.isoformat() if isinstance(start, datetime) else None}
+        if flags is None:
+            flags = np.isnan(values).view(np.uint8)
+        coordinates = {
+            "channel": np.array([channel.name for channel in channels], dtype=object),
+            "time": ("time", first_s + np.arange(values.shape[1]) / rate_hz, {"units": "s"}),
+            **{
+                field: ("channel", [getattr(channel, field) for channel in channels])
+                for field in ("quantity", "unit", "column", "derived")
+            },
+        }
+        variables = {"value": (("channel", "time"), values), "flag": (("channel", "time"), flags)}
+        known = {key: value for key, value in attributes.items() if value is not None}
+        return cls(xr.Dataset(variables, coordinates, known))
+
+    @cached_property
+    def channels(self) -> dict[str, Channel]:
+        """Each channel's description by name, in the file's order."""
+        fields = (self.dataset[key].values.tolist() for key in ("channel", "quantity", "unit", "column", "derived"))
+        return {row[0]: Channel(*row) for row in zip(*fields, strict=True)}
+
+    @property
+    def source(self) -> str:
+        """The name by which messages refer to this recording."""
+        return self.dataset.attrs.get("source", "the recording")
+
+    @property
+    def rate_hz(self) -> float:
+        """Frames a second."""
+        return float(self.dataset.attrs["rate_hz"])
+
+    @property
+    def nominal_hz(self) -> float | None:
+        """The grid's nominal frequency, if the file or the caller told it."""
+        nominal = self.dataset.attrs.get("nominal_hz")
+        return None if nominal is None else float(nominal)
+
+    @property
+    def base_mva(self) -> float:
+        """The base on which per-unit powers were read, and on which results are given by default."""
+        return float(self.dataset.attrs.get("base_mva", DEFAULT_BASE_MVA))
+
+    @property
+    def origin(self) -> datetime | None:
+        """The date and time at which ``time`` is zero, if the file holds dates."""
+        origin = self.dataset.attrs.get("origin")
+        return datetime.fromisoformat(origin) if origin else None
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What was repaired or assumed in reading."""
+        return tuple(self.dataset.attrs.get("warnings", ()))
+
+    @property
+    def time_s(self) -> Array:
+        """The time grid, in seconds."""
+        return self.dataset["time"].values
+
+    def __getitem__(self, name: str) -> xr.DataArray:
+        return self.dataset["value"].sel(channel=self.select_one(name))
+
+    def values(self, names: Sequence[str]) -> Array:
+        """Return a row of values for each exact name. Short gaps are filled; long ones hold NaN."""
+        return self.dataset["value"].values[self._rows(names)]
+
+    def flags(self, names: Sequence[str]) -> Array:
+        """Return a row of :class:`Flag` bits for each exact name."""
+        return self.dataset["flag"].values[self._rows(names)]
+
+    def _rows(self, names: Sequence[str]) -> Array:
+        return self.dataset.indexes["channel"].get_indexer(list(names))
+
+    def bad_spans(self, name: str) -> list[tuple[float, float]]:
+        """Return the first and last time, in seconds, of each run of flagged samples in a channel."""
+        flagged = self.flags([self.select_one(name)])[0] != 0
+        return [(float(self.time_s[first]), float(self.time_s[stop - 1])) for first, stop in runs(flagged)]
+
+    def select(self, patterns: Channels, quantity: str | None = None) -> list[str]:
+        """Resolve names, wildcards (``*``, ``?``) and column numbers (``#10``) to exact names.
+
+        With no pattern, return the one channel of ``quantity``; a measured channel outranks derived ones.
+        """
+        patterns = [patterns] if isinstance(patterns, str) else list(patterns or ())
+        if not patterns:
+            return [self._only(quantity)]
+        found: dict[str, None] = {}
+        for pattern in patterns:
+            matches = match_channels(pattern, list(self.channels.values()))
+            if not matches:
+                close = difflib.get_close_matches(pattern, list(self.channels), n=1)
+                hint = f' Did you mean "{close[0]}"?' if close else ""
+                raise InputError(f'{self.source} has no channel "{pattern}".{hint} {self._how_to_list()}')
+            found |= dict.fromkeys(matches)
+        return list(found)
+
+    def select_one(self, pattern: str) -> str:
+        """Resolve a pattern that must name exactly one channel."""
+        names = self.select(pattern)
+        if len(names) > 1:
+            raise InputError(f'"{pattern}" matches {len(names)} channels of {self.source}; name just one.')
+        return names[0]
+
+    def _only(self, quantity: str | None) -> str:
+        fitting = [channel for channel in self.channels.values() if channel.quantity == quantity]
+        fitting = [channel for channel in fitting if not channel.derived] or fitting
+        if len(fitting) != 1:
+            count = f"{len(fitting)} {quantity} channels" if fitting else f"no channel known to be a {quantity}"
+            raise InputError(f"{self.source} has {count}; choose with --{quantity}. {self._how_to_list()}")
+        return fitting[0].name
+
+    def _how_to_list(self) -> str:
+        path = self.dataset.attrs.get("path")
+        return f"List them with: inertia info {path}" if path else "List them with: recording.channels"
+
+    def between(self, start: Instant = None, end: Instant = None) -> Recording:
+        """Return the part from ``start`` to ``end``, each in seconds on this time axis or an ISO time."""
+        if start is None and end is None:
+            return self
+        slack = 1e-3 / self.rate_hz
+        first = -np.inf if start is None else to_seconds(start, self.origin, self.source)
+        last = np.inf if end is None else to_seconds(end, self.origin, self.source)
+        part = self.dataset.sel(time=slice(first - slack, last + slack))
+        if part.sizes["time"] == 0:
+            raise InputError(
+                f"{self.source} runs from {self.time_s[0]:g} to {self.time_s[-1]:g} s, and has no sample "
+                f"between {first:g} and {last:g} s; correct --start and --end."
+            )
+        return Recording(part)
+
+    def summary(self) -> dict[str, Any]:
+        """Return what ``inertia info --json`` prints."""
+        channels = []
+        rows = zip(self.channels.values(), self.dataset["value"].values, self.dataset["flag"].values, strict=True)
+        for channel, values, flags in rows:
+            good = values[flags == 0]
+            channels.append(
+                {
+                    "name": channel.name,
+                    "quantity": channel.quantity,
+                    "unit": channel.unit or None,
+                    "missing": values.size - good.size,
+                    "mean": float(good.mean()) if good.size else None,
+                }
+            )
+        first_s = float(self.time_s[0])
+        return {
+            "rate_hz": self.rate_hz,
+            "samples": self.time_s.size,
+            "start": (self.origin + timedelta(seconds=first_s)).isoformat() if self.origin else first_s,
+            "nominal_hz": self.nominal_hz,
+            "channels": channels,
+            "warnings": list(self.warnings),
+        }
+
+    def __repr__(self) -> str:
+        names = list(self.channels)
+        shown = ", ".join(names[:6]) + (", …" if len(names) > 6 else "")
+        return (
+            f"<Recording {self.source}: {self.time_s.size / self.rate_hz:g} s at {self.rate_hz:g} frames/s, "
+            f"{len(names)} channels ({shown}), {len(self.warnings)} warnings>"
+        )
+
+
+def match_channels(pattern: str, channels: Sequence[Channel]) -> list[str]:
+    """Return the names that one pattern stands for, in order. An exact name wins over any other reading."""
+    if any(channel.name == pattern for channel in channels):
+        return [pattern]
+    if re.fullmatch(r"#[1-9]\d{0,8}", pattern):
+        return [channel.name for channel in channels if channel.column == int(pattern[1:])]
+    if "*" not in pattern and "?" not in pattern:
+        return []
+    # Brackets are ordinary characters in channel names, so they are escaped.
+    wild = re.compile(fnmatch.translate(pattern.replace("[", "[[]")))
+    return [channel.name for channel in channels if wild.match(channel.name)]
+
+
+def to_seconds(instant: float | str | datetime, origin: datetime | None, source: str) -> float:
+    """Convert seconds or an ISO time to seconds on the axis whose zero is ``origin``."""
+    if not isinstance(instant, datetime):
+        try:
+            if np.isfinite(seconds := float(instant)):
+                return seconds
+        except ValueError:
+            pass
+        try:
+            instant = datetime.fromisoformat(str(instant))
+        except ValueError:
+            raise InputError(f'"{instant}" is neither seconds nor an ISO time such as 2021-08-03T23:59:50.') from None
+    if origin is None:
+        raise InputError(f"{source} holds no dates; give --start and --end in seconds.")
+    # A time with no zone is in the zone of the other, or in UTC if neither has one.
+    zone = origin.tzinfo or UTC
+    return (instant.replace(tzinfo=instant.tzinfo or zone) - origin.replace(tzinfo=zone)).total_seconds()
