@@ -58,7 +58,7 @@ def _onsets(values: Array, rate_hz: float) -> list[int]:
     alarms = np.flatnonzero((after[1:] > bar * before[:-1]) & (seen_s >= max(LEAST_HISTORY_S, 2 / scan_hz))) + 1
 
     onsets, free_from = [], 0
-    for alarm in alarms:
+    for alarm in alarms.tolist():
         if alarm < free_from:
             continue
         crossing = alarm + int(np.argmax(change[alarm:] > max(2 * before[alarm - 1], 0.02 * after[alarm])))
