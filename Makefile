@@ -1,0 +1,34 @@
+# Each target does its own set-up in .venv. A stamp file marks each install, and pyproject.toml outdates it.
+PYTHON ?= python3
+BIN := .venv/bin
+PIP := $(BIN)/python -m pip --disable-pip-version-check
+
+.PHONY: demo test lint
+# One environment cannot take two installs at once.
+.NOTPARALLEL:
+
+demo: .venv/stamp
+	$(BIN)/inertia demo
+
+# The matrices are small, so BLAS threads would only fight the test workers for cores.
+test: .venv/stamp-test
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n auto --maxprocesses 4
+
+lint: .venv/stamp-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit("inertia needs Python 3.11 or later; try: make PYTHON=python3.11" if sys.version_info < (3, 11) else 0)'
+	$(PYTHON) -m venv .venv
+
+.venv/stamp: pyproject.toml | $(BIN)/pip
+	$(PIP) install -e .
+	@touch $@
+
+# One extra of pyproject.toml: .venv/stamp-test, .venv/stamp-lint, .venv/stamp-sippy.
+.venv/stamp-%: pyproject.toml | .venv/stamp
+	$(PIP) install -e ".[$*]"
+	@touch $@
