@@ -10,6 +10,7 @@ STANDARD_RATES_HZ = np.array([1, 2, 4, 5, 6, 10, 12, 15, 20, 24, 25, 30, 40, 48,
 ON_GRID_FRAMES = 0.45  # a stamp this close to a frame belongs to it
 WORST_BUNCHING_S = 1.5  # stamps cut to whole seconds are the coarsest that exports use
 COMMON_REPEATS = 0.15  # above this share, repeated stamps are coarse stamps of distinct frames
+SPARSE_FRAMES_PER_ROW = 3  # a grid this empty more likely fits the spacing inside bunches than the frames
 
 
 @dataclass(frozen=True)
@@ -31,18 +32,30 @@ def fit_grid(time_s: Array, rate_hz: float | None = None) -> FrameGrid:
         note = f"The time stamps disagree with --rate {rate_hz:g}, so the rows were taken as consecutive frames."
         return FrameGrid(time_s[0], rate_hz, time_s.size, np.arange(time_s.size), note)
     rates = [rate_hz] if rate_hz else _candidate_rates(offsets, steps)
+    densest = SPARSE_FRAMES_PER_ROW * _mean_rate(offsets)
+    full, sparse = [rate for rate in rates if rate <= densest], [rate for rate in rates if rate > densest]
+    if grid := _nearest_grid(time_s, full):
+        return grid
+    for rate in sorted(full):
+        if (frames := _counted_frames(offsets, rate)) is not None:
+            note = f"Coarse or bunched time stamps were spread evenly at {rate:g} frames/s, in the order of the rows."
+            return FrameGrid(time_s[0], rate, int(frames[-1]) + 1, frames, note)
+    if grid := _nearest_grid(time_s, sparse):
+        return grid
+    rate = rate_hz or _tidy(1 / np.median(steps[steps > 0]), 0.01)
+    note = f"Uneven time steps were resampled to {rate:g} frames/s."
+    return FrameGrid(time_s[0], rate, int(offsets[-1] * rate + 1e-3) + 1, None, note)
+
+
+def _nearest_grid(time_s: Array, rates: list[float]) -> FrameGrid | None:
+    """The grid of the first rate that has a frame close to every stamp."""
+    offsets = time_s - time_s[0]
     for rate in rates:
         if (frames := _nearest_frames(offsets, rate)) is not None:
             error = np.abs(offsets - frames / rate).max() * rate
             note = f"Time stamps up to {error:.2f} frames off were put on the frame grid." if error > 0.1 else ""
             return FrameGrid(time_s[0], rate, int(frames[-1]) + 1, frames, note)
-    for rate in sorted(rates):
-        if (frames := _counted_frames(offsets, rate)) is not None:
-            note = f"Coarse or bunched time stamps were spread evenly at {rate:g} frames/s, in the order of the rows."
-            return FrameGrid(time_s[0], rate, int(frames[-1]) + 1, frames, note)
-    rate = rate_hz or _tidy(1 / np.median(steps[steps > 0]), 0.01)
-    note = f"Uneven time steps were resampled to {rate:g} frames/s."
-    return FrameGrid(time_s[0], rate, int(offsets[-1] * rate + 1e-3) + 1, None, note)
+    return None
 
 
 def _plausible(offsets: Array, rate_hz: float) -> bool:

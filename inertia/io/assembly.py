@@ -18,10 +18,13 @@ from inertia.recording import Channel, Flag, Recording
 def assemble(table: Table, options: ReadOptions, source: str, **attributes: Any) -> Recording:
     """Put a table on its frame grid, convert its units and fill its short gaps, noting each repair."""
     warnings = list(table.warnings)
-    if not table.time_s.size:
-        raise InputError(f"{source} has no data rows.")
-    rows = np.argsort(table.time_s, kind="stable")
-    if late := int(np.sum(np.diff(table.time_s) < 0)):
+    stamped = np.flatnonzero(np.isfinite(table.time_s))
+    if not stamped.size:
+        raise InputError(f"{source} has no data rows with a time stamp.")
+    if unstamped := table.time_s.size - stamped.size:
+        warnings.append(f"{unstamped} rows have no time stamp, and were left out.")
+    rows = stamped[np.argsort(table.time_s[stamped], kind="stable")]
+    if late := int(np.sum(np.diff(table.time_s[stamped]) < 0)):
         warnings.append(f"{late} rows were out of order, and were sorted by time.")
     time_s = table.time_s[rows]
     if time_s[0] == time_s[-1]:

@@ -1,6 +1,10 @@
 """The one entry to every reader."""
 
+import gzip
+import io
 import os
+import re
+import zlib
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -10,6 +14,7 @@ import pandas as pd
 
 from inertia.errors import InputError
 from inertia.io.assembly import assemble
+from inertia.io.names import describe
 from inertia.io.table import Column, ReadOptions, Table
 from inertia.recording import Instant, Recording
 
@@ -34,16 +39,23 @@ def read(
         if path is None:
             frame = pd.DataFrame(source, columns=names)
         else:
-            frame = pd.read_parquet(path) if path.suffix == ".parquet" else pd.read_csv(path, comment="#")
+            frame = pd.read_parquet(path) if path.suffix == ".parquet" else _read_csv(path)
     except FileNotFoundError:
         raise InputError(f"There is no file {path}; check its name and folder.") from None
-    except (OSError, ValueError, EOFError) as error:
+    except (OSError, ValueError, EOFError, zlib.error) as error:
         raise InputError(f"{label} cannot be read as a table: {error}.") from None
     return assemble(_table(frame, options, label), options, label, path=path and str(path)).between(start, end)
 
 
+def _read_csv(path: Path) -> pd.DataFrame:
+    content = gzip.decompress(path.read_bytes()) if path.suffix.lower() == ".gz" else path.read_bytes()
+    # pandas would also take a "#" inside a line, as in "Gen #1" or "#N/A", for the start of a comment.
+    return pd.read_csv(io.BytesIO(re.sub(rb"\n#[^\n]*", b"\n", b"\n" + content.removeprefix(b"\xef\xbb\xbf"))[1:]))
+
+
 def _table(frame: pd.DataFrame, options: ReadOptions, label: str) -> Table:
-    if not isinstance(frame.index, pd.RangeIndex):
+    # Unnamed whole numbers are the row labels that filtering or sorting leaves behind, not times.
+    if frame.index.name is not None or not pd.api.types.is_integer_dtype(frame.index):
         frame = frame.reset_index()
     if frame.empty:
         raise InputError(f"{label} has no data rows.")
@@ -55,11 +67,13 @@ def _table(frame: pd.DataFrame, options: ReadOptions, label: str) -> Table:
     stamps = frame.iloc[:, 0]
     if not timed:
         return Table(np.arange(len(frame)) / (options.rate_hz or 1), columns)
+    if (quantity := describe(str(frame.columns[0]))[0]) in ("frequency", "power"):
+        raise InputError(f"The first column of {label} is a {quantity}, not a time; put time first, or give --rate.")
     if pd.api.types.is_numeric_dtype(stamps):
         return Table(stamps.to_numpy(float), columns)
     try:
         dates = pd.to_datetime(stamps, format="ISO8601")
     except ValueError:
         raise InputError(f"The first column of {label} holds neither seconds nor ISO times.") from None
-    epoch = dates.iloc[0].floor("s")
+    epoch = dates.min().floor("s")
     return Table((dates - epoch).dt.total_seconds().to_numpy(), columns, epoch.to_pydatetime())

@@ -34,7 +34,9 @@ def plot_armax(
             axes["orders"].text(each, 3, "dropped", rotation=90, ha="center", color=ALERT, fontsize="small")
         else:
             axes["orders"].bar(each, max(fit, 0), color=MODEL if each == order else MUTED)
-    axes["orders"].set(xlabel="order", ylabel="validation fit (%)", title=f"Order {order} is kept", xticks=list(fits))
+    axes["orders"].set(
+        xlabel="order", ylabel="fit in simulation (%)", title=f"Order {order} is kept", xticks=list(fits)
+    )
     axes["orders"].set(ylim=(0, 100), xlim=(min(fits) - 0.6, max(fits) + 0.6))
 
     finite = hankel_values[np.isfinite(hankel_values)]
@@ -42,6 +44,6 @@ def plot_armax(
     heights = np.minimum(hankel_values, 10 * finite.max(initial=0) or 1)
     bars = axes["hankel"].bar(states, heights, color=[MODEL if state <= kept else MUTED for state in states], log=True)
     axes["hankel"].bar_label(bars, ["∞" if np.isinf(value) else "" for value in hankel_values], label_type="edge")
-    axes["hankel"].set(xlabel="state", ylabel="Hankel singular value (pu)", xticks=states)
+    axes["hankel"].set(xlabel="state", ylabel="Hankel value (pu)", xticks=states, xlim=(0, states.size + 1))
     axes["hankel"].set_title(f"Truncation keeps {kept} of {states.size} states")
     return figure

@@ -46,10 +46,10 @@ def frequency_scale(nominal_hz: float | None) -> tuple[float, str]:
 def draw_fit(axes: Any, time_s: Array, speed: Array, simulated: Array, nominal_hz: float | None) -> None:
     """Draw a measured speed deviation, and a model's over it."""
     scale, label = frequency_scale(nominal_hz)
-    axes.plot(time_s, scale * speed, color=MEASURED, linewidth=1.2, label="measured")
+    axes.plot(time_s, scale * speed, color=MEASURED, linewidth=2, label="measured")
     axes.plot(time_s, scale * simulated, color=MODEL, linewidth=1, label="model, from the power")
     axes.set(xlabel="time (s)", ylabel=label)
-    axes.margins(x=0, y=0.15)
+    axes.margins(x=0, y=0.25)
     axes.legend(loc="upper right", ncols=2, fontsize="small")
 
 
