@@ -7,7 +7,10 @@ from inertia.estimation.screening import screen
 from inertia.estimation.signals import area_signals
 from inertia.recording import Channels, Recording
 
-ARMAX_CAVEAT = "The published method has no interval, often reads H 10 to 25 % high, and counts governor droop as D."
+ARMAX_CAVEAT = (
+    "The published method has no interval, counts governor droop as D, and reads H high: "
+    "by 15 to 30 % at a good bus, and up to double at a poor one."
+)
 
 
 def estimate(
