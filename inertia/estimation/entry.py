@@ -4,7 +4,7 @@ from inertia.errors import InputError
 from inertia.estimation.armax import ArmaxSettings, run_armax
 from inertia.estimation.result import Estimate
 from inertia.estimation.screening import screen
-from inertia.estimation.signals import area_signals
+from inertia.estimation.signals import AreaSignals, area_signals
 from inertia.recording import Channels, Recording
 
 ARMAX_CAVEAT = (
@@ -23,9 +23,14 @@ def estimate(
     armax: ArmaxSettings | None = None,
 ) -> Estimate:
     """Estimate an area's inertia and damping, from the largest event in a recording or else from ambient data."""
+    return estimate_signals(area_signals(recording, frequency, power, base_mva), method=method, armax=armax)
+
+
+def estimate_signals(signals: AreaSignals, *, method: str = "armax", armax: ArmaxSettings | None = None) -> Estimate:
+    """Estimate from signals that are already picked."""
     if method != "armax":
         raise InputError(f'The method is "armax", not "{method}".')
-    signals, onset = screen(area_signals(recording, frequency, power, base_mva))
+    signals, onset = screen(signals)
     working = run_armax(signals, onset, armax or ArmaxSettings())
     return Estimate(
         method=method,
