@@ -6,6 +6,9 @@ from typing import Any
 
 import click
 
+from inertia.areas import Area, choose_area, read_areas
+from inertia.errors import InputError
+
 Command = Callable[..., None]
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object and nothing else.")
@@ -15,6 +18,9 @@ frequency_option = click.option(
 )
 power_option = click.option(
     "--power", multiple=True, metavar="CH", help="A generator's power. Repeats; they are summed."
+)
+tie_option = click.option(
+    "--tie", "ties", multiple=True, metavar="CH", help="A tie-line flow, positive out of the area. Repeats."
 )
 
 _READING = {
@@ -37,3 +43,23 @@ def reading_options(command: Command) -> Command:
         command(reading=reading, **arguments)
 
     return functools.reduce(lambda wrapped, option: option(wrapped), reversed(_READING.values()), gathered)
+
+
+def areas_option(command: Command) -> Command:
+    """Add ``--areas`` and ``--area``, and pass the command ``areas``: those chosen, or none without ``--areas``."""
+
+    @click.option("--areas", "areas_file", metavar="FILE", help="A TOML file that names each area's channels.")
+    @click.option("--area", "area_name", metavar="NAME", help="One area of that file.")
+    @functools.wraps(command)
+    def chosen(areas_file: str | None, area_name: str | None, **arguments: Any) -> None:
+        areas: tuple[Area, ...] = ()
+        if areas_file is not None:
+            if any(arguments.get(key) for key in ("frequency", "power", "ties")):
+                raise InputError("--areas names the channels; leave out --frequency, --power and --tie.")
+            areas = read_areas(areas_file)
+            areas = areas if area_name is None else (choose_area(areas, area_name),)
+        elif area_name is not None:
+            raise InputError("--area chooses from a file of areas; give the file with --areas.")
+        command(areas=areas, **arguments)
+
+    return chosen
