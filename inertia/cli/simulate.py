@@ -4,6 +4,7 @@ import click
 
 from inertia.cli.options import json_option, seed_option
 from inertia.cli.output import figure, print_json, print_table, progress_bar
+from inertia.errors import InputError
 
 
 @click.command("simulate")
@@ -11,47 +12,63 @@ from inertia.cli.output import figure, print_json, print_table, progress_bar
 @click.option("--out", required=True, metavar="FILE", help="The record: .csv, .csv.gz or .parquet.")
 @seed_option
 @click.option("--governors/--no-governors", default=True, help="ieee68 without them is the published setting.")
+@click.option("--dead-band-mhz", type=float, default=0.0, help="The governors' dead band, on either side.")
+@click.option("--inertia-seed", type=click.IntRange(0), help="Scale each machine's H by a draw from 0.7 to 1.3.")
 @click.option("--duration", type=float, help="Seconds.  [default: 300, or 30 with an event]")
 @click.option("--rate", type=float, default=60.0, help="Frames a second.")
 @click.option("--load-noise-mw", type=float, help="Each load's random variation.  [default: 5, or 0 with an event]")
 @click.option("--load-memory-s", type=float, default=0.0, help="Its correlation time; 0 is white noise.")
 @click.option("--step-bus", metavar="BUS", help="Switch a load on at this bus.")
 @click.option("--step-mw", type=float, default=100.0, help="Its size.")
+@click.option("--trip", multiple=True, metavar="MACHINE", help="Take this machine off line; repeat for several.")
+@click.option("--ramped", is_flag=True, help="Replace the tripped output, so that only inertia and controls leave.")
 @click.option("--event-time", type=float, default=10.0, help="When the event comes, in seconds.")
 @click.option("--frequency-noise-mhz", type=float, default=0.0, help="Sensor noise.")
 @click.option("--power-noise-mw", type=float, default=0.0, help="Sensor noise.")
+@click.option("--quantisation-mhz", type=float, default=0.0, help="The step to which frequency is rounded.")
+@click.option("--missing-share", type=float, default=0.0, help="The share of frames lost; 2 % is 0.02.")
+@click.option("--filter-delay-ms", type=float, default=0.0, help="The delay of the PMUs' filter on frequency.")
 @json_option
 def command(
     case: str,
     out: str,
     seed: int,
     governors: bool,
+    dead_band_mhz: float,
+    inertia_seed: int | None,
     duration: float | None,
     rate: float,
     load_noise_mw: float | None,
     load_memory_s: float,
     step_bus: str | None,
     step_mw: float,
+    trip: tuple[str, ...],
+    ramped: bool,
     event_time: float,
     as_json: bool,
     **sensors: float,
 ) -> None:
-    """Write a simulated record of CASE (ieee68 or kundur), and its truth as JSON beside it."""
-    from inertia.grids import LoadStep, Scenario, Sensors, load_grid, simulate
+    """Write a simulated record of CASE (ieee39, ieee68, kundur or nordic44), and its truth as JSON beside it."""
+    from inertia.grids import LoadStep, Scenario, Sensors, UnitTrip, load_grid, simulate
 
-    events = (LoadStep(step_bus, step_mw, event_time),) if step_bus else ()
+    if ramped and not trip:
+        raise InputError("--ramped needs a machine to take off line; name one with --trip.")
+    events: list[LoadStep | UnitTrip] = [LoadStep(step_bus, step_mw, event_time)] if step_bus else []
+    events += [UnitTrip(trip, event_time, ramped)] if trip else []
+    sudden = bool(step_bus or (trip and not ramped))
     scenario = Scenario(
-        duration_s=(event_time + 20 if events else 300) if duration is None else duration,
+        duration_s=(event_time + 20 if sudden else 300) if duration is None else duration,
         rate_hz=rate,
-        load_noise_mw=(0 if events else 5) if load_noise_mw is None else load_noise_mw,
+        load_noise_mw=(0 if sudden else 5) if load_noise_mw is None else load_noise_mw,
         load_memory_s=load_memory_s,
-        events=events,
+        events=tuple(events),
         sensors=Sensors(**sensors),
+        dead_band_mhz=dead_band_mhz,
     )
+    grid = load_grid(case, governors)
+    grid = grid if inertia_seed is None else grid.with_random_inertia(inertia_seed)
     with progress_bar("Simulating") as progress:
-        simulation = simulate(
-            load_grid(case, governors), scenario, seed=seed, progress=lambda share: progress(share / 2)
-        )
+        simulation = simulate(grid, scenario, seed=seed, progress=lambda share: progress(share / 2))
         truth_path = simulation.save(out)
     if as_json:
         print_json({"file": out, "truth_file": str(truth_path), **simulation.truth})
@@ -60,3 +77,9 @@ def command(
     keys = ("inertia_s", "damping_pu", "frequency_response_mw_per_hz")
     rows = ([area, *(figure(truth[key], ".1f") for key in keys)] for area, truth in simulation.truth["areas"].items())
     print_table(("area", "true H (s)", "true D (pu)", "response (MW/Hz)"), rows)
+    for after in simulation.truth["trips"]:
+        left = ", ".join(f"{area} {truth['inertia_s']:.1f} s" for area, truth in after["areas"].items())
+        click.echo(
+            f"The trip at {after['time_s']:g} s loses {after['loss_mw']:.0f} MW. "
+            f"H after it: {left}, whole system {after['system_inertia_s']:.1f} s."
+        )

@@ -6,7 +6,7 @@ row that multiplies ``z``. Powers are in per unit on 100 MVA.
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -16,6 +16,7 @@ from inertia.arrays import Array
 from inertia.errors import InputError
 
 BASE_MVA = 100.0
+INERTIA_SCALES = (0.7, 1.3)  # wide enough that an estimator cannot be tuned to a textbook's H
 
 
 @dataclass(frozen=True)
@@ -88,6 +89,14 @@ class Grid:
             raise InputError(f'{self.name} has no area "{area}"; it has {", ".join(self.areas)}.')
         return [index for index, machine in enumerate(self.machines) if machine.bus in self.areas[area]]
 
+    def machine_indices(self, names: Sequence[str]) -> list[int]:
+        """The positions of machines, by name."""
+        known = [machine.name for machine in self.machines]
+        for name in names:
+            if name not in known:
+                raise InputError(f'{self.name} has no machine "{name}" on line; it has {", ".join(known)}.')
+        return [known.index(name) for name in names]
+
     @cached_property
     def solution(self) -> Array:
         """The matrix that gives z from ``[x, extra load P at each bus, extra load Q at each bus]``."""
@@ -106,6 +115,11 @@ class Grid:
     def load_matrix(self) -> Array:
         """B, for d the extra active and then reactive load at each bus."""
         return self.dynamics @ self.solution[:, self.order :]
+
+    @cached_property
+    def poles(self) -> Array:
+        """The eigenvalues of A."""
+        return np.linalg.eigvals(self.state_matrix)
 
     def inertia_s(self, area: str) -> float:
         """An area's H."""
@@ -133,9 +147,22 @@ class Grid:
             row[self.machines[index].speed] = self.machines[index].inertia_s
         return row / row.sum()
 
+    def export(self, area: str) -> tuple[Array, float]:
+        """The row and the operating value of the power that leaves an area, metered at its own end of each tie."""
+        row, level = np.zeros(self.dynamics.shape[1]), 0.0
+        for branch in self.branches:
+            inside = [end in self.areas[area] for end in branch.ends]
+            if sum(inside) == 1:
+                ends, near = np.array([self.bus_index(end) for end in branch.ends]), inside.index(True)
+                voltage = self.voltage[ends]
+                columns = self.order + np.concatenate([ends, len(self.buses) + ends])
+                row[columns] += power_sensitivity(voltage, branch.admittance)[near]
+                level += float((voltage * (branch.admittance @ voltage).conj())[near].real)
+        return row, level
+
     def modes(self, low_hz: float = 0.1, high_hz: float = 2.5) -> Array:
         """The eigenvalues in a band that have under 30 % damping, slowest first."""
-        poles = np.linalg.eigvals(self.state_matrix)
+        poles = self.poles
         frequency_hz = poles.imag / (2 * np.pi)
         poles = poles[(frequency_hz > low_hz) & (frequency_hz < high_hz) & (-poles.real < 0.3 * np.abs(poles))]
         return poles[np.argsort(poles.imag)]
@@ -146,6 +173,45 @@ class Grid:
         for machine, damping in zip(self.machines, damping_pu, strict=True):
             dynamics[machine.speed, machine.speed] = -damping / (2 * machine.inertia_s)
         return replace(self, dynamics=dynamics)
+
+    def with_inertia(self, scales: Sequence[float] | Array) -> Grid:
+        """The same grid with each machine's H multiplied by its scale. Damping and droop, in MW/Hz, stay."""
+        factors = np.asarray(scales, float)
+        if factors.shape != (len(self.machines),) or not np.all((factors > 0) & np.isfinite(factors)):
+            raise InputError(f"{self.name} needs {len(self.machines)} positive scales, one for each machine.")
+        dynamics = self.dynamics.copy()
+        dynamics[[machine.speed for machine in self.machines]] /= factors[:, None]
+        machines = tuple(
+            replace(machine, inertia_s=machine.inertia_s * float(factor))
+            for machine, factor in zip(self.machines, factors, strict=True)
+        )
+        return replace(self, machines=machines, dynamics=dynamics)
+
+    def with_random_inertia(self, seed: int) -> Grid:
+        """The same grid with each machine's H scaled by its own draw, uniform from 0.7 to 1.3."""
+        return self.with_inertia(np.random.default_rng(seed).uniform(*INERTIA_SCALES, len(self.machines)))
+
+    def without(self, machines: Sequence[str]) -> Grid:
+        """The same operating point with the named machines' output coming from constant-power sources instead."""
+        leaving = self.machine_indices(machines)
+        for area in self.areas:
+            if set(self.members(area)) <= set(leaving):
+                raise InputError(f"That would leave {area} of {self.name} with no machine; keep at least one.")
+        stays, kept = ~np.isin(np.arange(len(self.machines)), leaving), ~np.isin(self.owner, leaving)
+        columns = np.pad(kept, (0, 2 * len(self.buses)), constant_values=True)
+        return replace(
+            self,
+            machines=tuple(
+                replace(machine, speed=int(kept[: machine.speed].sum()))
+                for index, machine in enumerate(self.machines)
+                if stays[index]
+            ),
+            dynamics=self.dynamics[np.ix_(kept, columns)],
+            generation=self.generation[np.ix_(np.tile(stays, 2), columns)],
+            demand=self.demand[:, columns],
+            owner=np.append(np.cumsum(stays) - 1, -1)[self.owner[kept]],
+            in_governor=self.in_governor[kept],
+        )
 
     def __repr__(self) -> str:
         areas = ", ".join(f"{area} (H {self.inertia_s(area):.1f} s)" for area in self.areas)

@@ -27,14 +27,48 @@ class LoadStep:
 
 
 @dataclass(frozen=True)
+class UnitTrip:
+    """Machines, by name, that go off line with their inertia and controls.
+
+    Their P and Q are lost as a step. If ``ramped``, a source of constant power and no inertia takes their output
+    over at their buses, and counts in their area's power.
+    """
+
+    machines: tuple[str, ...]
+    time_s: float = 10.0
+    ramped: bool = False
+
+    def __post_init__(self) -> None:
+        names = [self.machines] if isinstance(self.machines, str | int) else self.machines
+        object.__setattr__(self, "machines", tuple(dict.fromkeys(map(str, names))))
+        if not self.machines:
+            raise InputError("A trip needs the name of at least one machine.")
+
+
+@dataclass(frozen=True)
 class Sensors:
-    """The PMUs' imperfections. Each noise is the standard deviation of a white one."""
+    """The PMUs' imperfections. Each noise is the standard deviation of a white one.
+
+    Attributes
+    ----------
+    quantisation_mhz : float
+        The step to which frequency is rounded.
+    missing_share : float
+        The chance that a frame is lost, from every measured channel at once.
+    filter_delay_ms : float
+        The delay of the PMU's low-pass filter on frequency. Power is not filtered.
+    """
 
     frequency_noise_mhz: float = 0.0
     power_noise_mw: float = 0.0
+    quantisation_mhz: float = 0.0
+    missing_share: float = 0.0
+    filter_delay_ms: float = 0.0
 
     def __post_init__(self) -> None:
         _require_not_negative(self)
+        if self.missing_share >= 1:
+            raise InputError(f"missing_share must be under 1, not {self.missing_share:g}; 2 % is 0.02.")
 
 
 @dataclass(frozen=True)
@@ -47,14 +81,17 @@ class Scenario:
         The standard deviation of each load's random variation.
     load_memory_s : float
         Its correlation time; 0 makes it white at the frame rate.
+    dead_band_mhz : float
+        Governors see only the part of their machine's frequency error that lies beyond this, on either side.
     """
 
     duration_s: float = 300.0
     rate_hz: float = 60.0
     load_noise_mw: float = 5.0
     load_memory_s: float = 0.0
-    events: tuple[LoadStep, ...] = ()
+    events: tuple[LoadStep | UnitTrip, ...] = ()
     sensors: Sensors = Sensors()
+    dead_band_mhz: float = 0.0
 
     def __post_init__(self) -> None:
         _require_not_negative(self)
@@ -63,3 +100,13 @@ class Scenario:
         for event in self.events:
             if not 0 < event.time_s < self.duration_s:
                 raise InputError(f"An event at {event.time_s:g} s lies outside the record of {self.duration_s:g} s.")
+
+    @property
+    def steps(self) -> list[LoadStep]:
+        """The load steps."""
+        return [event for event in self.events if isinstance(event, LoadStep)]
+
+    @property
+    def trips(self) -> list[UnitTrip]:
+        """The trips, in order of time."""
+        return sorted((event for event in self.events if isinstance(event, UnitTrip)), key=lambda trip: trip.time_s)

@@ -39,7 +39,10 @@ def build_system(case: Mapping[str, Any], governors: bool) -> Any:
     machines = [dict(zip(header, row, strict=True)) for row in rows]
     for section, category in CONTROLS.items():
         if section in case:
-            data[category] = _controls(case[section], machines)
+            groups = case[section] if isinstance(case[section], list) else [case[section]]
+            # A unit with no output sits on its governor's lower limit, where it has no linear model.
+            units = [machine for machine in machines if machine["P"] or category != "gov"]
+            data[category] = dict(_controls(group, units) for group in groups)
     if not governors:
         data.pop("gov", None)
     system = PowerSystemModel(model=data)
@@ -50,16 +53,16 @@ def build_system(case: Mapping[str, Any], governors: bool) -> Any:
     return system
 
 
-def _controls(section: Mapping[str, Any], machines: list[dict[str, Any]]) -> dict[str, list[list[Any]]]:
+def _controls(section: Mapping[str, Any], machines: list[dict[str, Any]]) -> tuple[str, list[list[Any]]]:
     kind, settings = next((key, value) for key, value in section.items() if isinstance(value, dict))
     table: list[list[Any]] = [["name", "gen", *settings]]
     for machine in machines:
-        if plain(machine["name"]) in expand(section["machines"]):
+        if plain(machine["name"]).partition("-")[0] in expand(section["machines"]):
             own = dict(settings)
             if "rating_over_dispatch" in section:
                 own["R"] *= machine["S_n"] / (section["rating_over_dispatch"] * machine["P"])
             table.append([f"{kind}-{machine['name']}", machine["name"], *own.values()])
-    return {kind: table}
+    return kind, table
 
 
 def linearise(system: Any, name: str, areas: Mapping[str, tuple[str, ...]]) -> Grid:

@@ -1,0 +1,42 @@
+"""What imperfect PMUs make of a grid's true signals."""
+
+import numpy as np
+from scipy import signal
+
+from inertia.arrays import Array
+from inertia.conditioning.gaps import fill_short_gaps
+from inertia.grids.scenario import Sensors
+from inertia.recording import Flag, Recording
+
+CENTRE_PREFIX = "f_coi_"  # no PMU measures a centre of inertia, so these channels stay true
+
+
+def measure(true: Recording, sensors: Sensors, random: np.random.Generator) -> Recording:
+    """Return a simulated recording as the sensors report it: filtered, noisy, rounded and with frames lost."""
+    channels = list(true.channels.values())
+    values = true.values(list(true.channels))
+    measured = np.array([not channel.name.startswith(CENTRE_PREFIX) for channel in channels])
+    power = np.array([channel.quantity == "power" for channel in channels])
+    frequency = measured & ~power
+
+    if sensors.filter_delay_ms:
+        values[frequency] = _delayed(values[frequency], 1e-3 * sensors.filter_delay_ms * true.rate_hz)
+    if sensors.frequency_noise_mhz or sensors.power_noise_mw:
+        for rows, size in ((frequency, 1e-3 * sensors.frequency_noise_mhz), (power, sensors.power_noise_mw)):
+            values[rows] += size * random.standard_normal((rows.sum(), values.shape[1]))
+    if step_hz := 1e-3 * sensors.quantisation_mhz:
+        values[frequency] = step_hz * np.rint(values[frequency] / step_hz)
+    values[np.outer(measured, random.random(values.shape[1]) < sensors.missing_share)] = np.nan
+
+    flags = np.isnan(values).view(np.uint8)
+    for row, flag in zip(values, flags, strict=True):
+        flag[fill_short_gaps(row, true.rate_hz)] |= Flag.FILLED.value
+    return Recording.from_arrays(
+        values, channels, true.rate_hz, flags=flags, source=true.source, nominal_hz=true.nominal_hz
+    )
+
+
+def _delayed(rows: Array, delay_frames: float) -> Array:
+    """Apply a causal second-order Bessel low-pass, whose delay is nearly the same for every swing that it passes."""
+    top, bottom = signal.bilinear(*signal.bessel(2, 1 / delay_frames, analog=True, norm="delay"))
+    return rows[:, :1] + signal.lfilter(top, bottom, rows - rows[:, :1])
