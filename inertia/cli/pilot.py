@@ -4,20 +4,29 @@ from typing import Any
 
 import click
 
-from inertia.cli.options import frequency_option, json_option, reading_options
+from inertia.cli.options import frequency_option, json_option, power_option, reading_options
 from inertia.cli.output import figure, print_json, print_table, print_warnings, progress_bar
 
 
 @click.command("pilot")
 @click.argument("files", nargs=-1, required=True)
 @frequency_option
-@click.option("--coi", metavar="CH", required=True, help="The area's centre-of-inertia frequency.")
+@click.option("--coi", metavar="CH", help="The area's centre-of-inertia frequency, if a simulator gives it.")
+@power_option
 @reading_options
 @json_option
 def command(
-    files: tuple[str, ...], frequency: tuple[str, ...], coi: str, reading: dict[str, Any], as_json: bool
+    files: tuple[str, ...],
+    frequency: tuple[str, ...],
+    coi: str | None,
+    power: tuple[str, ...],
+    reading: dict[str, Any],
+    as_json: bool,
 ) -> None:
-    """Rank an area's buses as pilots, best first, over the records in FILES."""
+    """Rank an area's buses as pilots, best first, over the records in FILES.
+
+    With --coi the ranking is IDIR. Without it the measurements alone are used, and --power makes that much surer.
+    """
     from inertia.io import read
     from inertia.pilot import rank_pilots
 
@@ -26,7 +35,7 @@ def command(
         for file in files:
             recordings.append(read(file, **reading))
             progress(len(recordings) / len(files))
-    ranking = rank_pilots(recordings, frequency, coi)
+    ranking = rank_pilots(recordings, frequency, coi, power)
     if as_json:
         print_json(ranking.summary())
     else:

@@ -24,7 +24,7 @@ def test_the_published_events_give_a_published_pilot():
     assert rank_area(published_grid(), "nyps", events).best in {f"f_bus{n}_hz" for n in (13, 17, 12, 36, 43)}
 
 
-def test_idir_refuses_a_record_with_no_event():
-    frame = ambient(duration=60).assign(f_coi_hz=lambda frame: frame.f_hz)
+def test_idir_refuses_a_record_with_no_event_and_too_little_ambient_data():
+    frame = ambient(duration=30).assign(f_coi_hz=lambda frame: frame.f_hz)
     with pytest.raises(inertia.RefusalError, match="no event"):
         inertia.rank_pilots(inertia.read(frame), "f_hz", coi="f_coi_hz")
