@@ -23,35 +23,27 @@ def command(seed: int, plot: str, as_json: bool) -> None:
         grid, events = published_grid(), published_events()
         ambient = simulate(grid, seed=seed)
         progress(0.7)
-        pilots = {area: rank_area(grid, area, events).best for area in grid.areas}
-        results = {area: estimate(ambient.recording, pilot, f"p_{area}_mw") for area, pilot in pilots.items()}
-        truths = ambient.truth["areas"]
-        panels = [
-            AreaPanel(
-                f"{area.upper()}, seen from {pilots[area]}",
-                result.armax.time_s,
-                result.armax.speed,
-                result.armax.model.simulate(result.armax.power),
-                {"true": truths[area]["inertia_s"], "estimated": result.inertia_s},
+        areas, panels, rows = {}, [], []
+        for area, truth in ambient.truth["areas"].items():
+            pilot = rank_area(grid, area, events).best
+            result = estimate(ambient.recording, pilot, f"p_{area}_mw")
+            fit, interval, published_s = result.refined, result.inertia_interval_s, result.published_inertia_s
+            assert fit and interval
+            areas[area] = {"pilot": pilot, "truth": truth, **result.summary()}
+            inertias = (truth["inertia_s"], result.inertia_s, interval, published_s)
+            panels.append(
+                AreaPanel(f"{area.upper()}, seen from {pilot}", fit.time_s, fit.speed, fit.simulated, *inertias)
             )
-            for area, result in results.items()
-            if result.armax
-        ]
+            estimated = "{:.1f} ({:.1f} to {:.1f})".format(result.inertia_s, *interval)
+            others = map(figure, (published_s, truth["damping_pu"], result.damping_pu))
+            rows.append((area.upper(), pilot, figure(truth["inertia_s"]), estimated, *others))
         save_figure(plot_demo(panels, grid.nominal_hz), plot)
 
     if as_json:
-        areas = {area: {"pilot": pilots[area], "truth": truths[area], **results[area].summary()} for area in results}
         print_json({"areas": areas, "plot": plot})
         return
     click.echo("IEEE 68-bus grid: pilots chosen on ten load steps, then 300 s of ambient data. Base 100 MVA.\n")
-    rows = [
-        (
-            area.upper(),
-            pilots[area],
-            *(figure(value) for value in (truths[area]["inertia_s"], result.inertia_s)),
-            *(figure(value) for value in (truths[area]["damping_pu"], result.damping_pu)),
-        )
-        for area, result in results.items()
-    ]
-    print_table(("area", "pilot", "true H (s)", "estimated H", "true D (pu)", "estimated D"), rows)
+    print_table(
+        ("area", "pilot", "true H (s)", "estimated H (95 %)", "published method", "true D", "estimated D"), rows
+    )
     click.echo(f"\nFigure: {plot}")

@@ -1,20 +1,29 @@
 """``inertia estimate``."""
 
-from dataclasses import replace
+from dataclasses import asdict, replace
 from typing import Any
 
 import click
 
-from inertia.cli.options import frequency_option, json_option, power_option, reading_options
+from inertia.areas import Area
+from inertia.cli.options import areas_option, frequency_option, json_option, power_option, reading_options, tie_option
 from inertia.cli.output import print_json, print_warnings
+from inertia.errors import InputError
 
 
 @click.command("estimate")
 @click.argument("file")
 @frequency_option
 @power_option
-@click.option("--method", type=click.Choice(["armax"]), default="armax", help="armax is the published pipeline.")
+@tie_option
+@click.option("--loss-mw", type=float, help="In place of --power: the size of a trip, positive for lost generation.")
+@areas_option
+@click.option(
+    "--method", type=click.Choice(["refined", "armax"]), default="refined", help="armax is the published one."
+)
 @click.option("--engine", type=click.Choice(["native", "sippy"]), default="native", help="What fits the ARMAX models.")
+@click.option("--rocof-loss-mw", type=float, help="Also give the RoCoF that losing this many MW would cause.")
+@click.option("--rocof-limit", type=float, metavar="HZ/S", help="And its margin to this limit.")
 @click.option("--working", is_flag=True, help="Also print each step's figures, and the residual tests.")
 @click.option("--plot", metavar="PICTURE", help="Draw the working to a .png, .svg or .pdf file.")
 @click.option("--save", metavar="RESULT.json", help="Save the whole result, models included.")
@@ -24,8 +33,13 @@ def command(
     file: str,
     frequency: tuple[str, ...],
     power: tuple[str, ...],
+    ties: tuple[str, ...],
+    loss_mw: float | None,
+    areas: tuple[Area, ...],
     method: str,
     engine: str,
+    rocof_loss_mw: float | None,
+    rocof_limit: float | None,
     working: bool,
     plot: str | None,
     save: str | None,
@@ -34,22 +48,46 @@ def command(
 ) -> None:
     """Estimate an area's inertia and damping from FILE.
 
-    The first frequency is the pilot. The largest event is used if there is one, and otherwise ambient data.
+    The first frequency is the pilot. An event or ambient data is used, whichever gives the surer answer.
     """
+    from inertia.errors import RefusalError
     from inertia.estimation import ArmaxSettings, estimate
     from inertia.io import read
 
-    result = estimate(read(file, **reading), frequency, power, method=method, armax=ArmaxSettings(engine=engine))
-    if save:
-        result.save(save)
-    if plot:
-        from inertia.plots.canvas import save_figure
+    if len(areas) > 1 and (plot or save):
+        raise InputError("--plot and --save take one area; choose it with --area.")
+    recording, answers = read(file, **reading), {}
+    for area in areas or [Area("", frequency, power, ties)]:
+        credible_mw = area.loss_mw if rocof_loss_mw is None else rocof_loss_mw
+        limit = area.rocof_limit_hz_per_s if rocof_limit is None else rocof_limit
+        if limit is not None and credible_mw is None:
+            raise InputError("--rocof-limit needs the loss that it applies to; give --rocof-loss-mw.")
+        inputs: dict[str, Any] = {"power": area.power, "ties": area.ties, "loss_mw": loss_mw}
+        if areas:  # a file may name more than one input
+            inputs = {key: inputs[key] for key in ("loss_mw" if loss_mw else "power" if area.power else "ties",)}
+        if len(areas) > 1 and not as_json:
+            click.secho(f"\n{area.name}" if answers else area.name, bold=True)
+        try:
+            result = estimate(recording, area.frequency, **inputs, method=method, armax=ArmaxSettings(engine=engine))
+        except RefusalError as refusal:
+            if len(areas) < 2:
+                raise
+            answers[area.name] = {"error": str(refusal)}
+            print_warnings([f"{area.name} was refused. {refusal}"])
+            continue
+        rocof = None if credible_mw is None else result.rocof(credible_mw, limit)
+        answers[area.name] = result.summary() | {"rocof": rocof and asdict(rocof)}
+        if save:
+            result.save(save)
+        if plot:
+            from inertia.plots.canvas import save_figure
 
-        save_figure(result.plot(), plot)
+            save_figure(result.plot(), plot)
+        if not as_json:
+            steps = [result.refined, result.armax, result.armax and result.armax.residual_tests] if working else []
+            click.echo("\n".join(str(part) for part in (replace(result, warnings=()), rocof, *steps) if part))
+        print_warnings(result.warnings)
+    if all("error" in answer for answer in answers.values()):
+        raise RefusalError(" ".join(f"{name}: {answer['error']}" for name, answer in answers.items()))
     if as_json:
-        print_json(result.summary())
-    else:
-        click.echo(repr(replace(result, warnings=())))
-        if working and result.armax:
-            click.echo(f"\n{result.armax!r}\n  {result.armax.residual_tests}")
-    print_warnings(result.warnings)
+        print_json({"areas": answers} if len(areas) > 1 else answers.popitem()[1])

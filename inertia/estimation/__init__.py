@@ -2,7 +2,9 @@
 
 from inertia.estimation.armax import ArmaxSettings, ArmaxWorking, damping_from_gain, inertia_from_step, run_armax
 from inertia.estimation.entry import estimate
+from inertia.estimation.refined import RefinedWorking
 from inertia.estimation.result import Estimate
+from inertia.estimation.rocof import Rocof
 from inertia.estimation.signals import AreaSignals, area_signals
 
 __all__ = [
@@ -10,6 +12,8 @@ __all__ = [
     "ArmaxSettings",
     "ArmaxWorking",
     "Estimate",
+    "RefinedWorking",
+    "Rocof",
     "area_signals",
     "damping_from_gain",
     "estimate",

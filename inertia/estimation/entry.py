@@ -1,12 +1,18 @@
 """The one entry to every estimator."""
 
-from inertia.errors import InputError
+from dataclasses import replace
+
+import numpy as np
+
+from inertia.errors import InputError, RefusalError
 from inertia.estimation.armax import ArmaxSettings, run_armax
+from inertia.estimation.refined.method import run_refined
 from inertia.estimation.result import Estimate
-from inertia.estimation.screening import screen
+from inertia.estimation.screening import largest_event, screen
 from inertia.estimation.signals import AreaSignals, area_signals
 from inertia.recording import Channels, Recording
 
+METHODS = ("refined", "armax")
 ARMAX_CAVEAT = (
     "The published method has no interval, counts governor droop as D, and reads H high: "
     "by 15 to 30 % at a good bus, and up to double at a poor one."
@@ -18,22 +24,78 @@ def estimate(
     frequency: Channels = None,
     power: Channels = None,
     *,
-    method: str = "armax",
+    ties: Channels = None,
+    loss_mw: float | None = None,
+    method: str = "refined",
     base_mva: float | None = None,
     armax: ArmaxSettings | None = None,
 ) -> Estimate:
-    """Estimate an area's inertia and damping, from the largest event in a recording or else from ambient data."""
-    return estimate_signals(area_signals(recording, frequency, power, base_mva), method=method, armax=armax)
+    """Estimate an area's inertia and damping, from an event in a recording or from ambient data.
+
+    Parameters
+    ----------
+    frequency : str or list of str, optional
+        Names, wildcards or column numbers. The first is the pilot bus; more PMUs narrow the interval.
+    power : str or list of str, optional
+        The electrical powers of the area's generators, which are summed.
+    ties : str or list of str, optional
+        In place of ``power``, for an event outside the area: its tie-line flows, positive outwards.
+    loss_mw : float, optional
+        In place of ``power``: the size of a trip, positive for lost generation. H is then the whole system's.
+    method : {"refined", "armax"}
+        ``"armax"`` is the published pipeline, whose settings are ``armax``. The refined result shows its figure too.
+    base_mva : float, optional
+        The base of H and D; by default the recording's, which is 100 unless it was read with another.
+
+    Raises
+    ------
+    InputError
+        A channel or a setting is wrong.
+    RefusalError
+        The data cannot support an answer; the message says why.
+    """
+    signals = area_signals(recording, frequency, power, base_mva, ties=ties, loss_mw=loss_mw)
+    return estimate_signals(signals, method=method, armax=armax)
 
 
-def estimate_signals(signals: AreaSignals, *, method: str = "armax", armax: ArmaxSettings | None = None) -> Estimate:
-    """Estimate from signals that are already picked."""
-    if method != "armax":
-        raise InputError(f'The method is "armax", not "{method}".')
-    signals, onset = screen(signals)
-    working = run_armax(signals, onset, armax or ArmaxSettings())
+def estimate_signals(
+    signals: AreaSignals, *, method: str = "refined", armax: ArmaxSettings | None = None, compare: bool = True
+) -> Estimate:
+    """Estimate from signals that are already picked. Without ``compare``, the published figure is not worked out."""
+    if method not in METHODS:
+        raise InputError(f'The method is one of {", ".join(METHODS)}, not "{method}".')
+    signals, onsets = screen(signals)
+    onset = largest_event(signals, onsets)
+    if signals.loss_pu is not None:
+        signals, onsets = _with_loss(signals, signals.loss_pu, onset)
+    if method == "armax":
+        return _published(signals, onset, armax or ArmaxSettings())
+    result = run_refined(signals, onsets)
+    if not compare:
+        return result
+    try:
+        return replace(result, armax=run_armax(signals, onset, armax or ArmaxSettings()))
+    except RefusalError:
+        return result
+
+
+def _with_loss(signals: AreaSignals, loss_pu: float, onset: int | None) -> tuple[AreaSignals, list[int]]:
+    """Put a known loss in the power's place, as a step in the load on the machines that remain."""
+    if onset is None:
+        raise RefusalError("No event was found in the frequency, so --loss-mw has no instant to apply to.")
+    drift = signals.pilot[onset : onset + round(4 * signals.rate_hz)].mean() - signals.pilot[onset - 1]
+    if drift * loss_pu > 0:
+        moves = "rises" if drift > 0 else "falls"
+        raise RefusalError(
+            f"The frequency {moves}, so the sign is reversed: --loss-mw is positive for lost generation."
+        )
+    return replace(signals, power=loss_pu * (np.arange(signals.power.size) > onset)), [onset]
+
+
+def _published(signals: AreaSignals, onset: int | None, settings: ArmaxSettings) -> Estimate:
+    working = run_armax(signals, onset, settings)
     return Estimate(
-        method=method,
+        method="armax",
         inertia_s=working.inertia_s,
         damping_pu=working.damping_pu,
         frequency_response_pu=working.damping_pu,

@@ -6,6 +6,8 @@ from typing import Any
 
 from inertia.estimation import storage
 from inertia.estimation.armax import ArmaxWorking
+from inertia.estimation.refined import RefinedWorking
+from inertia.estimation.rocof import Rocof, rocof_after
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -25,7 +27,9 @@ class Estimate:
     window_s : (float, float)
         The part of the record that was used. ``event_s`` is where its event starts, or None for ambient data.
     armax : ArmaxWorking or None
-        Each step of the published pipeline.
+        Each step of the published pipeline, if it gave an answer.
+    refined : RefinedWorking or None
+        The evidence of the refined method.
     """
 
     method: str
@@ -42,11 +46,28 @@ class Estimate:
     event_s: float | None
     warnings: tuple[str, ...] = ()
     armax: ArmaxWorking | None = None
+    refined: RefinedWorking | None = None
 
     @property
     def kinetic_energy_mws(self) -> float:
         """H times the base: the figure that operators quote."""
         return self.inertia_s * self.base_mva
+
+    @property
+    def kinetic_energy_interval_mws(self) -> tuple[float, float] | None:
+        """Its 95 % interval."""
+        interval = self.inertia_interval_s
+        return interval and (interval[0] * self.base_mva, interval[1] * self.base_mva)
+
+    @property
+    def published_inertia_s(self) -> float | None:
+        """H by the published pipeline, for comparison."""
+        return self.armax.inertia_s if self.armax else None
+
+    def rocof(self, loss_mw: float, limit_hz_per_s: float | None = None) -> Rocof:
+        """The RoCoF that a sudden loss would cause, and its margin to a limit."""
+        energy, interval = self.kinetic_energy_mws, self.kinetic_energy_interval_mws
+        return rocof_after(loss_mw, energy, interval, self.nominal_hz, limit_hz_per_s)
 
     @property
     def frequency_response_mw_per_hz(self) -> float | None:
@@ -60,15 +81,36 @@ class Estimate:
         keys = (
             *("method", "inertia_s", "inertia_interval_s", "kinetic_energy_mws", "base_mva", "nominal_hz"),
             *("damping_pu", "frequency_response_mw_per_hz", "fit_percent", "frequency_channels", "power_channels"),
-            *("window_s", "event_s", "warnings"),
+            *("window_s", "event_s", "kinetic_energy_interval_mws", "published_inertia_s", "warnings"),
         )
         plain = {key: list(value) if isinstance(value := getattr(self, key), tuple) else value for key in keys}
-        return plain | {"armax": self.armax and self.armax.summary()}
+        return plain | {
+            "armax": self.armax and self.armax.summary(),
+            "refined": self.refined and self.refined.summary(),
+        }
 
     def plot(self) -> Any:
         """Draw the working, and return the matplotlib figure."""
         from inertia.plots.armax import plot_armax
+        from inertia.plots.refined import plot_refined
 
+        if (fit := self.refined) and (interval := self.inertia_interval_s):
+            return plot_refined(
+                title=self.headline(),
+                time_s=fit.time_s,
+                power_mw=fit.power * self.base_mva,
+                speed=fit.speed,
+                simulated=fit.simulated,
+                nominal_hz=self.nominal_hz,
+                frequency_hz=fit.frequency_hz,
+                apparent_s=fit.apparent_inertia_s,
+                model_s=fit.model_inertia_s,
+                band_hz=fit.band_hz,
+                grid_s=fit.inertia_grid_s,
+                probability=fit.inertia_probability,
+                quantiles_s=(interval[0], self.inertia_s, interval[1]),
+                published_s=self.published_inertia_s,
+            )
         assert self.armax is not None
         working = self.armax
         return plot_armax(
@@ -97,6 +139,8 @@ class Estimate:
         """The answer in one line."""
         interval = " ({:.4g} to {:.4g})".format(*self.inertia_interval_s) if self.inertia_interval_s else ""
         energy = f"{self.kinetic_energy_mws / 1000:.3g} GW·s"
+        if bounds := self.kinetic_energy_interval_mws:
+            energy += f" ({bounds[0] / 1000:.3g} to {bounds[1] / 1000:.3g})"
         return f"H = {self.inertia_s:.4g} s{interval} on {self.base_mva:g} MVA, {energy}"
 
     def __repr__(self) -> str:
@@ -108,4 +152,6 @@ class Estimate:
             "frequency response = " + ("unknown" if response is None else f"{response:.0f} MW/Hz"),
             f"by {self.method} from {source}, fit {self.fit_percent:.1f} %",
         ]
+        if self.refined and self.armax:
+            lines.append(f"the published method gives H = {self.armax.inertia_s:.4g} s")
         return "\n".join([*lines, *(f"warning: {warning}" for warning in self.warnings)])

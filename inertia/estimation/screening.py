@@ -1,7 +1,10 @@
 """Choosing the part of a record to use, and refusing signals that cannot support an answer."""
 
+from dataclasses import replace
+
 import numpy as np
 
+from inertia.arrays import Array, runs
 from inertia.conditioning.events import find_events
 from inertia.conditioning.gaps import longest_stretch
 from inertia.errors import RefusalError
@@ -9,25 +12,77 @@ from inertia.estimation.signals import AreaSignals
 
 LEAST_AMBIENT_S = 60.0
 LEAST_AFTER_EVENT_S = 1.0
+WORST_MISSING_SHARE = 1 / 3  # of the whole record
+WORST_FILLED_SHARE = 0.2  # of the stretch that is used
+LEAST_FROZEN_S = 2.0
 
 
-def screen(signals: AreaSignals) -> tuple[AreaSignals, int | None]:
-    """Return the longest stretch with no long gap, and the first sample of its largest event, if it has one."""
-    pair = np.vstack([signals.pilot, signals.power])
-    for values, name in zip(pair, (signals.frequency_names[0], " + ".join(signals.power_names)), strict=True):
-        if np.isnan(values).all():
-            raise RefusalError(f'"{name}" holds no values; choose another channel.')
-        if np.nanmin(values) == np.nanmax(values):
-            raise RefusalError(f'"{name}" is constant, so it tells nothing about inertia; choose a live channel.')
-    stretch = longest_stretch(pair)
-    whole = signals.cut(stretch)
+def screen(signals: AreaSignals) -> tuple[AreaSignals, list[int]]:
+    """Return the longest stretch in which the pilot and the power are alive, and the first sample of each event in it."""
+    # With a known loss there is no measured power: its row stays zero until the event is found.
+    judged = [0] if signals.input_kind == "loss" else [0, -1]
+    rows, names = np.vstack([signals.speeds, signals.power]), (*signals.frequency_names, signals.power_label)
+    for row in judged:
+        if np.isnan(rows[row]).all():
+            raise RefusalError(f'"{names[row]}" holds no values: all its data is missing. Choose another channel.')
+        if np.nanmin(rows[row]) == np.nanmax(rows[row]):
+            raise RefusalError(
+                f'"{names[row]}" is constant: it is frozen, or there is no excitation. Choose a live channel.'
+            )
+    frozen = np.array(
+        [_frozen(values, rows[-1 if row == 0 else 0], signals.rate_hz) for row, values in enumerate(rows)]
+    )
+    rows[frozen] = np.nan
+    for row in judged:
+        if frozen[row].any():
+            signals = signals.warn(
+                f'"{names[row]}" is frozen for {frozen[row].sum() / signals.rate_hz:.3g} s, which was left out.'
+            )
+        if (lost := np.mean(signals.bad[row] | np.isnan(rows[row]))) > WORST_MISSING_SHARE:
+            cause = "is frozen" if frozen[row].mean() > lost / 2 else "has too much missing data"
+            raise RefusalError(
+                f'"{names[row]}" {cause}, for {100 * lost:.0f} % of the record; choose a whole part with --start and --end.'
+            )
+
+    stretch = longest_stretch(rows[judged])
+    whole = replace(signals, speeds=rows[:-1]).cut(stretch)
     if whole.power.size < signals.power.size - signals.rate_hz:
         whole = whole.warn(f"Gaps split the record; its longest whole stretch, of {whole.duration_s:.4g} s, was used.")
-    pair, after = pair[:, stretch], round(LEAST_AFTER_EVENT_S * signals.rate_hz)
-    onsets = [onset for onset in find_events(pair, signals.rate_hz) if onset + after < whole.power.size]
+    after = round(LEAST_AFTER_EVENT_S * signals.rate_hz)
+    watched = (
+        whole.speeds[np.isfinite(whole.speeds).all(axis=1)] if signals.input_kind == "loss" else rows[judged, stretch]
+    )
+    onsets = [onset for onset in find_events(watched, signals.rate_hz) if onset + after < whole.power.size]
     if not onsets and whole.duration_s < LEAST_AMBIENT_S:
+        cause = "is too short"
+        if signals.duration_s >= LEAST_AMBIENT_S:
+            cause = "has a frozen channel" if frozen[judged].any() else "has too much missing data"
         raise RefusalError(
-            f"The record is too short: it has {whole.duration_s:.3g} s without a gap and no event, "
+            f"The record {cause}: it has {whole.duration_s:.3g} s without a gap and no event, "
             f"and ambient data needs {LEAST_AMBIENT_S:g} s."
         )
-    return whole, max(onsets, key=lambda onset: np.ptp(whole.power[onset - 1 : onset + 2 * after]), default=None)
+    if (filled := whole.bad[judged].mean(axis=1).max()) > WORST_FILLED_SHARE:
+        raise RefusalError(f"There is too much missing data: {100 * filled:.0f} % of the frames had to be filled in.")
+    return whole, onsets
+
+
+def largest_event(signals: AreaSignals, onsets: list[int]) -> int | None:
+    """The onset after which the power, or with a known loss the pilot, moves most."""
+    values, span = signals.pilot if signals.input_kind == "loss" else signals.power, round(3 * signals.rate_hz)
+    return max(onsets, key=lambda onset: np.ptp(values[onset - 1 : onset + span]), default=None)
+
+
+def _frozen(values: Array, witness: Array, rate_hz: float) -> Array:
+    """Mark where a channel that normally changes holds one value, although the ``witness`` shows a moving grid."""
+    mask, held = np.zeros(values.size, bool), runs(np.diff(values) == 0)
+    lengths = held[:, 1] - held[:, 0]
+    long = lengths >= LEAST_FROZEN_S * rate_hz
+    if not long.any() or values.size - lengths.sum() < 10 or not np.isfinite(witness).any():
+        return mask  # a simulator's clean step changes only once
+    # A coarsely quantised channel holds its value often, so only a run far longer than its usual ones counts.
+    usual = np.percentile(lengths, 90) if lengths.size >= 10 else 0
+    for first, stop in held[long & (lengths > 20 * usual)]:
+        seen = witness[first:stop][np.isfinite(witness[first:stop])]
+        if seen.size and np.ptp(np.percentile(seen, [5, 95])) > 0.05 * (np.nanmax(witness) - np.nanmin(witness)):
+            mask[first + 1 : stop + 1] = True
+    return mask

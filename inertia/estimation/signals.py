@@ -24,6 +24,8 @@ class AreaSignals:
         The summed electrical power, in per unit on ``base_mva``.
     bad : array of bool
         The samples that are not measurements: a row for each speed, then one for the power.
+    input_kind : {"generators", "ties", "loss"}
+        What ``power`` is. For a known loss, of ``loss_pu``, it is zero until the estimator has found the event.
     """
 
     speeds: Array
@@ -36,6 +38,14 @@ class AreaSignals:
     base_mva: float
     nominal_hz: float | None
     warnings: tuple[str, ...] = ()
+    input_kind: str = "generators"
+    loss_pu: float | None = None
+
+    @property
+    def power_label(self) -> str:
+        """The power's name in messages."""
+        names = self.power_names
+        return " + ".join(names if len(names) < 4 else (names[0], "…", names[-1])) or "the loss"
 
     @property
     def pilot(self) -> Array:
@@ -64,13 +74,24 @@ class AreaSignals:
 
 
 def area_signals(
-    recording: Recording, frequency: Channels = None, power: Channels = None, base_mva: float | None = None
+    recording: Recording,
+    frequency: Channels = None,
+    power: Channels = None,
+    base_mva: float | None = None,
+    *,
+    ties: Channels = None,
+    loss_mw: float | None = None,
 ) -> AreaSignals:
     """Pick an area's channels from a recording, sum its powers, and convert to per unit."""
     base_mva = recording.base_mva if base_mva is None else base_mva
     if not 0 < base_mva < np.inf:
         raise InputError(f"--base-mva must be a positive number, not {base_mva:g}.")
-    frequency_names, power_names = recording.select(frequency, "frequency"), recording.select(power, "power")
+    if bool(power) + bool(ties) + (loss_mw is not None) > 1:
+        raise InputError("Give just one of --power, --tie and --loss-mw.")
+    if loss_mw is not None and not 0 < abs(loss_mw) < np.inf:
+        raise InputError(f"--loss-mw must be a number other than zero, not {loss_mw:g}.")
+    frequency_names = recording.select(frequency, "frequency")
+    power_names = [] if loss_mw else recording.select(ties or power, "power")
     speeds, nominal_hz = speed_deviations(recording, frequency_names)
     powers, warnings = powers_mw(recording, power_names)
     return AreaSignals(
@@ -84,6 +105,8 @@ def area_signals(
         base_mva=base_mva,
         nominal_hz=nominal_hz,
         warnings=(*recording.warnings, *warnings, *_counted_twice(powers, power_names)),
+        input_kind="loss" if loss_mw else "ties" if ties else "generators",
+        loss_pu=loss_mw / base_mva if loss_mw else None,
     )
 
 

@@ -6,18 +6,21 @@ from dataclasses import dataclass
 from matplotlib.figure import Figure
 
 from inertia.arrays import Array
-from inertia.plots.canvas import MODEL, MUTED, draw_fit, new_figure
+from inertia.plots.canvas import MEASURED, MODEL, MUTED, TRUTH, draw_fit, new_figure
 
 
 @dataclass(frozen=True, eq=False)
 class AreaPanel:
-    """One area's row: its fit over time, and its true and estimated H in seconds."""
+    """One area's row: its fit over time, and its values of H in seconds."""
 
     title: str
     time_s: Array
     speed: Array
     simulated: Array
-    inertias_s: dict[str, float]
+    true_s: float
+    estimated_s: float
+    interval_s: tuple[float, float]
+    published_s: float | None
 
 
 def plot_demo(panels: Sequence[AreaPanel], nominal_hz: float) -> Figure:
@@ -27,7 +30,13 @@ def plot_demo(panels: Sequence[AreaPanel], nominal_hz: float) -> Figure:
     for row, panel in enumerate(panels):
         draw_fit(axes[f"fit {row}"], panel.time_s, panel.speed, panel.simulated, nominal_hz)
         axes[f"fit {row}"].set_title(panel.title)
-        bars = axes[f"bars {row}"].bar(list(panel.inertias_s), list(panel.inertias_s.values()), color=[MUTED, MODEL])
-        axes[f"bars {row}"].bar_label(bars, fmt="%.0f s")
-        axes[f"bars {row}"].set(ylabel="H on 100 MVA (s)", ymargin=0.15)
+        chart, heights = axes[f"bars {row}"], [panel.true_s, panel.estimated_s, panel.published_s or 0]
+        bars = chart.bar(
+            ["true", "estimate,\n95 % interval", "published\nmethod"], heights, color=[MEASURED, MODEL, MUTED]
+        )
+        chart.bar_label(
+            bars, [f"{height:.0f} s" if height else "" for height in heights], label_type="center", color="white"
+        )
+        chart.vlines(1, *panel.interval_s, color=TRUTH, linewidth=2.5)
+        chart.set(ylabel="H on 100 MVA (s)")
     return figure

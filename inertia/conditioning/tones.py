@@ -1,0 +1,42 @@
+"""Finding and removing steady sinusoids."""
+
+import numpy as np
+
+from inertia.arrays import Array
+
+# A natural mode, even one of 1 % damping, is several bins wide in ten minutes of data. A tone is one bin wide.
+CONTRAST = 30.0
+NEAR_BINS, FAR_BINS = 3, 12
+PADDING = 8
+ENVELOPE_DEGREE = 2  # lets the amplitude and phase drift a little
+
+
+def strongest_tone(values: Array, rate_hz: float, low_hz: float, high_hz: float) -> float | None:
+    """Return the frequency of the sharpest spectral line in a band of any row, if one stands out."""
+    values = np.atleast_2d(values)
+    count = values.shape[1]
+    tapered = (values - values.mean(axis=1, keepdims=True)) * np.hanning(count)
+    power = np.abs(np.fft.rfft(tapered)) ** 2
+    bins = np.arange(max(FAR_BINS + 1, int(low_hz * count / rate_hz)), int(high_hz * count / rate_hz))
+    bins = bins[bins + FAR_BINS < power.shape[1]]
+    if not bins.size:
+        return None
+    offsets = np.arange(NEAR_BINS, FAR_BINS + 1)
+    sides = np.maximum(*(power[:, bins[:, None] + side * offsets].mean(axis=2) for side in (-1, 1)))
+    contrast = power[:, bins] / np.maximum(sides, 1e-9 * power[:, bins].max(axis=1, keepdims=True) + 1e-300)
+    row, at = np.unravel_index(np.argmax(contrast), contrast.shape)
+    if contrast[row, at] < CONTRAST:
+        return None
+    trial = bins[at] + np.linspace(-1, 1, 2 * PADDING + 1)
+    heights = np.abs(np.exp(-2j * np.pi * trial[:, None] * np.arange(count) / count) @ tapered[row])
+    return float(trial[np.argmax(heights)] * rate_hz / count)
+
+
+def remove_tone(values: Array, rate_hz: float, tone_hz: float) -> Array:
+    """Subtract from each row the best-fitting sinusoid, with a slowly varying envelope."""
+    count = values.shape[-1]
+    envelopes = np.polynomial.legendre.legvander(np.linspace(-1, 1, count), ENVELOPE_DEGREE).T
+    waves = envelopes * np.exp(2j * np.pi * tone_hz * np.arange(count) / rate_hz)
+    waves = np.vstack([waves.real, waves.imag])
+    centred = values - values.mean(axis=-1, keepdims=True)
+    return values - np.linalg.solve(waves @ waves.T, waves @ centred.T).T @ waves

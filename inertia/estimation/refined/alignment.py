@@ -1,0 +1,64 @@
+"""A rough look, before any fit, at whether frequency answers power: at all, with which sign, and how late."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from inertia.arrays import Array
+from inertia.estimation.refined.spectra import Smoother
+
+BAND_HZ = (0.03, 0.7)
+WEIGHT_CORNER_HZ = 0.45  # pilots start to fail about here
+# Z/M = s + D + g/(s + a) for areas from undamped to strongly governed. Only the phases are compared.
+TRIAL_AREAS = [
+    (damping, gain, corner) for damping in (0.1, 0.6, 2) for gain, corner in ((0, 1), (0.4, 0.15), (1.5, 0.5), (5, 2))
+]
+LONGEST_SHIFT_S = 40.0  # covers a clock on GPS or atomic time instead of UTC
+LONGEST_EVENT_SHIFT_S = 2.5
+SMALL_SHIFT_S = 0.15  # the fit itself finds shifts under this
+CLEAR_GAIN = 0.3  # a larger shift must remove this share of what a small one leaves unexplained
+LAG_STEP_S = 0.02
+
+
+@dataclass(frozen=True)
+class Alignment:
+    """Correlations, from 0 to 1, with the best trial area: as the signals are, and with the power's sign reversed.
+
+    ``shift_s`` is how late the frequency is, or 0 if no large shift is evident. ``chance`` is the correlation that
+    unrelated signals of this length reach.
+    """
+
+    agreement: float
+    reversed_agreement: float
+    shift_s: float
+    chance: float
+
+
+def align(speed: Array, power: Array, rate_hz: float, is_event: bool) -> Alignment:
+    """Correlate the whitened signals at every lag, through the phase of each trial area."""
+    duration_s = speed.size / rate_hz
+    count = int(min(BAND_HZ[1], 0.35 * rate_hz) * duration_s) + 1
+    frequency_hz = np.arange(1, count + 1) / duration_s
+    s, smooth = 2j * np.pi * frequency_hz, Smoother(frequency_hz, max(0.02, 2.1 / duration_s))
+    # Taking out the line between the ends keeps a step from leaking into every bin.
+    pair = np.vstack([speed, -power])
+    pair = np.diff(pair, prepend=pair[:, :1]) if is_event else pair - np.linspace(pair[:, 0], pair[:, -1], speed.size).T
+    speed_part, power_part = (part / np.sqrt(smooth.power(part)) for part in np.fft.rfft(pair)[:, 1 : count + 1])
+    weight = (frequency_hz > BAND_HZ[0]) / (1 + (frequency_hz / WEIGHT_CORNER_HZ) ** 4)
+    scale = np.sqrt((weight @ np.abs(speed_part) ** 2) * (weight @ np.abs(power_part) ** 2)) + 1e-300
+    impedances = np.array([s + damping + gain / (s + corner) for damping, gain, corner in TRIAL_AREAS])
+    cross = weight * speed_part * power_part.conj() * impedances / np.abs(impedances) / scale
+
+    lags = 2 ** int(np.ceil(np.log2(duration_s / LAG_STEP_S)))
+    correlation = np.fft.irfft(np.pad(cross, ((0, 0), (1, 0))), lags) * lags / 2
+    lag_s = np.fft.fftfreq(lags) * duration_s
+    within = np.abs(lag_s) <= min(LONGEST_EVENT_SHIFT_S if is_event else LONGEST_SHIFT_S, duration_s / 5)
+    lag_s, correlation = lag_s[within], correlation[:, within]
+    best, small = correlation.max(axis=0), np.abs(lag_s) <= SMALL_SHIFT_S
+    shifted = 1 - best.max() < (1 - CLEAR_GAIN) * (1 - best[small].max()) and best.max() > best[small].max() + 0.05
+    return Alignment(
+        agreement=float(best.max() if shifted else best[small].max()),
+        reversed_agreement=float(-correlation.min()),
+        shift_s=float(lag_s[np.argmax(best)]) if shifted else 0.0,
+        chance=float(3 * np.linalg.norm(weight) / weight.sum()),
+    )

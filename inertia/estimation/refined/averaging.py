@@ -1,0 +1,85 @@
+"""From fits under several hypotheses to one distribution of H."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.special import ndtr, softmax
+
+from inertia.arrays import Array
+from inertia.estimation.refined.fit import Hypothesis, SwingFit, fit_swing
+from inertia.estimation.refined.governors import INERTIA
+from inertia.estimation.refined.priors import Priors
+from inertia.estimation.refined.spectra import Window
+
+DEAD_BANDS = np.array([0.009, 0.017, 0.033]) / 60  # grid codes ask for 10 to 36 mHz; each guess is then refined
+DEAD_BAND_ODDS = 0.05
+TEMPERING = 0.5  # each fit tunes its own noise spectrum, which overstates differences in evidence
+UNSETTLED = 0.15  # a fit whose last pass moved M by more than this has not found an answer
+GRID_POINTS = 161
+
+
+@dataclass(frozen=True, eq=False)
+class Belief:
+    """The fits of one window, with the probability of each."""
+
+    fits: Sequence[SwingFit]
+    chances: Array
+    priors: Priors
+
+    @property
+    def best(self) -> SwingFit:
+        return self.fits[int(np.argmax(self.chances))]
+
+    @cached_property
+    def distribution(self) -> tuple[Array, Array]:
+        """Values of H in seconds, and the probability that the truth lies under each."""
+        weights = np.concatenate(
+            [chance * fit.posterior.weights for fit, chance in zip(self.fits, self.chances, strict=True)]
+        )
+        means = np.concatenate([fit.unit * fit.posterior.means[:, INERTIA] for fit in self.fits]) / 2
+        variances = (
+            np.concatenate([fit.unit**2 * fit.posterior.covariances[:, INERTIA, INERTIA] for fit in self.fits]) / 4
+        )
+        centre, priors = weights @ means, self.priors
+        unmodelled = np.linalg.norm(
+            [priors.interval_floor, priors.interval_pilot_share * self.best.pilot_error, self.best.last_change]
+        )
+        means = centre + priors.interval_scale * (means - centre)
+        spreads = np.sqrt(priors.interval_scale**2 * variances.clip(0) + (unmodelled * centre) ** 2)
+        likely = weights > 1e-4
+        values = np.linspace((means - 4 * spreads)[likely].min(), (means + 4 * spreads)[likely].max(), GRID_POINTS)
+        return values, weights[likely] @ ndtr((values - means[likely, None]) / spreads[likely, None]) / weights[
+            likely
+        ].sum()
+
+    @cached_property
+    def quantiles(self) -> tuple[float, float, float]:
+        """The 2.5, 50 and 97.5 % points of H."""
+        values, shares = self.distribution
+        low, middle, high = np.interp([0.025, 0.5, 0.975], shares, values).tolist()
+        return low, middle, high
+
+    @property
+    def half_width(self) -> float:
+        """Half the interval over H; infinite if the fit found no positive H."""
+        low, middle, high = self.quantiles
+        return (high - low) / (2 * middle) if low > 0 and abs(self.best.last_change) < UNSETTLED else np.inf
+
+
+def weigh_hypotheses(window: Window, priors: Priors, hypothesis: Hypothesis) -> Belief:
+    """Fit a window with linear governors and, for an event, with each dead band that the frequency clearly crosses."""
+    fits = [fit_swing(window, priors, hypothesis)]
+    if window.onset is not None:
+        speed = window.restore(fits[0].centre, window.speed_rises[0], window.power.size)
+        speed = window.centred(speed) + window.speeds[0, : window.onset].mean()
+        reach = np.percentile(np.abs(speed[window.onset :]), 95)
+        for band in DEAD_BANDS[(0.15 * reach < DEAD_BANDS) & (0.85 * reach > DEAD_BANDS)]:
+            fit = fit_swing(window, priors, replace(hypothesis, dead_band=band, speed=speed))
+            # With a huge gain and no inertia, a dead-band model just copies `speed`; that is no rival to the first fit.
+            if abs(fit.last_change) < UNSETTLED and 0.6 < fit.unit / fits[0].unit < 2.5:
+                fits.append(fit)
+    scores = TEMPERING * np.array([fit.posterior.log_evidence for fit in fits])
+    scores[1:] += np.log(DEAD_BAND_ODDS)
+    return Belief(fits, softmax(scores), priors)

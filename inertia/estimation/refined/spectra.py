@@ -1,0 +1,137 @@
+"""A window's signals in the frequency domain, with what is needed to treat its two ends exactly."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from inertia.arrays import Array
+from inertia.estimation.refined.governors import GOVERNOR, INERTIA, LAGS_S, impedance_basis
+
+LEAST_BINS_EACH_SIDE = 3.7  # a variance from fewer bins is too rough to weight by
+SWING_BAND_HZ = (0.15, 0.7)  # where inertia, not governors or local modes, mostly sets the response
+END_S = 0.25
+MEMORY_S = 200.0  # a few times the slowest lag
+
+
+class Smoother:
+    """A triangular moving average over bins, whose half-width may differ from bin to bin."""
+
+    def __init__(self, frequency_hz: Array, half_width_hz: Array | float) -> None:
+        self._first = np.searchsorted(frequency_hz, frequency_hz - half_width_hz)
+        self._stop = np.searchsorted(frequency_hz, frequency_hz + half_width_hz, "right")
+
+    def __call__(self, values: Array) -> Array:
+        for _ in range(2):
+            # Spectra fall steeply, so summing from the top keeps the small values' digits.
+            total = np.append(np.cumsum(values[::-1])[::-1], 0)
+            values = (total[self._first] - total[self._stop]) / (self._stop - self._first)
+        return values
+
+    def power(self, spectrum: Array) -> Array:
+        """The smoothed squared magnitude, never quite zero."""
+        return np.maximum(self(np.abs(spectrum) ** 2), 1e-200)
+
+
+@dataclass(frozen=True, eq=False)
+class Window:
+    """Signals with no gap, in per unit, and their spectra up to ``top_hz``. ``onset`` is an event's first sample."""
+
+    speeds: Array
+    power: Array
+    rate_hz: float
+    onset: int | None
+    top_hz: float
+    smoothing: float
+
+    @property
+    def duration_s(self) -> float:
+        return self.power.size / self.rate_hz
+
+    @cached_property
+    def frequency_hz(self) -> Array:
+        return np.arange(1, int(min(self.top_hz, 0.35 * self.rate_hz) * self.duration_s) + 1) / self.duration_s
+
+    @cached_property
+    def s(self) -> Array:
+        return 2j * np.pi * self.frequency_hz
+
+    @cached_property
+    def basis(self) -> Array:
+        return impedance_basis(self.s)
+
+    @cached_property
+    def smooth(self) -> Smoother:
+        half_width_hz = np.maximum(LEAST_BINS_EACH_SIDE / self.duration_s, self.smoothing * self.frequency_hz)
+        return Smoother(self.frequency_hz, half_width_hz)
+
+    def band(self, low_hz: float, high_hz: float) -> Array:
+        """The bins in a band; in a very short window, at least the nearest one."""
+        inside = (self.frequency_hz > low_hz) & (self.frequency_hz < high_hz)
+        inside[np.argmin(np.abs(self.frequency_hz - high_hz))] = True
+        return inside
+
+    def centred(self, values: Array) -> Array:
+        """Deviations from the level before the event, or from the mean."""
+        return values - values[..., : self.onset].mean(axis=-1, keepdims=True)
+
+    def transform(self, values: Array) -> Array:
+        """The Fourier integral over the window."""
+        return np.fft.rfft(self.centred(values))[..., 1 : self.frequency_hz.size + 1] / self.rate_hz
+
+    def restore(self, spectrum: Array, rise: float, count: int) -> Array:
+        """Undo :meth:`transform` at ``count`` instants, but for a constant, given the signal's :meth:`rise`."""
+        periodic = np.fft.irfft(np.append(0, spectrum + rise / self.s), count) * count / self.duration_s
+        return periodic + rise * np.linspace(-0.5, 0.5, count, endpoint=False)
+
+    def rise(self, values: Array) -> Array:
+        """The last value less the first. Its ramp adds ``−rise / s`` to a spectrum."""
+        count = max(1, round(END_S * self.rate_hz))
+        return values[..., -count:].mean(axis=-1) - values[..., :count].mean(axis=-1)
+
+    @cached_property
+    def speed_spectra(self) -> Array:
+        return self.transform(self.speeds)
+
+    @cached_property
+    def power_spectrum(self) -> Array:
+        return self.transform(self.power)
+
+    @cached_property
+    def speed_rises(self) -> Array:
+        return self.rise(self.speeds)
+
+    def delayed_speeds(self, delay_s: float) -> Array:
+        """The speeds' spectra with a delay taken out."""
+        ramp = self.speed_rises[:, None] / self.s
+        return (self.speed_spectra + ramp) * np.exp(self.s * delay_s) - ramp
+
+    @cached_property
+    def _lag_kernels(self) -> Array:
+        age_s = np.arange(min(self.power.size, round(MEMORY_S * self.rate_hz))) / self.rate_hz
+        return np.exp(-age_s / LAGS_S[:, None]) * (-np.expm1(-1 / (self.rate_hz * LAGS_S)) * LAGS_S)[:, None]
+
+    def lag_ends(self, values: Array) -> Array:
+        """What each lag's state at the window's end adds to the spectrum of its output, if it starts at rest."""
+        latest = self.centred(values)[::-1][: self._lag_kernels.shape[1]]
+        return -(self._lag_kernels @ latest)[:, None] * self.basis[GOVERNOR]
+
+    @cached_property
+    def ends(self) -> Array:
+        """Rows such that ``basis * speed + ends`` is each term of the swing equation, with no leakage."""
+        ends = np.zeros_like(self.basis)
+        ends[INERTIA], ends[GOVERNOR] = self.speed_rises[0], self.lag_ends(self.speeds[0])
+        return ends
+
+    @cached_property
+    def rough_inertia(self) -> float:
+        """M from the sizes of the two spectra alone: where the fit starts."""
+        power = self.smooth.power(self.power_spectrum + self.rise(self.power) / self.s)
+        rocof = self.smooth.power(self.s * self.speed_spectra[0] + self.speed_rises[0])
+        return float(np.median(np.sqrt(power / rocof)[self.band(*SWING_BAND_HZ)]))
+
+    def noise_floor(self, values: Array) -> float:
+        """The squared size of a bin at the top of the spectrum, which bounds the sensor's white noise."""
+        taper = np.hanning(values.size)
+        top = np.abs(np.fft.rfft(self.centred(values) * taper)[round(0.3 * values.size) :]) ** 2
+        return float(np.median(top) / np.log(2) / np.mean(taper**2) / self.rate_hz**2)
