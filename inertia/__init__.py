@@ -7,23 +7,31 @@ from inertia.errors import InertiaError, InputError, RefusalError
 from inertia.version import __version__
 
 if TYPE_CHECKING:
+    from inertia.areas import Area, read_areas
     from inertia.estimation import Estimate, estimate
+    from inertia.estimation.tracking import track
     from inertia.grids import simulate
     from inertia.io import read
     from inertia.pilot import rank_pilots
+    from inertia.plots.track import plot_track
     from inertia.recording import Recording
 
 # Loaded on first use, so that `inertia --help` imports no numerical library.
 _HOMES = {
+    "Area": "areas",
     "Estimate": "estimation",
     "Recording": "recording",
     "estimate": "estimation",
+    "plot_track": "plots.track",
     "rank_pilots": "pilot",
     "read": "io",
+    "read_areas": "areas",
     "simulate": "grids",
+    "track": "estimation.tracking",
 }
 
 __all__ = [
+    "Area",
     "Estimate",
     "InertiaError",
     "InputError",
@@ -31,9 +39,12 @@ __all__ = [
     "RefusalError",
     "__version__",
     "estimate",
+    "plot_track",
     "rank_pilots",
     "read",
+    "read_areas",
     "simulate",
+    "track",
 ]
 
 

@@ -1,0 +1,100 @@
+"""``inertia track``."""
+
+import json
+import math
+import os
+from collections import Counter
+from typing import Any
+
+import click
+
+from inertia.areas import Area
+from inertia.cli.options import areas_option, frequency_option, json_option, power_option, reading_options, tie_option
+from inertia.cli.output import print_json, print_table, print_warnings, progress_bar
+from inertia.errors import InputError, RefusalError
+
+MOST_WARNINGS = 5  # on the terminal; the rows hold them all
+
+
+@click.command("track")
+@click.argument("files", nargs=-1, required=True)
+@frequency_option
+@power_option
+@tie_option
+@areas_option
+@click.option("--window", "window_s", type=float, default=600.0, metavar="S", help="Each window's length, in seconds.")
+@click.option("--step", "step_s", type=float, default=300.0, metavar="S", help="Seconds from one window to the next.")
+@click.option("--method", type=click.Choice(["refined", "armax"]), default="refined", help="As for estimate.")
+@click.option("--out", metavar="FILE", help="Write every window to a .csv, .csv.gz, .parquet or .nc file.")
+@click.option("--plot", metavar="PICTURE", help="Draw the track to a .png, .svg or .pdf file.")
+@reading_options
+@json_option
+def command(
+    files: tuple[str, ...],
+    out: str | None,
+    plot: str | None,
+    areas: tuple[Area, ...],
+    reading: dict[str, Any],
+    as_json: bool,
+    **settings: Any,
+) -> None:
+    """Track inertia through FILES, window after window.
+
+    Events and ambient data both serve. A refused window stays in the output, with its reason.
+    """
+    from inertia.estimation.tracking import WARNING_SEPARATOR, track, track_table
+    from inertia.io import read
+    from inertia.io.writing import NETCDF_ENDINGS, TABLE_ENDINGS, check_target, write_netcdf, write_table
+
+    if out:
+        check_target(out, TABLE_ENDINGS + NETCDF_ENDINGS)
+        if os.path.exists(out) and any(os.path.exists(file) and os.path.samefile(file, out) for file in files):
+            raise InputError(f"{out} is one of the files to track, and would be lost; give --out another name.")
+    if plot:
+        check_target(plot, (".png", ".svg", ".pdf"))
+    with progress_bar("Tracking") as progress:
+        recordings = (read(file, **reading) for file in files)
+        tracked = track(recordings, areas=areas, progress=lambda done: progress(done / len(files)), **settings)
+    table = track_table(tracked)
+    if out and out.lower().endswith(NETCDF_ENDINGS):
+        write_netcdf(tracked, out)
+    elif out:
+        write_table(table, out)
+    if plot:
+        from inertia.plots.canvas import save_figure
+        from inertia.plots.track import plot_track
+
+        save_figure(plot_track(tracked, areas), plot)
+
+    refusals = [reason for reason in table["refusal"] if reason]
+    if len(refusals) == len(table):
+        kept = f" {out} holds each window's reason." if out else ""
+        raise RefusalError(f"Every window was refused. {Counter(refusals).most_common(1)[0][0]}{kept}")
+    counts = Counter(warning for cell in table["warnings"] if cell for warning in cell.split(WARNING_SEPARATOR))
+    warnings = [f"in {count} of {len(table)} windows: {text}" for text, count in counts.most_common(MOST_WARNINGS)]
+    if len(counts) > MOST_WARNINGS:
+        warnings.append(f"{len(counts) - MOST_WARNINGS} rarer warnings are in the rows of --out and --json.")
+    if as_json:
+        rows = json.loads(table.to_json(orient="records", date_format="iso", double_precision=12))
+        print_json({**tracked.attrs, "out": out, "refused": len(refusals), "windows": rows, "warnings": warnings})
+    elif out:
+        click.echo(f"Wrote {out}: {len(table)} windows, {len(refusals)} refused.")
+    else:
+        header = ("end", "area", "GW·s", "95 % interval", "MW/Hz", "from")
+        print_table(header, map(_line, table.itertuples()))
+    print_warnings(warnings)
+
+
+def _line(row: Any) -> tuple[str | None, ...]:
+    end = f"{row.time:.10g} s" if isinstance(row.time, float) else row.time.isoformat(timespec="seconds")
+    if row.refusal:
+        return end, row.area, None, None, None, f"refused: {row.refusal}"
+    low, high = (bound * row.base_mva / 1000 for bound in (row.inertia_low_s, row.inertia_high_s))
+    return (
+        end,
+        row.area,
+        f"{row.kinetic_energy_mws / 1000:.4g}",
+        None if math.isnan(low) else f"{low:.4g} to {high:.4g}",
+        None if math.isnan(row.frequency_response_mw_per_hz) else f"{row.frequency_response_mw_per_hz:.0f}",
+        "ambient data" if math.isnan(row.event_s) else f"the event at {row.event_s:.2f} s",
+    )

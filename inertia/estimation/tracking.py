@@ -1,0 +1,153 @@
+"""Inertia over long records, window after window."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from datetime import UTC, datetime
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from inertia.areas import Area
+from inertia.errors import InputError
+from inertia.estimation.signals import area_signals
+from inertia.estimation.windows import NUMBERS, ROCOF_NUMBERS, cut_window, plan_windows, window_row
+from inertia.recording import Channels, Recording
+
+LEAST_WINDOW_S = 2.0
+LEAST_STEP_S = 1.0
+WARNING_SEPARATOR = " | "
+INTERVALS = {
+    "inertia_interval_s": ("inertia_low_s", "inertia_high_s"),
+    "rocof_interval_hz_per_s": ("rocof_low_hz_per_s", "rocof_high_hz_per_s"),
+}
+UNITS = NUMBERS | ROCOF_NUMBERS | {"inertia_interval_s": "s", "rocof_interval_hz_per_s": "Hz/s", "base_mva": "MVA"}
+DATES = {"window_start_s": "window_start", "window_end_s": "window_end", "event_s": "event_time"}
+
+
+def track(
+    recording: Recording | Iterable[Recording],
+    frequency: Channels = None,
+    power: Channels = None,
+    *,
+    ties: Channels = None,
+    areas: Area | Sequence[Area] = (),
+    window_s: float = 600.0,
+    step_s: float = 300.0,
+    method: str = "refined",
+    base_mva: float | None = None,
+    progress: Callable[[float], None] | None = None,
+) -> xr.Dataset:
+    """Estimate inertia window after window, from events and from ambient data.
+
+    Parameters
+    ----------
+    recording : Recording or several
+        Each is tracked by itself. From a generator, only one at a time need be in memory.
+    frequency, power, ties : str or several
+        One area's channels, as for :func:`inertia.estimate`.
+    areas : Area or several
+        In place of the channels, from :func:`inertia.read_areas`.
+    window_s, step_s : float
+        Each window's length, and the time from one to the next, in seconds.
+    progress : callable, optional
+        Called with the number of recordings done, fractions included: from 0 to 1 for one recording.
+
+    Returns
+    -------
+    xarray.Dataset
+        Over ``area`` and ``time``, with variables named as the keys of :meth:`Estimate.summary`. ``time`` is each
+        window's end: a date if the recordings hold dates, else seconds. A refused window has NaN for its figures,
+        and its reason in ``refusal``.
+    """
+    for name, value, least in (("--window", window_s, LEAST_WINDOW_S), ("--step", step_s, LEAST_STEP_S)):
+        if not least <= value < math.inf:
+            raise InputError(f"{name} must be at least {least:g} seconds, not {value:g}.")
+    areas = [areas] if isinstance(areas, Area) else list(areas)
+    if areas and (frequency or power or ties):
+        raise InputError("The areas name the channels; leave out frequency, power and ties.")
+    if len({area.name for area in areas}) < len(areas):
+        raise InputError("Two areas have the same name; rename one.")
+    areas = areas or [Area("area", _names(frequency), _names(power), _names(ties))]
+
+    parts, zoned = [], set()
+    for done, each in enumerate([recording] if isinstance(recording, Recording) else recording):
+        zoned.add(each.origin and each.origin.tzinfo is not None)
+        if None in zoned and len(zoned) > 1:
+            raise InputError(f"Of {each.source} and the files before it, only some hold dates; track them apart.")
+        windows = plan_windows(each.time_s.size, each.rate_hz, window_s, step_s)
+        signals = [area_signals(each, area.frequency, area.power, base_mva, ties=area.ties) for area in areas]
+        rows: list[list[dict[str, Any]]] = []
+        for window in windows:
+            last = window is windows[-1] or step_s > window_s
+            cuts = (cut_window(whole, window, last=last) for whole in signals)
+            rows.append([window_row(cut, area, method) for cut, area in zip(cuts, areas, strict=True)])
+            if progress:
+                progress(done + len(rows) / len(windows))
+        parts.append(_dataset(rows, areas, [signals[0].time_of(window.stop) for window in windows], each))
+    if not parts:
+        raise InputError("There is no recording to track; give at least one.")
+    tracked = xr.concat(parts, "time", data_vars="all", coords="minimal", compat="override", join="exact")
+    attributes = {"method": method, "window_s": window_s, "step_s": step_s}
+    return tracked.sortby("time").assign_attrs(attributes | ({"time_zone": "UTC"} if True in zoned else {}))
+
+
+def _names(channels: Channels) -> tuple[str, ...]:
+    return (channels,) if isinstance(channels, str) else tuple(channels or ())
+
+
+def _dataset(
+    rows: list[list[dict[str, Any]]], areas: list[Area], ends_s: list[float], recording: Recording
+) -> xr.Dataset:
+    """Gather one recording's rows, given as a list of the areas' rows for each window."""
+    variables: dict[str, Any] = {}
+    for key in dict.fromkeys(key for row in rows[0] for key in row):
+        blank = (math.nan, math.nan) if key in INTERVALS else math.nan
+        cells = [[row.get(key, blank) for row in of_area] for of_area in zip(*rows, strict=True)]
+        if key == "warnings":
+            cells = [[WARNING_SEPARATOR.join(cell) for cell in of_area] for of_area in cells]
+        values = np.array(cells, object if key in ("refusal", "warnings") else float)
+        units = {"units": UNITS[key]} if key in UNITS else {}
+        variables[key] = (("area", "time", "bound")[: values.ndim], values, units)
+    time = np.round(ends_s, 6)
+    if recording.origin:
+        time = _dates(time, recording.origin)
+        for key, dated in DATES.items():
+            variables[dated] = (("area", "time"), _dates(variables[key][1], recording.origin))
+    coordinates = {
+        "area": np.array([area.name for area in areas], object),
+        "time": time,
+        "bound": np.array(["low", "high"], object),
+        "source": ("time", np.full(len(rows), recording.source, object)),
+    }
+    return xr.Dataset(variables, coordinates)
+
+
+def _dates(seconds: Any, origin: datetime) -> Any:
+    """Dates to the millisecond, with NaT for NaN. One with a zone is turned to UTC, as NumPy's dates have none."""
+    start = origin.astimezone(UTC).replace(tzinfo=None) if origin.tzinfo else origin
+    dates = (pd.Timestamp(start) + pd.to_timedelta(seconds.ravel(), "s")).round("ms")
+    return dates.to_numpy("datetime64[ns]").reshape(seconds.shape)
+
+
+def track_table(tracked: xr.Dataset) -> pd.DataFrame:
+    """Lay the result of :func:`track` out with a row for each window and area, and a column for each bound."""
+    count = tracked.sizes["area"]
+    columns = {
+        "time": np.repeat(tracked["time"].values, count),
+        "area": np.tile(tracked["area"].values, tracked.sizes["time"]),
+    }
+    for key, variable in tracked.data_vars.items():
+        values = variable.transpose("time", "area", ...).values
+        if key in INTERVALS:
+            columns |= zip(INTERVALS[str(key)], values.reshape(-1, 2).T, strict=True)
+        else:
+            columns[str(key)] = values.ravel()
+    table = pd.DataFrame(columns | {"source": np.repeat(tracked["source"].values, count)})
+    if "time_zone" in tracked.attrs:
+        for key in table.select_dtypes("datetime"):
+            table[key] = table[key].dt.tz_localize(tracked.attrs["time_zone"])
+    return table

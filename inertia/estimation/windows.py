@@ -1,0 +1,85 @@
+"""The work on one window of a long record. It keeps no state, so windows can be done live or in any order."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from inertia.areas import Area
+from inertia.arrays import runs
+from inertia.conditioning.events import HISTORY_S, find_events
+from inertia.errors import RefusalError
+from inertia.estimation.entry import estimate_signals
+from inertia.estimation.signals import AreaSignals
+
+RINGDOWN_S = 20.0  # what an estimate wants after an event: the swings, and the governors' answer
+LEAST_TAIL_S = 1.0  # fewer frames than this at a record's end are not worth another window
+
+NUMBERS = {
+    "inertia_s": "s",
+    "kinetic_energy_mws": "MW s",
+    "damping_pu": "pu",
+    "frequency_response_mw_per_hz": "MW/Hz",
+    "fit_percent": "%",
+    "event_s": "s",
+}
+ROCOF_NUMBERS = {"rocof_hz_per_s": "Hz/s", "margin_hz_per_s": "Hz/s", "largest_loss_mw": "MW"}
+UNKNOWN_INTERVAL = (math.nan, math.nan)
+
+
+def plan_windows(count: int, rate_hz: float, window_s: float, step_s: float) -> list[slice]:
+    """Lay windows over ``count`` samples. A last one ends with the record, and a short record is one window."""
+    size = round(min(window_s * rate_hz, count))
+    step = min(step_s * rate_hz, count)
+    stops = [size + round(number * step) for number in range(int((count - size + 0.5) / step) + 1)]
+    stops = [stop for stop in stops if stop <= count]
+    if count - stops[-1] >= LEAST_TAIL_S * rate_hz and step_s <= window_s:
+        stops.append(count)
+    return [slice(stop - size, stop) for stop in stops]
+
+
+def cut_window(signals: AreaSignals, part: slice, *, last: bool = False) -> AreaSignals:
+    """Cut a window, with its edges moved so that they split no event. No sample after ``part`` is looked at.
+
+    An event near the start gets its quiet lead-in back, from before the window. One too near the end is left whole
+    for the next window, unless this is the ``last`` that could use it.
+    """
+    lead_in = round(HISTORY_S * signals.rate_hz)
+    ringdown = min(round(RINGDOWN_S * signals.rate_hz), (part.stop - part.start) // 3)
+    seen = slice(max(0, part.start - ringdown - lead_in), part.stop)
+    pair = np.vstack([signals.pilot[seen], signals.power[seen]])
+    first, stop = part.start, part.stop
+    for begin, end in runs(np.isfinite(pair).all(axis=0)).tolist():
+        for onset in find_events(pair[:, begin:end], signals.rate_hz):
+            onset += seen.start + begin
+            if onset > part.stop - ringdown and not last:
+                stop = min(stop, onset - math.ceil(0.2 * signals.rate_hz))  # filters blur an onset a little
+            elif onset > part.start - ringdown:
+                first = min(first, max(seen.start + begin, onset - lead_in))
+    return signals.cut(slice(first, max(stop, first + 1)))
+
+
+def window_row(window: AreaSignals, area: Area, method: str = "refined") -> dict[str, Any]:
+    """Estimate from one window. A refusal is a row too, with its reason and NaN for each figure.
+
+    The keys are those of :meth:`Estimate.summary`, with the RoCoF's if the area has a ``loss_mw``.
+    """
+    row: dict[str, Any] = {
+        "window_start_s": window.start_s,
+        "window_end_s": window.time_of(window.power.size),
+        **dict.fromkeys(NUMBERS, math.nan),
+        "inertia_interval_s": UNKNOWN_INTERVAL,
+        "base_mva": window.base_mva,
+    }
+    if area.loss_mw:
+        row |= dict.fromkeys(ROCOF_NUMBERS, math.nan) | {"rocof_interval_hz_per_s": UNKNOWN_INTERVAL}
+    try:
+        result = estimate_signals(window, method=method, compare=False)
+    except RefusalError as refusal:
+        return row | {"refusal": str(refusal), "warnings": window.warnings}
+    found = {key: getattr(result, key) for key in (*NUMBERS, "inertia_interval_s")}
+    if area.loss_mw:
+        rocof = result.rocof(area.loss_mw, area.rocof_limit_hz_per_s)
+        found |= {key: getattr(rocof, key) for key in (*ROCOF_NUMBERS, "rocof_interval_hz_per_s")}
+    known = {key: value for key, value in found.items() if value is not None}
+    return row | known | {"refusal": "", "warnings": result.warnings}
