@@ -83,6 +83,9 @@ class Outcome:
     covered: bool = False
 
 
+LOADS = ("constant power", "constant current", "constant impedance")
+
+
 def records() -> list[Record]:
     """Every record of every study."""
     tuned = [grid for grid in GRIDS if grid != HELD_OUT]
@@ -94,8 +97,8 @@ def records() -> list[Record]:
         for _ in range(REPEATS[kind])
     ]
     plans += product(["nordic"], [HELD_OUT], REPEATS, [clean, light, heavy, every])
-    plans += product(["loss"], [grid for grid in tuned if grid != "kundur"], ["trip"], [light, every] * 4)
-    plans += product(["ties"], tuned, ["step"], [light, every] * 4)
+    plans += product(["loss"], [grid for grid in tuned if grid != "kundur"], ["trip"], [light, every] * 6)
+    plans += product(["ties"], tuned, ["step"], [light, every] * 6)
     plans += product(["unmetered"], ["ieee68"], REPEATS, [light] * 4)
     return [Record(*plan, seed) for seed, plan in enumerate(plans)]
 
@@ -103,6 +106,10 @@ def records() -> list[Record]:
 def trials(record: Record) -> Iterator[Trial]:
     """Simulate a record, and yield the estimates to be made of it."""
     grid = load_grid(*GRIDS[record.grid]).with_random_inertia(record.seed)
+    exponent = record.seed % 3 if record.study in ("loss", "ties") else 2
+    if record.grid == "kundur":
+        exponent = max(exponent, 1)  # it collapses under constant power
+    grid = grid.with_load_exponent(exponent)
     random = np.random.default_rng([record.seed, 1])
     area = "nets" if record.study == "unmetered" else list(grid.areas)[record.seed % len(grid.areas)]
     if record.study == "ties":  # its conditions alternate too, and would otherwise each keep to one area
@@ -111,11 +118,17 @@ def trials(record: Record) -> Iterator[Trial]:
     choose = {"loss": _loss, "ties": _ties, "unmetered": _unmetered}.get(record.study, _metered)
     for name in grid.areas if record.study == "nordic" else [area]:
         for arguments, truth_s, labels in choose(record, grid, name, simulation.truth, random):
-            yield Trial(simulation.recording, arguments, truth_s, {**vars(record), "area": name, **labels})
+            yield Trial(
+                simulation.recording,
+                arguments,
+                truth_s,
+                {**vars(record), "area": name, "loads": LOADS[exponent], **labels},
+            )
 
 
 def _scenario(record: Record, grid: Grid, area: str, random: np.random.Generator) -> Scenario:
     sensors, dead_band_mhz = CONDITIONS[record.condition]
+    sensors = replace(sensors, voltage_noise_pu=5e-4 * sensors.frequency_noise_mhz)
     noise_mw = random.uniform(*LOAD_NOISE) * BASE_MVA * grid.load[grid.load > 0].mean()
     memory_s = float(np.exp(random.uniform(*np.log(LOAD_MEMORY_S))))
     ambient = Scenario(AMBIENT_S, RATE_HZ, noise_mw, memory_s, sensors=sensors, dead_band_mhz=dead_band_mhz)
@@ -158,16 +171,24 @@ def _loss(record: Record, grid: Grid, area: str, truth: dict[str, Any], random: 
     (trip,) = truth["trips"]
     running = [machine.bus for machine in grid.machines if machine.name not in trip["machines"]]
     for pmus, buses in {"6 at random": _draw(grid.buses, 6, random), "every generator bus": running}.items():
-        arguments = {"frequency": _pmus(buses), "loss_mw": trip["loss_mw"]}
-        yield arguments, trip["system_inertia_s"], {"input": "loss in MW", "pmus": pmus, "area": "whole system"}
+        for voltages, extra in _voltages(grid, grid.buses, 12).items():
+            arguments = {"frequency": _pmus(buses), "loss_mw": trip["loss_mw"], **extra}
+            yield arguments, trip["system_inertia_s"], {"input": "loss in MW", "pmus": pmus, "voltages": voltages}
 
 
 def _ties(record: Record, grid: Grid, area: str, truth: dict[str, Any], random: np.random.Generator) -> Choices:
     """The area's tie flow, for a step outside it."""
     good = [_good_bus(record.grid, area)]
     for pmus, buses in {"one, good bus": good, "several": good + _machine_buses(grid, area, random)}.items():
-        arguments = {"frequency": _pmus(buses), "ties": [f"tie_{area}_mw"]}
-        yield arguments, grid.inertia_s(area), {"input": "tie flow", "pmus": pmus}
+        for voltages, extra in _voltages(grid, grid.areas[area], 6).items():
+            arguments = {"frequency": _pmus(buses), "ties": [f"tie_{area}_mw"], **extra}
+            yield arguments, grid.inertia_s(area), {"input": "tie flow", "pmus": pmus, "voltages": voltages}
+
+
+def _voltages(grid: Grid, buses: Sequence[str], most: int) -> dict[str, dict[str, Any]]:
+    """The arguments with no voltage, and with those of the largest loads."""
+    loaded = sorted(set(buses) & set(_load_buses(grid)), key=lambda bus: (-grid.load[grid.bus_index(bus)], bus))
+    return {"none": {}, f"{most} largest loads": {"voltage": [f"v_bus{bus}_pu" for bus in loaded[:most]]}}
 
 
 def _unmetered(record: Record, grid: Grid, area: str, truth: dict[str, Any], random: np.random.Generator) -> Choices:
@@ -311,7 +332,7 @@ def lay_out(scored: Sequence[Outcome]) -> dict[str, str]:
         "coverage-conditions": summary(main, "kind", "condition"),
         "coverage-worst": _worst(main),
         "coverage-nordic": summary(study["nordic",], "kind", "pmus"),
-        "other-inputs": summary(loss + ties, "input", "grid", "pmus", total=False),
+        "other-inputs": summary(loss + ties, "input", "loads", "voltages", total=False),
         "unmetered": _shares(study["unmetered",]),
     }
 

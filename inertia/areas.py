@@ -33,6 +33,8 @@ class Area:
         Kinetic energies, in GW·s, under which the inertia is low.
     least_damping_percent : float or None
         The damping ratio under which an oscillation is poorly damped.
+    voltage : tuple of str
+        Voltage magnitudes near the area's loads, which correct an estimate from ``ties``.
     """
 
     name: str
@@ -44,6 +46,7 @@ class Area:
     inertia_warning_gws: float | None = None
     inertia_alarm_gws: float | None = None
     least_damping_percent: float | None = None
+    voltage: tuple[str, ...] = ()
 
 
 def read_areas(path: str | os.PathLike[str]) -> tuple[Area, ...]:
@@ -75,6 +78,7 @@ def _area(name: str, section: Section) -> Area:
         frequency=section.texts("frequency"),
         power=section.texts("power"),
         ties=section.texts("ties"),
+        voltage=section.texts("voltage"),
         loss_mw=section.number("loss_mw"),
         rocof_limit_hz_per_s=section.number("rocof_limit_hz_per_s"),
         inertia_warning_gws=section.number("inertia_warning_gws"),

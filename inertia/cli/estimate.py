@@ -8,7 +8,7 @@ import click
 from inertia.areas import Area
 from inertia.cli.options import areas_option, frequency_option, json_option, power_option, reading_options, tie_option
 from inertia.cli.output import print_json, print_warnings
-from inertia.errors import InputError
+from inertia.errors import InputError, RefusalError
 
 
 @click.command("estimate")
@@ -17,6 +17,7 @@ from inertia.errors import InputError
 @power_option
 @tie_option
 @click.option("--loss-mw", type=float, help="In place of --power: the size of a trip, positive for lost generation.")
+@click.option("--voltage", multiple=True, metavar="CH", help="With --tie or --loss-mw: a voltage near the loads.")
 @areas_option
 @click.option(
     "--method", type=click.Choice(["refined", "armax"]), default="refined", help="armax is the published one."
@@ -35,6 +36,7 @@ def command(
     power: tuple[str, ...],
     ties: tuple[str, ...],
     loss_mw: float | None,
+    voltage: tuple[str, ...],
     areas: tuple[Area, ...],
     method: str,
     engine: str,
@@ -50,25 +52,30 @@ def command(
 
     The first frequency is the pilot. An event or ambient data is used, whichever gives the surer answer.
     """
-    from inertia.errors import RefusalError
-    from inertia.estimation import ArmaxSettings, estimate
+    from inertia.estimation.armax import ArmaxSettings
+    from inertia.estimation.entry import estimate_signals
+    from inertia.estimation.signals import area_signals, signals_of
     from inertia.io import read
 
     if len(areas) > 1 and (plot or save):
         raise InputError("--plot and --save take one area; choose it with --area.")
-    recording, answers = read(file, **reading), {}
-    for area in areas or [Area("", frequency, power, ties)]:
+    recording, answers = read(file, **reading), dict[str, dict[str, Any]]()
+    for area in areas or [Area("", frequency, power, ties, voltage=voltage)]:
         credible_mw = area.loss_mw if rocof_loss_mw is None else rocof_loss_mw
         limit = area.rocof_limit_hz_per_s if rocof_limit is None else rocof_limit
         if limit is not None and credible_mw is None:
             raise InputError("--rocof-limit needs the loss that it applies to; give --rocof-loss-mw.")
-        inputs: dict[str, Any] = {"power": area.power, "ties": area.ties, "loss_mw": loss_mw}
-        if areas:  # a file may name more than one input
-            inputs = {key: inputs[key] for key in ("loss_mw" if loss_mw else "power" if area.power else "ties",)}
+        if areas and not loss_mw:
+            signals = signals_of(recording, area)
+        else:
+            metered, flows = ((), ()) if areas else (power, ties)
+            signals = area_signals(
+                recording, area.frequency, metered, ties=flows, loss_mw=loss_mw, voltage=area.voltage
+            )
         if len(areas) > 1 and not as_json:
             click.secho(f"\n{area.name}" if answers else area.name, bold=True)
         try:
-            result = estimate(recording, area.frequency, **inputs, method=method, armax=ArmaxSettings(engine=engine))
+            result = estimate_signals(signals, method=method, armax=ArmaxSettings(engine=engine))
         except RefusalError as refusal:
             if len(areas) < 2:
                 raise

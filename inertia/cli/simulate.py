@@ -28,6 +28,8 @@ from inertia.errors import InputError
 @click.option("--quantisation-mhz", type=float, default=0.0, help="The step to which frequency is rounded.")
 @click.option("--missing-share", type=float, default=0.0, help="The share of frames lost; 2 % is 0.02.")
 @click.option("--filter-delay-ms", type=float, default=0.0, help="The delay of the PMUs' filter on frequency.")
+@click.option("--voltage-noise-pu", type=float, default=0.0, help="Sensor noise.")
+@click.option("--load-exponent", type=click.FloatRange(0, 3), default=2.0, help="Loads go as voltage to this power.")
 @json_option
 def command(
     case: str,
@@ -45,6 +47,7 @@ def command(
     trip: tuple[str, ...],
     ramped: bool,
     event_time: float,
+    load_exponent: float,
     as_json: bool,
     **sensors: float,
 ) -> None:
@@ -65,7 +68,7 @@ def command(
         sensors=Sensors(**sensors),
         dead_band_mhz=dead_band_mhz,
     )
-    grid = load_grid(case, governors)
+    grid = load_grid(case, governors).with_load_exponent(load_exponent)
     grid = grid if inertia_seed is None else grid.with_random_inertia(inertia_seed)
     with progress_bar("Simulating") as progress:
         simulation = simulate(grid, scenario, seed=seed, progress=lambda share: progress(share / 2))

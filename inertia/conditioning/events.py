@@ -16,7 +16,7 @@ HOLD_OFF_S = 20.0
 NUMERICAL_FLOOR = 1e-3  # of the record's largest change; a simulator's quiet is never exactly zero
 
 
-def find_events(values: Array, rate_hz: float) -> list[int]:
+def find_events(values: Array, rate_hz: float, contrast: float = CONTRAST) -> list[int]:
     """Find where disturbances start.
 
     An event is a change over half a second that is several times any such change in the half minute before it.
@@ -25,6 +25,8 @@ def find_events(values: Array, rate_hz: float) -> list[int]:
     ----------
     values : array, one row a channel
         Frequencies or powers, in any units, with no NaN. An event in any row counts.
+    contrast : float
+        How many times.
 
     Returns
     -------
@@ -32,7 +34,7 @@ def find_events(values: Array, rate_hz: float) -> list[int]:
         The index of each event's first disturbed sample, in order of time.
     """
     values = np.atleast_2d(values)
-    onsets = sorted(onset for row in values for onset in _onsets(row, rate_hz))
+    onsets = sorted(onset for row in values for onset in _onsets(row, rate_hz, contrast))
     events: list[int] = []
     for onset in onsets:
         if not events or onset - events[-1] > HOLD_OFF_S * rate_hz:
@@ -40,7 +42,7 @@ def find_events(values: Array, rate_hz: float) -> list[int]:
     return events
 
 
-def _onsets(values: Array, rate_hz: float) -> list[int]:
+def _onsets(values: Array, rate_hz: float, contrast: float) -> list[int]:
     from scipy.ndimage import maximum_filter1d
 
     block = max(1, round(rate_hz / SCAN_RATE_HZ))
@@ -54,7 +56,7 @@ def _onsets(values: Array, rate_hz: float) -> list[int]:
     before = np.maximum(before, NUMERICAL_FLOOR * change.max())
     after = maximum_filter1d(change, rise, origin=-(rise // 2), mode="nearest")
     seen_s = np.arange(1, coarse.size) / scan_hz
-    bar = CONTRAST * np.maximum(1, SETTLED_HISTORY_S / seen_s)
+    bar = contrast * np.maximum(1, SETTLED_HISTORY_S / seen_s)
     alarms = np.flatnonzero((after[1:] > bar * before[:-1]) & (seen_s >= max(LEAST_HISTORY_S, 2 / scan_hz))) + 1
 
     onsets, free_from = [], 0

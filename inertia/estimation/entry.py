@@ -26,6 +26,7 @@ def estimate(
     *,
     ties: Channels = None,
     loss_mw: float | None = None,
+    voltage: Channels = None,
     method: str = "refined",
     base_mva: float | None = None,
     armax: ArmaxSettings | None = None,
@@ -42,6 +43,8 @@ def estimate(
         In place of ``power``, for an event outside the area: its tie-line flows, positive outwards.
     loss_mw : float, optional
         In place of ``power``: the size of a trip, positive for lost generation. H is then the whole system's.
+    voltage : str or list of str, optional
+        With ``ties`` or ``loss_mw``: voltage magnitudes near the loads, by which the load's response is taken out.
     method : {"refined", "armax"}
         ``"armax"`` is the published pipeline, whose settings are ``armax``. The refined result shows its figure too.
     base_mva : float, optional
@@ -54,7 +57,7 @@ def estimate(
     RefusalError
         The data cannot support an answer; the message says why.
     """
-    signals = area_signals(recording, frequency, power, base_mva, ties=ties, loss_mw=loss_mw)
+    signals = area_signals(recording, frequency, power, base_mva, ties=ties, loss_mw=loss_mw, voltage=voltage)
     return estimate_signals(signals, method=method, armax=armax)
 
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from inertia.arrays import Array, runs
-from inertia.conditioning.events import find_events
+from inertia.conditioning.events import CONTRAST, find_events
 from inertia.conditioning.gaps import longest_stretch
 from inertia.errors import RefusalError
 from inertia.estimation.signals import AreaSignals
@@ -15,20 +15,19 @@ LEAST_AFTER_EVENT_S = 1.0
 WORST_MISSING_SHARE = 1 / 3  # of the whole record
 WORST_FILLED_SHARE = 0.2  # of the stretch that is used
 LEAST_FROZEN_S = 2.0
+SHORT_RECORD_CONTRAST = 3.0  # a short record was most likely cut round an event, so less evidence of one will do
 
 
 def screen(signals: AreaSignals) -> tuple[AreaSignals, list[int]]:
-    """Return the longest stretch in which the pilot and the power are alive, and the first sample of each event in it."""
+    """Return the longest stretch in which pilot and power are alive, and the first sample of each event in it."""
     # With a known loss there is no measured power: its row stays zero until the event is found.
     judged = [0] if signals.input_kind == "loss" else [0, -1]
     rows, names = np.vstack([signals.speeds, signals.power]), (*signals.frequency_names, signals.power_label)
     for row in judged:
         if np.isnan(rows[row]).all():
-            raise RefusalError(f'"{names[row]}" holds no values: all its data is missing. Choose another channel.')
+            raise RefusalError(f'"{names[row]}" holds no values: all is missing. Choose another channel.')
         if np.nanmin(rows[row]) == np.nanmax(rows[row]):
-            raise RefusalError(
-                f'"{names[row]}" is constant: it is frozen, or there is no excitation. Choose a live channel.'
-            )
+            raise RefusalError(f'"{names[row]}" is constant, so frozen or without excitation; choose a live channel.')
     frozen = np.array(
         [_frozen(values, rows[-1 if row == 0 else 0], signals.rate_hz) for row, values in enumerate(rows)]
     )
@@ -52,7 +51,8 @@ def screen(signals: AreaSignals) -> tuple[AreaSignals, list[int]]:
     watched = (
         whole.speeds[np.isfinite(whole.speeds).all(axis=1)] if signals.input_kind == "loss" else rows[judged, stretch]
     )
-    onsets = [onset for onset in find_events(watched, signals.rate_hz) if onset + after < whole.power.size]
+    contrast = CONTRAST if whole.duration_s >= LEAST_AMBIENT_S else SHORT_RECORD_CONTRAST
+    onsets = [onset for onset in find_events(watched, signals.rate_hz, contrast) if onset + after < whole.power.size]
     if not onsets and whole.duration_s < LEAST_AMBIENT_S:
         cause = "is too short"
         if signals.duration_s >= LEAST_AMBIENT_S:

@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from inertia.areas import Area
 from inertia.arrays import Array
-from inertia.conditioning.units import powers_mw, speed_deviations
+from inertia.conditioning.units import level, powers_mw, speed_deviations
 from inertia.errors import InputError
 from inertia.recording import Channels, Recording
 
@@ -26,6 +27,8 @@ class AreaSignals:
         The samples that are not measurements: a row for each speed, then one for the power.
     input_kind : {"generators", "ties", "loss"}
         What ``power`` is. For a known loss, of ``loss_pu``, it is zero until the estimator has found the event.
+    voltages : array or None
+        Magnitudes near the loads, each over its usual value.
     """
 
     speeds: Array
@@ -40,6 +43,7 @@ class AreaSignals:
     warnings: tuple[str, ...] = ()
     input_kind: str = "generators"
     loss_pu: float | None = None
+    voltages: Array | None = None
 
     @property
     def power_label(self) -> str:
@@ -63,9 +67,13 @@ class AreaSignals:
 
     def cut(self, part: slice) -> AreaSignals:
         """The signals over a slice of samples."""
-        start_s = self.time_of(part.indices(self.power.size)[0])
         return replace(
-            self, speeds=self.speeds[:, part], power=self.power[part], bad=self.bad[:, part], start_s=start_s
+            self,
+            speeds=self.speeds[:, part],
+            power=self.power[part],
+            bad=self.bad[:, part],
+            voltages=None if self.voltages is None else self.voltages[:, part],
+            start_s=self.time_of(part.indices(self.power.size)[0]),
         )
 
     def warn(self, *warnings: str) -> AreaSignals:
@@ -81,6 +89,7 @@ def area_signals(
     *,
     ties: Channels = None,
     loss_mw: float | None = None,
+    voltage: Channels = None,
 ) -> AreaSignals:
     """Pick an area's channels from a recording, sum its powers, and convert to per unit."""
     base_mva = recording.base_mva if base_mva is None else base_mva
@@ -90,6 +99,8 @@ def area_signals(
         raise InputError("Give just one of --power, --tie and --loss-mw.")
     if loss_mw is not None and not 0 < abs(loss_mw) < np.inf:
         raise InputError(f"--loss-mw must be a number other than zero, not {loss_mw:g}.")
+    if voltage and not (ties or loss_mw):
+        raise InputError("--voltage corrects --tie and --loss-mw for the load's response; --power needs no such thing.")
     frequency_names = recording.select(frequency, "frequency")
     power_names = [] if loss_mw else recording.select(ties or power, "power")
     speeds, nominal_hz = speed_deviations(recording, frequency_names)
@@ -106,8 +117,27 @@ def area_signals(
         nominal_hz=nominal_hz,
         warnings=(*recording.warnings, *warnings, *_counted_twice(powers, power_names)),
         input_kind="loss" if loss_mw else "ties" if ties else "generators",
+        voltages=_relative_voltages(recording, voltage) if voltage else None,
         loss_pu=loss_mw / base_mva if loss_mw else None,
     )
+
+
+def signals_of(recording: Recording, area: Area, base_mva: float | None = None) -> AreaSignals:
+    """Pick the channels that an area names: its generators' powers if it has them, and else its ties."""
+    if area.ties and not area.power:
+        return area_signals(recording, area.frequency, None, base_mva, ties=area.ties, voltage=area.voltage)
+    return area_signals(recording, area.frequency, area.power, base_mva)
+
+
+def _relative_voltages(recording: Recording, patterns: Channels) -> Array:
+    names = recording.select(patterns)
+    rows = recording.values(names)
+    for name, row in zip(names, rows, strict=True):
+        usual = level(row)
+        if not usual > 0 or recording.channels[name].quantity not in ("voltage", "other"):
+            raise InputError(f'"{name}" in {recording.source} is not a voltage magnitude; correct --voltage.')
+        row /= usual
+    return rows
 
 
 def _counted_twice(powers: Array, names: list[str]) -> list[str]:

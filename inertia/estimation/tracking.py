@@ -13,7 +13,7 @@ import xarray as xr
 
 from inertia.areas import Area
 from inertia.errors import InputError
-from inertia.estimation.signals import area_signals
+from inertia.estimation.signals import signals_of
 from inertia.estimation.windows import NUMBERS, ROCOF_NUMBERS, cut_window, plan_windows, window_row
 from inertia.recording import Channels, Recording
 
@@ -71,6 +71,8 @@ def track(
         raise InputError("The areas name the channels; leave out frequency, power and ties.")
     if len({area.name for area in areas}) < len(areas):
         raise InputError("Two areas have the same name; rename one.")
+    if power and ties:
+        raise InputError("Give just one of --power and --tie.")
     areas = areas or [Area("area", _names(frequency), _names(power), _names(ties))]
 
     parts, zoned = [], set()
@@ -79,7 +81,7 @@ def track(
         if None in zoned and len(zoned) > 1:
             raise InputError(f"Of {each.source} and the files before it, only some hold dates; track them apart.")
         windows = plan_windows(each.time_s.size, each.rate_hz, window_s, step_s)
-        signals = [area_signals(each, area.frequency, area.power, base_mva, ties=area.ties) for area in areas]
+        signals = [signals_of(each, area, base_mva) for area in areas]
         rows: list[list[dict[str, Any]]] = []
         for window in windows:
             last = window is windows[-1] or step_s > window_s

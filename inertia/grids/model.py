@@ -71,6 +71,7 @@ class Grid:
     demand: Array
     owner: Array
     in_governor: Array
+    load_exponent: float = 2.0
 
     @property
     def order(self) -> int:
@@ -173,6 +174,13 @@ class Grid:
         for machine, damping in zip(self.machines, damping_pu, strict=True):
             dynamics[machine.speed, machine.speed] = -damping / (2 * machine.inertia_s)
         return replace(self, dynamics=dynamics)
+
+    def with_load_exponent(self, exponent: float) -> Grid:
+        """The same grid with active loads that go as ``V ** exponent``: 0 is constant power, 2 constant impedance."""
+        count, demand = len(self.buses), self.demand.copy()
+        buses = np.arange(count)
+        demand[buses, self.order + count + buses] += (exponent - self.load_exponent) * self.load / np.abs(self.voltage)
+        return replace(self, demand=demand, load_exponent=exponent)
 
     def with_inertia(self, scales: Sequence[float] | Array) -> Grid:
         """The same grid with each machine's H multiplied by its scale. Damping and droop, in MW/Hz, stay."""

@@ -63,7 +63,7 @@ def respond(
     """Return the grid's outputs for the extra loads, which have a row a frame, leaving out the warm-up.
 
     The rows are each bus's angle, each area's mean speed, and then, in per unit and with their operating values,
-    the power of each area, of each machine and of each area's ties.
+    the power of each area, of each machine and of each area's ties, and each bus's voltage.
     """
     whole, blocks = stages[0].grid, []
     state = np.zeros(whole.order)
@@ -107,7 +107,8 @@ def _outputs(whole: Grid, stage: Stage) -> tuple[Array, Array]:
         total[-1] += sum(machine.output.real for machine in stage.replaced if machine.bus in buses)
     motion = np.vstack([np.eye(len(grid.buses), width, grid.order), *map(grid.centre_of_inertia, grid.areas)])
     ties = [np.append(*grid.export(area)) for area in grid.areas]
-    table = np.vstack([np.pad(motion, ((0, 0), (0, 1))), totals, power, *ties])
+    sizes = np.column_stack([np.eye(len(grid.buses), width, grid.order + len(grid.buses)), np.abs(grid.voltage)])
+    table = np.vstack([np.pad(motion, ((0, 0), (0, 1))), totals, power, *ties, sizes])
     return table[:, :-1], table[:, -1]
 
 

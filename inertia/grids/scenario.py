@@ -64,6 +64,7 @@ class Sensors:
     quantisation_mhz: float = 0.0
     missing_share: float = 0.0
     filter_delay_ms: float = 0.0
+    voltage_noise_pu: float = 0.0
 
     def __post_init__(self) -> None:
         _require_not_negative(self)

@@ -16,8 +16,8 @@ def measure(true: Recording, sensors: Sensors, random: np.random.Generator) -> R
     channels = list(true.channels.values())
     values = true.values(list(true.channels))
     measured = np.array([not channel.name.startswith(CENTRE_PREFIX) for channel in channels])
-    power = np.array([channel.quantity == "power" for channel in channels])
-    frequency = measured & ~power
+    quantity = np.array([channel.quantity for channel in channels])
+    frequency, power, voltage = measured & (quantity == "frequency"), quantity == "power", quantity == "voltage"
 
     if sensors.filter_delay_ms:
         values[frequency] = _delayed(values[frequency], 1e-3 * sensors.filter_delay_ms * true.rate_hz)
@@ -27,6 +27,8 @@ def measure(true: Recording, sensors: Sensors, random: np.random.Generator) -> R
     if step_hz := 1e-3 * sensors.quantisation_mhz:
         values[frequency] = step_hz * np.rint(values[frequency] / step_hz)
     values[np.outer(measured, random.random(values.shape[1]) < sensors.missing_share)] = np.nan
+    if sensors.voltage_noise_pu:
+        values[voltage] += sensors.voltage_noise_pu * random.standard_normal((voltage.sum(), values.shape[1]))
 
     flags = np.isnan(values).view(np.uint8)
     for row, flag in zip(values, flags, strict=True):

@@ -60,7 +60,8 @@ def simulate(
     Returns
     -------
     Simulation
-        Its channels are ``f_bus<N>_hz``, ``f_coi_<area>_hz``, ``p_<area>_mw``, ``p_g<N>_mw`` and ``tie_<area>_mw``.
+        Its channels are ``f_bus<N>_hz``, ``f_coi_<area>_hz``, ``p_<area>_mw``, ``p_g<N>_mw``, ``tie_<area>_mw`` and
+        ``v_bus<N>_pu``.
     """
     grid = load_grid(grid) if isinstance(grid, str) else grid
     scenario = scenario or Scenario()
@@ -74,7 +75,7 @@ def simulate(
     values = respond(
         stages, loads, rate_hz=scenario.rate_hz, warm_up=warm_up, dead_band_pu=dead_band_pu, progress=progress
     )
-    angles, centres, powers = np.split(values, [count, count + len(grid.areas)])
+    angles, centres, powers, _ = np.split(values, [count, count + len(grid.areas), -count])
     angles[:] = grid.nominal_hz + np.gradient(angles, axis=1) * scenario.rate_hz / (2 * np.pi)
     centres[:] = grid.nominal_hz * (1 + centres)
     powers *= BASE_MVA
@@ -91,6 +92,7 @@ def _channels(grid: Grid) -> list[Channel]:
     return [
         *(Channel(f"{name}_hz", "frequency", "Hz") for name in frequencies),
         *(Channel(f"{name}_mw", "power", "MW") for name in powers),
+        *(Channel(f"v_bus{bus}_pu", "voltage", "pu") for bus in grid.buses),
     ]
 
 

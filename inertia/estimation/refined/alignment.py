@@ -60,5 +60,5 @@ def align(speed: Array, power: Array, rate_hz: float, is_event: bool) -> Alignme
         agreement=float(best.max() if shifted else best[small].max()),
         reversed_agreement=float(-correlation.min()),
         shift_s=float(lag_s[np.argmax(best)]) if shifted else 0.0,
-        chance=float(3 * np.linalg.norm(weight) / weight.sum()),
+        chance=float(np.clip(3 * np.linalg.norm(weight) / weight.sum(), 0.25, 0.3 if is_event else 0.8)),
     )

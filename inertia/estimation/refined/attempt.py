@@ -8,19 +8,38 @@ from inertia.arrays import Array
 from inertia.conditioning.tones import remove_tone, strongest_tone
 from inertia.errors import RefusalError
 from inertia.estimation.refined.alignment import SMALL_SHIFT_S, Alignment, align
-from inertia.estimation.refined.averaging import Belief, weigh_hypotheses
+from inertia.estimation.refined.averaging import UNSETTLED, Belief, weigh_dead_bands
 from inertia.estimation.refined.channels import usable_speeds
-from inertia.estimation.refined.fit import Hypothesis, fit_swing
-from inertia.estimation.refined.priors import AMBIENT, EVENT, LOSS, TIES, Priors
+from inertia.estimation.refined.fit import Hypothesis, SwingFit, fit_swing
+from inertia.estimation.refined.priors import (
+    AMBIENT,
+    CORRECTED_INPUT_ERROR,
+    EVENT,
+    FAULT,
+    LOSS,
+    SHIFTED_EVENT_ERROR,
+    TIES,
+    Priors,
+)
 from inertia.estimation.refined.spectra import Window
 from inertia.estimation.signals import AreaSignals
 
-LEAST_AGREEMENT = 0.45
+BEFORE_EVENT_S = 8.0
+DECISIVE = 6.0  # a difference in log evidence
 WIDEST_HALF_WIDTH = 0.5  # an interval wider than this tells an operator nothing
 WORST_PILOT_ERROR = 0.6
+FARTHEST_FIT = 3.0  # governors and pilots bend the plain ratio of power to RoCoF, but never by this factor
 LEAST_SIGNAL_TO_NOISE = 4.0
 MOST_TONES = 4  # a limit cycle brings its harmonics
 PRIORS = {"generators": EVENT, "ties": TIES, "loss": LOSS}
+UNRELATED = "Frequency and power are unrelated; check that both come from the same area and the same time."
+REVERSED = {
+    "generators": "The power's sign is reversed: frequency rises with it. Generation must be positive.",
+    "ties": (
+        "The tie-line flow has a reversed sign, or the event is inside the area: --tie needs flows that are positive "
+        "out of the area, and an event outside it."
+    ),
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +57,12 @@ def attempt(signals: AreaSignals, onset: int | None) -> Attempt:
     """Fit signals with no gap in the pilot or the power, or refuse with the cause."""
     speeds, mixing, warnings = usable_speeds(signals)
     priors = AMBIENT if onset is None else PRIORS[signals.input_kind]
+    voltages = None if signals.voltages is None else signals.voltages[np.isfinite(signals.voltages).all(axis=1)]
+    if voltages is not None and len(voltages):
+        priors = replace(priors, input_error=CORRECTED_INPUT_ERROR, power_drift=priors.power_drift / 4)
+    elif voltages is not None:
+        voltages = None
+        warnings.append("Every voltage has gaps in this window, so none was used.")
     if signals.input_kind == "loss":
         # The whole system's centre lies among all the PMUs, and no one of them is its pilot.
         mixing[0], speeds[0] = mixing.mean(axis=0), speeds.mean(axis=0)
@@ -51,89 +76,101 @@ def attempt(signals: AreaSignals, onset: int | None) -> Attempt:
         tones_hz.append(tone_hz)
     if tones_hz:
         warnings.append(f"A forced oscillation at {tones_hz[0]:.3f} Hz was left out of the fit.")
-    window = Window(rows[:-1], rows[-1], signals.rate_hz, onset, priors.top_hz, priors.smoothing)
+    # In the band that is fitted, an event near the window's start cannot be told from the unknown initial state.
+    # The calm before it is therefore mirrored out to a standard length.
+    extra = 0 if onset is None else max(0, round(BEFORE_EVENT_S * signals.rate_hz) - onset)
+
+    def lengthened(values: Array) -> Array:
+        calm = np.pad(values[:, :onset], ((0, 0), (extra, 0)), "symmetric")
+        return np.hstack([calm, values[:, onset:]]) if extra else values
+
+    rows, voltages = lengthened(rows), None if voltages is None else lengthened(voltages)
+    onset_there = onset and onset + extra
+    window = Window(rows[:-1], rows[-1], signals.rate_hz, onset_there, priors.top_hz, priors.smoothing, voltages)
+    if priors is EVENT and window.burst.any():
+        priors = FAULT
     try:
-        belief, shift_s, notes = _believe(window, priors, signals.input_kind)
+        belief, shift_s = _believe(window, priors, signals.input_kind)
     except (RefusalError, np.linalg.LinAlgError) as failure:
         raise RefusalError(_cause(window, signals, failure, tones_hz)) from None
-    return Attempt(signals.warn(*warnings, *notes), onset, belief, shift_s, mixing)
+    if belief.best.hypothesis.lost_unit:
+        warnings.append(
+            "The power falls with the frequency, as when a metered unit trips. H is that of the units left, from the "
+            "swings after the trip; leaving that unit out of --power gives a narrower interval."
+        )
+    return Attempt(signals.warn(*warnings), onset, belief, shift_s, mixing)
 
 
-def _believe(window: Window, priors: Priors, input_kind: str) -> tuple[Belief, float, list[str]]:
+def _believe(window: Window, priors: Priors, input_kind: str) -> tuple[Belief, float]:
+    """Weigh a window's hypotheses, once its sign and timing are settled. Return the belief and the time shift."""
     if np.ptp(window.power) == 0 or np.ptp(window.speeds[0]) == 0:
-        raise RefusalError("Frequency and power are unrelated: one moves while the other is constant.")
-    hypothesis, shift_s, notes = Hypothesis(), 0.0, []
+        raise RefusalError(UNRELATED)
+    fit, shift_s = fit_swing(window, priors, Hypothesis()), 0.0
     if input_kind != "loss":
         alignment = align(window.speeds[0], window.power, window.rate_hz, window.onset is not None)
-        if _lost_a_metered_unit(window, priors, input_kind):
-            hypothesis = Hypothesis(lost_unit=True)
-            notes.append(
-                "The power falls with the frequency, as when a metered unit trips. H is that of the units left, "
-                "from the swings after the trip; leaving that unit out of --power gives a narrower interval."
+        if input_kind == "generators" and _both_fall(window):
+            fit = max(fit, fit_swing(window, priors, Hypothesis(lost_unit=True)), key=_evidence)
+        if _is_reversed(fit, priors, alignment):
+            raise RefusalError(REVERSED[input_kind])
+        if alignment.shift_s and not fit.hypothesis.lost_unit:
+            fit, priors, shift_s = _try_shift(fit, priors, alignment.shift_s)
+        if alignment.agreement < alignment.chance and not fit.hypothesis.lost_unit:
+            raise RefusalError(UNRELATED)
+        plausible = fit.hypothesis.lost_unit or abs(np.log(fit.unit / fit.window.rough_inertia)) < np.log(FARTHEST_FIT)
+        if fit.pilot_error > WORST_PILOT_ERROR or not plausible:
+            raise RefusalError(
+                "Frequency and power are all but unrelated: the pilot bus does not move with these machines. "
+                "Choose one nearer the area's centre, with inertia pilot."
             )
-        else:
-            _require_relation(alignment, window, input_kind)
-            if shift_s := alignment.shift_s:
-                window = _shifted(window, shift_s)
-                priors = replace(priors, delay_s=((0, SMALL_SHIFT_S, 1),))
-    belief = weigh_hypotheses(window, priors, hypothesis)
-    if belief.best.pilot_error > WORST_PILOT_ERROR and input_kind != "loss":
-        raise RefusalError(
-            "The pilot bus does not move with this power's machines; choose one nearer the area's centre (inertia pilot)."
-        )
+    belief = weigh_dead_bands(fit, priors)
     if belief.half_width > WIDEST_HALF_WIDTH:
         raise RefusalError(
-            f"The data cannot fix H within ±{100 * WIDEST_HALF_WIDTH:.0f} %: there is too little excitation, or the pilot "
-            "bus is poor. Use a longer record, a larger event or more PMUs."
+            f"The data cannot fix H within ±{100 * WIDEST_HALF_WIDTH:.0f} %: there is too little excitation, or the "
+            "pilot bus is poor. Use a longer record, a larger event or more PMUs."
         )
-    return belief, shift_s, notes
+    return belief, shift_s
 
 
-def _lost_a_metered_unit(window: Window, priors: Priors, input_kind: str) -> bool:
-    """Whether power and frequency fall together because a unit in the sum tripped, not because the sign is wrong."""
-    if window.onset is None or input_kind != "generators":
+def _evidence(fit: SwingFit) -> float:
+    return fit.posterior.log_evidence if abs(fit.last_change) < UNSETTLED else -np.inf
+
+
+def _is_reversed(fit: SwingFit, priors: Priors, alignment: Alignment) -> bool:
+    """A poor pilot can mimic a reversed sign in the rough look, so close calls go to the evidence."""
+    if not fit.hypothesis.lost_unit:
+        if alignment.reversed_agreement < max(alignment.agreement, alignment.chance):
+            return False
+        if alignment.reversed_agreement > max(0.8, alignment.agreement + 0.25):
+            return True
+    turned = fit_swing(replace(fit.window, power=-fit.window.power), priors, Hypothesis())
+    return _evidence(turned) > _evidence(fit) and turned.pilot_error < WORST_PILOT_ERROR
+
+
+def _both_fall(window: Window) -> bool:
+    """Whether an event takes power and frequency down together: a metered unit's trip, or else a reversed sign."""
+    if window.onset is None:
         return False
-    prompt, second = (
-        slice(window.onset + 2, window.onset + 2 + round(seconds * window.rate_hz)) for seconds in (0.5, 3)
-    )
-    step, drift = np.median(window.centred(window.power)[prompt]), window.centred(window.speeds[0])[second].mean()
-    if not (step < 0 and drift < 0 and -step > 0.1 * np.ptp(window.power)):
-        return False
-    tripped, plain, turned = (
-        fit_swing(replace(window, power=sign * window.power), priors, Hypothesis(lost_unit=lost))
-        for sign, lost in ((1, True), (1, False), (-1, False))
-    )
-    return tripped.posterior.log_evidence > max(plain.posterior.log_evidence, turned.posterior.log_evidence)
+    prompt, first = (slice(window.onset + 2, window.onset + 2 + round(span * window.rate_hz)) for span in (0.5, 3))
+    step, drift = np.median(window.centred(window.power)[prompt]), window.centred(window.speeds[0])[first].mean()
+    return bool(drift < 0 and -step > 0.1 * np.ptp(window.power))
 
 
-def _require_relation(alignment: Alignment, window: Window, input_kind: str) -> None:
-    least = LEAST_AGREEMENT if window.onset is not None else max(LEAST_AGREEMENT, min(0.8, alignment.chance))
-    if alignment.reversed_agreement > max(least, alignment.agreement + 0.03):
-        if input_kind == "ties":
-            raise RefusalError(
-                "The tie-line flow has a reversed sign, or the event is inside the area: --tie needs flows that are "
-                "positive out of the area, and an event outside it."
-            )
-        raise RefusalError("The power's sign is reversed: frequency rises with it. Generation must be positive.")
-    if alignment.agreement < least:
-        raise RefusalError(
-            "Frequency and power are unrelated; check that both come from the same area and the same time."
-        )
-
-
-def _shifted(window: Window, shift_s: float) -> Window:
-    """Move the speeds earlier by ``shift_s``, keeping the samples that both signals then cover."""
-    samples = np.arange(window.power.size)
-    source = samples + shift_s * window.rate_hz
-    covered = (source >= 0) & (source <= samples[-1])
-    speeds = np.array([np.interp(source[covered], samples, speed) for speed in window.speeds])
-    # The onset was found in whichever signal came first.
-    onset = (
-        None
-        if window.onset is None
-        else max(1, window.onset + max(0, round(-shift_s * window.rate_hz)) - int(np.argmax(covered)))
-    )
-    return replace(window, speeds=speeds, power=window.power[covered], onset=onset)
+def _try_shift(fit: SwingFit, priors: Priors, shift_s: float) -> tuple[SwingFit, Priors, float]:
+    """Delay the power by ``shift_s``, and keep that if it explains the same speeds decisively better."""
+    window, samples = fit.window, np.arange(fit.window.power.size)
+    source = samples - shift_s * window.rate_hz
+    power, onset, covered = np.interp(source, samples, window.power), window.onset, samples >= 0
+    if onset is None:
+        covered = (source >= 0) & (source <= samples[-1])
+        unshifted = replace(window, speeds=window.speeds[:, covered], power=window.power[covered])
+        priors_now, rival = priors, fit_swing(unshifted, priors, Hypothesis())
+    else:
+        priors_now = replace(priors, input_error=max(priors.input_error, SHIFTED_EVENT_ERROR))
+        onset, rival = onset + max(0, round(shift_s * window.rate_hz)), fit  # it was found in the earlier signal
+    loose = replace(priors_now, delay_s=((0, SMALL_SHIFT_S, 1),))
+    shifted = replace(window, speeds=window.speeds[:, covered], power=power[covered], onset=onset)
+    trial = fit_swing(shifted, loose, Hypothesis())
+    return (trial, loose, shift_s) if _evidence(trial) > _evidence(rival) + DECISIVE else (fit, priors, 0.0)
 
 
 def _cause(window: Window, signals: AreaSignals, failure: Exception, tones_hz: list[float]) -> str:
@@ -144,9 +181,9 @@ def _cause(window: Window, signals: AreaSignals, failure: Exception, tones_hz: l
             "use a window without it."
         )
     for name, values in ((signals.frequency_names[0], window.speeds[0]), (signals.power_label, window.power)):
-        peak = window.smooth.power(window.transform(values)).max()
-        if peak < LEAST_SIGNAL_TO_NOISE * window.noise_floor(values):
-            return f'There is too little excitation: "{name}" shows nothing above its noise. Use an event or a longer record.'
+        spectrum = window.smooth.power(window.transform(values))
+        if spectrum.max() < LEAST_SIGNAL_TO_NOISE * min(window.noise_floor(values), np.median(spectrum)):
+            return f'There is too little excitation: "{name}" shows only noise. Use a record with an event.'
     return (
         str(failure) if isinstance(failure, RefusalError) else "The swing equation cannot be fitted to these signals."
     )

@@ -5,13 +5,12 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.special import ndtr, softmax
+from scipy.special import ndtr, ndtri, softmax
 
 from inertia.arrays import Array
-from inertia.estimation.refined.fit import Hypothesis, SwingFit, fit_swing
+from inertia.estimation.refined.fit import SwingFit, fit_swing
 from inertia.estimation.refined.governors import INERTIA
 from inertia.estimation.refined.priors import Priors
-from inertia.estimation.refined.spectra import Window
 
 DEAD_BANDS = np.array([0.009, 0.017, 0.033]) / 60  # grid codes ask for 10 to 36 mHz; each guess is then refined
 DEAD_BAND_ODDS = 0.05
@@ -33,8 +32,8 @@ class Belief:
         return self.fits[int(np.argmax(self.chances))]
 
     @cached_property
-    def distribution(self) -> tuple[Array, Array]:
-        """Values of H in seconds, and the probability that the truth lies under each."""
+    def _given_the_input(self) -> tuple[Array, Array]:
+        """The distribution of H if the input is exactly the machines' power."""
         weights = np.concatenate(
             [chance * fit.posterior.weights for fit, chance in zip(self.fits, self.chances, strict=True)]
         )
@@ -55,30 +54,43 @@ class Belief:
         ].sum()
 
     @cached_property
+    def distribution(self) -> tuple[Array, Array]:
+        """Values of H in seconds, and the probability that the truth lies under each."""
+        values, shares = self._given_the_input
+        if not self.priors.input_error:
+            return values, shares
+        middle, kept = np.interp(0.5, shares, values), (values > 0) & (shares > 1e-4) & (shares < 1 - 1e-4)
+        distance = np.hypot(np.log(values[kept] / middle), self.priors.input_error * ndtri(shares[kept]))
+        return middle * np.exp(np.sign(shares[kept] - 0.5) * distance), shares[kept]
+
+    @cached_property
     def quantiles(self) -> tuple[float, float, float]:
         """The 2.5, 50 and 97.5 % points of H."""
-        values, shares = self.distribution
-        low, middle, high = np.interp([0.025, 0.5, 0.975], shares, values).tolist()
-        return low, middle, high
+        return _quantiles(*self.distribution)
 
     @property
     def half_width(self) -> float:
-        """Half the interval over H; infinite if the fit found no positive H."""
-        low, middle, high = self.quantiles
+        """Half the interval over H, as far as the fit decides it; infinite if it found no positive H."""
+        low, middle, high = _quantiles(*self._given_the_input)
         return (high - low) / (2 * middle) if low > 0 and abs(self.best.last_change) < UNSETTLED else np.inf
 
 
-def weigh_hypotheses(window: Window, priors: Priors, hypothesis: Hypothesis) -> Belief:
-    """Fit a window with linear governors and, for an event, with each dead band that the frequency clearly crosses."""
-    fits = [fit_swing(window, priors, hypothesis)]
+def _quantiles(values: Array, shares: Array) -> tuple[float, float, float]:
+    low, middle, high = np.interp([0.025, 0.5, 0.975], shares, values).tolist()
+    return low, middle, high
+
+
+def weigh_dead_bands(linear: SwingFit, priors: Priors) -> Belief:
+    """Weigh an event's fit with linear governors against one with each dead band that the frequency clearly crosses."""
+    window, hypothesis, fits = linear.window, linear.hypothesis, [linear]
     if window.onset is not None:
-        speed = window.restore(fits[0].centre, window.speed_rises[0], window.power.size)
+        speed = window.restore(linear.centre, window.speed_rises[0], window.power.size)
         speed = window.centred(speed) + window.speeds[0, : window.onset].mean()
         reach = np.percentile(np.abs(speed[window.onset :]), 95)
         for band in DEAD_BANDS[(0.15 * reach < DEAD_BANDS) & (0.85 * reach > DEAD_BANDS)]:
             fit = fit_swing(window, priors, replace(hypothesis, dead_band=band, speed=speed))
             # With a huge gain and no inertia, a dead-band model just copies `speed`; that is no rival to the first fit.
-            if abs(fit.last_change) < UNSETTLED and 0.6 < fit.unit / fits[0].unit < 2.5:
+            if abs(fit.last_change) < UNSETTLED and 0.6 < fit.unit / linear.unit < 2.5:
                 fits.append(fit)
     scores = TEMPERING * np.array([fit.posterior.log_evidence for fit in fits])
     scores[1:] += np.log(DEAD_BAND_ODDS)

@@ -1,12 +1,13 @@
 """Readying the PMUs besides the pilot, so that a useless one does no harm."""
 
 import numpy as np
+from scipy import linalg
 
 from inertia.arrays import Array
 from inertia.conditioning.filters import block_means
 from inertia.estimation.signals import AreaSignals
 
-MOST_COMBINATIONS = 6  # more would only let an event's few degrees of freedom be over-fitted
+MOST_OTHERS = 6  # more would only let an event's few degrees of freedom be over-fitted
 WORST_FILLED_SHARE = 0.2
 FARTHEST = 1.2  # unrelated channels differ by at least √2 times the smaller one's swing
 
@@ -23,12 +24,12 @@ def usable_speeds(signals: AreaSignals) -> tuple[Array, Array, list[str]]:
             warnings.append(f'"{name}" does not move with the pilot, and was left out.')
         else:
             kept.append(index)
-    mixing = np.eye(len(slow))[kept]
-    if len(kept) > 1 + MOST_COMBINATIONS:
-        differences = np.diff(slow[kept[1:]] - slow[0])  # a rate of change, so that the swings outweigh slow drift
-        leading = np.linalg.svd(differences, full_matrices=False)[0][:, :MOST_COMBINATIONS].T
-        leading *= (
-            np.where(leading.sum(axis=1, keepdims=True) < 0, -1, 1) / np.abs(leading).sum(axis=1, keepdims=True) * 2
-        )
-        mixing = np.vstack([mixing[:1], mixing[0] + leading @ (mixing[1:] - mixing[0])])
-    return mixing[:, kept] @ signals.speeds[kept], mixing, warnings
+    if len(kept) > 1 + MOST_OTHERS:
+        swings = np.diff(slow[kept])  # a rate of change, so that swings outweigh slow drift
+        apart = swings[1:] - swings[0]
+        distance = np.linalg.norm(apart, axis=1) / np.linalg.norm(swings[0])
+        near = np.argsort(distance)[: max(MOST_OTHERS, np.count_nonzero(distance < 1))]
+        # Pivoting picks, one after another, the channel that adds most to those before it.
+        picked = near[linalg.qr(apart[near].T, mode="r", pivoting=True)[1][:MOST_OTHERS]]
+        kept = [0, *sorted(kept[1 + at] for at in picked)]
+    return signals.speeds[kept], np.eye(len(slow))[kept], warnings

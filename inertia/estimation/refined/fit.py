@@ -88,6 +88,7 @@ class _Fitter:
         self.variance = swing * (0.05**2 + 0.2 * (window.frequency_hz / 0.8) ** 4)
         self.incoherence = np.full(swing.size, 0.02)
         self.wander_scale, self.ringing_scale, self.mode_scales = 1.0, 1.0, np.ones(MODE_COUNT)
+        self.burst_spectrum = window.transform(window.burst)
         # Regressors built on a noisy power would bias M upwards, so they use its expected true value.
         self.power_floor = window.noise_floor(window.power)
         self.clean_power, self.pilot_gain = window.power_spectrum, np.zeros_like(window.s)
@@ -95,10 +96,13 @@ class _Fitter:
     def improve(self, with_fleets: bool) -> SwingFit:
         window, basis = self.window, self.window.basis
         measured, power = window.power_spectrum / self.inertia, self.clean_power / self.inertia
+        burst = self.burst_spectrum / self.inertia
         impedance, speeds = self.unknowns @ basis, window.delayed_speeds(self.delay_s)
         ends, powers = self._ends_and_powers()
         gains, direct = self._gains_and_speeds(speeds)
-        carriers = dict.fromkeys(powers, -1 / impedance) | dict.fromkeys(gains, power) | dict.fromkeys(direct, 1)
+        carriers = (
+            dict.fromkeys(powers, -1 / impedance) | dict.fromkeys(gains, power - burst) | dict.fromkeys(direct, 1)
+        )
         terms = powers | gains | direct
 
         own = -(basis * self.centre + ends) / impedance
@@ -144,7 +148,7 @@ class _Fitter:
             unit=self.inertia,
             delay_s=self.delay_s,
             centre=self.centre,
-            simulated=-(measured + other_power) / impedance + pilot_gain * measured,
+            simulated=-(measured + other_power) / impedance + pilot_gain * (measured - burst),
             influence=regression.influence(covariance),
             pmu_weights=found["other PMUs"][: len(speeds) - 1],
             last_change=float(unknowns[INERTIA] - 1),
@@ -165,17 +169,13 @@ class _Fitter:
         window, lag_weights = self.window, self.unknowns[GOVERNOR]
         ends, powers = window.ends, {"initial state": self.nuisance.initial_state()}
         if window.onset is not None:
-            governor = lag_weights @ window.basis[GOVERNOR]
-            powers["unmetered"] = self.nuisance.unmetered(self.inertia, governor, self.hypothesis.lost_unit)
+            powers["unmetered"] = self.nuisance.unmetered(self.inertia, lag_weights, self.hypothesis.lost_unit)
+        if window.voltages is not None:
+            powers["load"] = self.nuisance.load_response
         if (speed := self.hypothesis.speed) is not None:
             # Governors see the speed less its clipped copy. The second signal is that copy's derivative by the band.
-            hidden, by_band = (
-                window.transform(values) * window.basis[GOVERNOR] + window.lag_ends(values)
-                for values in (
-                    speed.clip(-self.dead_band, self.dead_band),
-                    np.sign(speed) * (abs(speed) > self.dead_band),
-                )
-            )
+            hidden = window.lagged(speed.clip(-self.dead_band, self.dead_band))
+            by_band = window.lagged(np.sign(speed) * (np.abs(speed) > self.dead_band))
             ends = np.vstack([ends[: GOVERNOR.start], ends[GOVERNOR] - hidden])
             guess = self.hypothesis.dead_band
             powers["dead band"] = Term(-(lag_weights @ by_band)[None], DEAD_BAND_SPREAD * guess, guess - self.dead_band)
@@ -189,7 +189,7 @@ class _Fitter:
         widening = max(priors.least_widening, widening * np.hypot(1, priors.incoherence_widening * typical))
         gains = {
             "reactance": nuisance.reactance(widening),
-            "wander": nuisance.wander(self.incoherence, self.wander_scale),
+            "wander": nuisance.wander(self.incoherence, typical, self.wander_scale),
         }
         direct = {"edges": nuisance.edges(self.inertia), "other PMUs": nuisance.other_pmus(speeds[0] - speeds[1:])}
         if self.window.onset is not None:

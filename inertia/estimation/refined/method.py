@@ -3,7 +3,7 @@
 import numpy as np
 
 from inertia.errors import RefusalError
-from inertia.estimation.refined.attempt import Attempt, attempt
+from inertia.estimation.refined.attempt import BEFORE_EVENT_S, Attempt, attempt
 from inertia.estimation.refined.fit import SwingFit
 from inertia.estimation.refined.governors import DAMPING, GOVERNOR, UNKNOWNS
 from inertia.estimation.refined.spectra import Smoother
@@ -13,22 +13,23 @@ from inertia.estimation.screening import LEAST_AMBIENT_S, largest_event
 from inertia.estimation.signals import AreaSignals
 from inertia.identification import fit_percent
 
-BEFORE_EVENT_S, AFTER_EVENT_S = 5.0, 30.0  # secondary control, which is not modelled, acts after about this long
+AFTER_EVENT_S = 30.0  # secondary control, which is not modelled, acts after about this long
 LEAST_AFTER_EVENT_S = 3.0
 LONGEST_AMBIENT_S = 1200.0  # inertia changes as units start and stop, so older data is not used
 LEAST_RATE_HZ = 4.0  # slower frames fold the local modes into the band that is fitted
 SHOWN_RATE_HZ, SHOWN_BINS = 5.0, 80
-WORST_DAMPING_SPREAD, WORST_RESPONSE_SPREAD = 0.1, 0.2
+WORST_DAMPING_SPREAD, WORST_RESPONSE_SPREAD = 0.05, 0.2
+WEAK_HALF_WIDTH = 0.25
 NOTABLE_SHIFT_S = 0.04
 ASSUMPTIONS = {
     "generators": (),
     "ties": (
         "Tie-line input assumes that the event is outside the area, that every tie is metered, and that the area's "
-        "own load stays as it was. Load that follows voltage or frequency is counted with the machines.",
+        "own load stays as it was. Load that follows the voltage can put H out by half, unless --voltage is given.",
     ),
     "loss": (
         "--loss-mw assumes one sudden loss of that size and nothing else, and gives the whole system's inertia after "
-        "it. Load that falls with the voltage makes H read high; PMUs all over the system make it surer.",
+        "it. Load that follows the voltage can put H out by a third, unless --voltage is given.",
     ),
 }
 
@@ -48,23 +49,16 @@ def run_refined(signals: AreaSignals, onsets: list[int]) -> Estimate:
             refusals.append(refusal)
     if not attempts:
         raise refusals[0]
-    latest = max(attempts, key=lambda each: each.signals.start_s + each.signals.duration_s)
-    low, _, high = latest.belief.quantiles
-    # An event may have changed the inertia, so earlier evidence counts only where the latest agrees with it.
-    current = [
-        each
-        for each in attempts
-        if each is latest or (low < each.belief.quantiles[1] < high and not _lost_unit(attempts))
-    ]
-    chosen = min(current, key=lambda each: each.belief.half_width)
-    end_s = chosen.signals.start_s + chosen.signals.duration_s
-    later = [signals.time_of(onset) for onset in onsets if signals.time_of(onset) >= end_s]
-    stale = [f"This is H before the event at {later[-1]:.1f} s, which may have changed it."] if later else []
-    return _describe(chosen, stale)
-
-
-def _lost_unit(attempts: list[Attempt]) -> bool:
-    return any(each.belief.best.hypothesis.lost_unit for each in attempts)
+    # An event may have changed the inertia. What came before it counts only where what came after is weak, and agrees.
+    last_event_s = signals.time_of(onsets[-1]) if onsets else -np.inf
+    current = [each for each in attempts if each.signals.start_s + each.signals.duration_s > last_event_s]
+    chosen = min(current or attempts, key=lambda each: each.belief.half_width)
+    if chosen.belief.half_width > WEAK_HALF_WIDTH and not chosen.belief.best.hypothesis.lost_unit:
+        low, _, high = chosen.belief.quantiles
+        agreeing = [each for each in attempts if low < each.belief.quantiles[1] < high]
+        chosen = min(agreeing, key=lambda each: each.belief.half_width)
+    stale = f"This is H before the event at {last_event_s:.1f} s, which may have changed it."
+    return _describe(chosen, [] if chosen in current else [stale])
 
 
 def _evidence(signals: AreaSignals, onsets: list[int]) -> list[tuple[slice, int | None]]:
@@ -77,7 +71,7 @@ def _evidence(signals: AreaSignals, onsets: list[int]) -> list[tuple[slice, int 
     if (onset := largest_event(signals, [at for at in onsets if at + least_after <= size])) is not None:
         first, stop = max(0, onset - before), min([onset + after, *(at for at in onsets if at > onset)])
         parts.append((slice(first, stop), onset - first))
-    calms = zip([0, *(at + after for at in onsets)], [*(at - before // 5 for at in onsets), size], strict=True)
+    calms = zip([0, *(at + after for at in onsets)], [*(at - before // 8 for at in onsets), size], strict=True)
     long_calms = [slice(max(first, stop - longest_calm), stop) for first, stop in calms if stop - first >= least_calm]
     if long_calms and signals.input_kind == "generators":
         parts.append((long_calms[-1], None))
@@ -153,7 +147,10 @@ def _working(chosen: Attempt) -> RefinedWorking:
     fit = chosen.belief.best
     window, rise = fit.window, float(fit.window.speed_rises[0])
     count = max(2 * window.frequency_hz.size + 2, round(window.duration_s * SHOWN_RATE_HZ))
-    time_s = np.arange(count) * window.duration_s / count
+    # An event's window may have been lengthened at its start, and a shifted ambient one shortened at either end.
+    end_s = chosen.signals.start_s + chosen.signals.duration_s + min(0, chosen.shift_s) * (chosen.onset is None)
+    time_s = end_s + (np.arange(count) / count - 1) * window.duration_s
+    real = time_s > chosen.signals.start_s - 1e-6
     pilot, power_rise = window.delayed_speeds(fit.delay_s)[0], float(window.rise(window.power))
     # A soft edge on the band keeps a step from ringing in the picture.
     fade = np.cos(np.pi / 2 * window.frequency_hz / window.frequency_hz[-1]) ** 2
@@ -175,10 +172,10 @@ def _working(chosen: Attempt) -> RefinedWorking:
     grid_s, probability = chosen.belief.distribution
     weights = np.append(1 - fit.pmu_weights.sum(), fit.pmu_weights) @ chosen.mixing
     return RefinedWorking(
-        time_s=chosen.signals.start_s + max(0, -chosen.shift_s) + time_s,
-        power=shown[0],
-        speed=shown[1],
-        simulated=shown[2],
+        time_s=time_s[real],
+        power=shown[0, real],
+        speed=shown[1, real],
+        simulated=shown[2, real],
         frequency_hz=window.frequency_hz[middles],
         apparent_inertia_s=(apparent / window.s).real[middles] / 2,
         model_inertia_s=(fit.impedance / window.s).real[middles] / 2,

@@ -11,6 +11,8 @@ from inertia.estimation.refined.governors import GOVERNOR, INERTIA, LAGS_S, impe
 LEAST_BINS_EACH_SIDE = 3.7  # a variance from fewer bins is too rough to weight by
 SWING_BAND_HZ = (0.15, 0.7)  # where inertia, not governors or local modes, mostly sets the response
 END_S = 0.25
+FAULT_CONTRAST = 1.5
+FAULT_S = 0.25  # protection clears a fault within this
 MEMORY_S = 200.0  # a few times the slowest lag
 
 
@@ -43,6 +45,7 @@ class Window:
     onset: int | None
     top_hz: float
     smoothing: float
+    voltages: Array | None = None
 
     @property
     def duration_s(self) -> float:
@@ -98,6 +101,16 @@ class Window:
         return self.transform(self.power)
 
     @cached_property
+    def burst(self) -> Array:
+        """The part of the power, in an event's first moments, that exceeds anything after them: a fault's."""
+        burst = np.zeros(self.power.size)
+        if self.onset is not None:
+            power, cleared = self.centred(self.power), self.onset + max(2, round(FAULT_S * self.rate_hz))
+            limit = FAULT_CONTRAST * np.abs(power[cleared:]).max()
+            burst[:cleared] = power[:cleared] - power[:cleared].clip(-limit, limit)
+        return burst
+
+    @cached_property
     def speed_rises(self) -> Array:
         return self.rise(self.speeds)
 
@@ -115,6 +128,10 @@ class Window:
         """What each lag's state at the window's end adds to the spectrum of its output, if it starts at rest."""
         latest = self.centred(values)[::-1][: self._lag_kernels.shape[1]]
         return -(self._lag_kernels @ latest)[:, None] * self.basis[GOVERNOR]
+
+    def lagged(self, values: Array) -> Array:
+        """The spectrum of each lag's output, if it starts at rest."""
+        return self.transform(values) * self.basis[GOVERNOR] + self.lag_ends(values)
 
     @cached_property
     def ends(self) -> Array:
