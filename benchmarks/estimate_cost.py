@@ -1,6 +1,7 @@
 """The time and memory of one estimate on ten minutes of data, beside the published method in the same run."""
 
 import tracemalloc
+from collections.abc import Callable
 from functools import partial
 
 import inertia
@@ -12,7 +13,7 @@ def tables() -> dict[str, str]:
     """Measure each way of calling the estimator."""
     recording = inertia.simulate("ieee68", Scenario(600, 30, 5, 2, sensors=Sensors(0.1, 0.1))).recording
     five = [f"f_bus{bus}_hz" for bus in (24, 1, 5, 9, 13)]
-    calls = {
+    calls: dict[str, Callable[[], object]] = {
         "published method": partial(inertia.estimate, recording, five[0], "p_nets_mw", method="armax"),
         "refined, one PMU, with the published figure": partial(inertia.estimate, recording, five[0], "p_nets_mw"),
         "refined, five PMUs, with the published figure": partial(inertia.estimate, recording, five, "p_nets_mw"),

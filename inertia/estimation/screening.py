@@ -27,7 +27,7 @@ def screen(signals: AreaSignals) -> tuple[AreaSignals, list[int]]:
         if np.isnan(rows[row]).all():
             raise RefusalError(f'"{names[row]}" holds no values: all is missing. Choose another channel.')
         if np.nanmin(rows[row]) == np.nanmax(rows[row]):
-            raise RefusalError(f'"{names[row]}" is constant, so frozen or without excitation; choose a live channel.')
+            raise RefusalError(f'"{names[row]}" is constant: frozen, or without excitation. Choose another.')
     frozen = np.array(
         [_frozen(values, rows[-1 if row == 0 else 0], signals.rate_hz) for row, values in enumerate(rows)]
     )

@@ -224,3 +224,10 @@ def test_integrating_out_the_nuisance_equals_the_joint_solution():
     np.testing.assert_allclose(covariance @ regression.information, expected[:UNKNOWNS])
     np.testing.assert_allclose(mean, expected[UNKNOWNS:])
     np.testing.assert_allclose(variance, joint.diagonal()[UNKNOWNS:])
+
+
+@pytest.mark.parametrize("seed", [0, 4])
+def test_white_loads_with_their_spiky_bus_frequency_give_h(seed):
+    recording = inertia.simulate(load_grid("ieee68", governors=False), seed=seed).recording
+    for bus in (24, 66):
+        assert inertia.estimate(recording, f"f_bus{bus}_hz", "p_nets_mw").inertia_s == pytest.approx(282.6, rel=0.04)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from inertia.arrays import Array
+from inertia.conditioning.filters import detrend
 from inertia.estimation.refined.spectra import Smoother
 
 BAND_HZ = (0.03, 0.7)
@@ -17,6 +18,7 @@ LONGEST_SHIFT_S = 40.0  # covers a clock on GPS or atomic time instead of UTC
 LONGEST_EVENT_SHIFT_S = 2.5
 SMALL_SHIFT_S = 0.15  # the fit itself finds shifts under this
 CLEAR_GAIN = 0.3  # a larger shift must remove this share of what a small one leaves unexplained
+TAPER_SHARE = 0.12
 LAG_STEP_S = 0.02
 
 
@@ -40,9 +42,12 @@ def align(speed: Array, power: Array, rate_hz: float, is_event: bool) -> Alignme
     count = int(min(BAND_HZ[1], 0.35 * rate_hz) * duration_s) + 1
     frequency_hz = np.arange(1, count + 1) / duration_s
     s, smooth = 2j * np.pi * frequency_hz, Smoother(frequency_hz, max(0.02, 2.1 / duration_s))
-    # Taking out the line between the ends keeps a step from leaking into every bin.
     pair = np.vstack([speed, -power])
-    pair = np.diff(pair, prepend=pair[:, :1]) if is_event else pair - np.linspace(pair[:, 0], pair[:, -1], speed.size).T
+    if is_event:
+        pair = np.diff(pair, prepend=pair[:, :1])  # a step becomes a pulse, which leaks nothing at the ends
+    else:
+        from_end = 0.5 - np.abs(np.linspace(-0.5, 0.5, speed.size))
+        pair = detrend(pair, "line") * np.sin(np.pi / 2 * np.minimum(1, from_end / TAPER_SHARE)) ** 2
     speed_part, power_part = (part / np.sqrt(smooth.power(part)) for part in np.fft.rfft(pair)[:, 1 : count + 1])
     weight = (frequency_hz > BAND_HZ[0]) / (1 + (frequency_hz / WEIGHT_CORNER_HZ) ** 4)
     scale = np.sqrt((weight @ np.abs(speed_part) ** 2) * (weight @ np.abs(power_part) ** 2)) + 1e-300

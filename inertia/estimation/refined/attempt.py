@@ -66,7 +66,7 @@ def attempt(signals: AreaSignals, onset: int | None) -> Attempt:
     if signals.input_kind == "loss":
         # The whole system's centre lies among all the PMUs, and no one of them is its pilot.
         mixing[0], speeds[0] = mixing.mean(axis=0), speeds.mean(axis=0)
-    rows, tones_hz = np.vstack([speeds, signals.power]), []
+    rows, tones_hz = np.vstack([speeds, signals.power]), list[float]()
     while (
         onset is None
         and len(tones_hz) < MOST_TONES
@@ -116,8 +116,7 @@ def _believe(window: Window, priors: Priors, input_kind: str) -> tuple[Belief, f
             fit, priors, shift_s = _try_shift(fit, priors, alignment.shift_s)
         if alignment.agreement < alignment.chance and not fit.hypothesis.lost_unit:
             raise RefusalError(UNRELATED)
-        plausible = fit.hypothesis.lost_unit or abs(np.log(fit.unit / fit.window.rough_inertia)) < np.log(FARTHEST_FIT)
-        if fit.pilot_error > WORST_PILOT_ERROR or not plausible:
+        if _is_poor(fit):
             raise RefusalError(
                 "Frequency and power are all but unrelated: the pilot bus does not move with these machines. "
                 "Choose one nearer the area's centre, with inertia pilot."
@@ -135,12 +134,17 @@ def _evidence(fit: SwingFit) -> float:
     return fit.posterior.log_evidence if abs(fit.last_change) < UNSETTLED else -np.inf
 
 
+def _is_poor(fit: SwingFit) -> bool:
+    plausible = fit.hypothesis.lost_unit or abs(np.log(fit.unit / fit.window.rough_inertia)) < np.log(FARTHEST_FIT)
+    return fit.pilot_error > WORST_PILOT_ERROR or not plausible
+
+
 def _is_reversed(fit: SwingFit, priors: Priors, alignment: Alignment) -> bool:
     """A poor pilot can mimic a reversed sign in the rough look, so close calls go to the evidence."""
     if not fit.hypothesis.lost_unit:
         if alignment.reversed_agreement < max(alignment.agreement, alignment.chance):
             return False
-        if alignment.reversed_agreement > max(0.8, alignment.agreement + 0.25):
+        if alignment.reversed_agreement > max(0.8, alignment.agreement + 0.25) and _is_poor(fit):
             return True
     turned = fit_swing(replace(fit.window, power=-fit.window.power), priors, Hypothesis())
     return _evidence(turned) > _evidence(fit) and turned.pilot_error < WORST_PILOT_ERROR

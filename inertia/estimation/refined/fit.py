@@ -130,7 +130,7 @@ class _Fitter:
         )
 
         impedance = unknowns @ basis
-        pilot_gain = sum(found[name] @ term.rows for name, term in gains.items())
+        pilot_gain = np.sum([found[name] @ term.rows for name, term in gains.items()], axis=0)
         residual = target - np.append(unknowns, standard) @ rows
         noise = window.smooth.power(residual) / window.smooth(1 - regression.leverage(covariance))
         power = measured + self._power_noise(residual, noise, pilot_gain - 1 / impedance)

@@ -123,7 +123,7 @@ def _damping_and_response(fit: SwingFit, governor_probability: float) -> tuple[f
     mean, covariance = fit.unit * fit.posterior.mean, fit.unit**2 * fit.posterior.covariance
     summed = np.zeros(UNKNOWNS)
     summed[DAMPING] = summed[GOVERNOR] = 1
-    response, spread = float(summed @ mean), np.sqrt(max(0, summed @ covariance @ summed))
+    response, spread = float(summed @ mean), np.sqrt(np.abs(summed @ covariance @ summed))
     # Next to no response at all is also a finding, so a small one is judged against M instead of itself.
     if spread > WORST_RESPONSE_SPREAD * max(response, 0.05 * fit.unit) or response < -0.02 * fit.unit:
         return None, None, ["The record is too short or too noisy to fix the frequency response, or D."]
