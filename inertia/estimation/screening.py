@@ -25,7 +25,7 @@ def screen(signals: AreaSignals) -> tuple[AreaSignals, list[int]]:
     rows, names = np.vstack([signals.speeds, signals.power]), (*signals.frequency_names, signals.power_label)
     for row in judged:
         if np.isnan(rows[row]).all():
-            raise RefusalError(f'"{names[row]}" holds no values: all is missing. Choose another channel.')
+            raise RefusalError(f'"{names[row]}" holds no values; choose another channel.')
         if np.nanmin(rows[row]) == np.nanmax(rows[row]):
             raise RefusalError(f'"{names[row]}" is constant: frozen, or without excitation. Choose another.')
     frozen = np.array(
