@@ -12,24 +12,47 @@ from inertia.errors import InputError
 
 @dataclass
 class Column:
-    """One channel as the file holds it. ``quantity`` and ``unit`` are set only where the format states them."""
+    """One channel as the file holds it.
+
+    Attributes
+    ----------
+    name : str
+        As the file gives it; ``TERMINAL:TYPE`` where the file names the two apart. It need not be unique yet.
+    number : int
+        Its column in the file, from 1 and counting time; 0 if it is no column.
+    quantity : str
+        Set only where the format itself states it.
+    unit : str
+        The file's own text from a unit row or field, in any spelling.
+    terminal, phase : str
+        Set where the format says which channels belong together, and which of "A", "B", "C" or "+" this is.
+    bad : array of bool or None
+        The rows that the file itself marks as not measured.
+    """
 
     name: str
     values: Array
     number: int = 0
     quantity: str = ""
     unit: str = ""
+    terminal: str = ""
+    phase: str = ""
+    bad: Array | None = None
 
 
 @dataclass
 class Table:
-    """Rows of channels with a stamp each, in seconds: from ``epoch`` if the file holds dates."""
+    """Rows of channels with a stamp each, in seconds: from ``epoch`` if the file holds dates.
+
+    Rows are in the file's order, and may be late, repeated or strays. ``rate_hz`` is a rate that the file states.
+    """
 
     time_s: Array
     columns: list[Column]
     epoch: datetime | None = None
     nominal_hz: float | None = None
     warnings: list[str] = field(default_factory=list)
+    rate_hz: float | None = None
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,20 @@
+"""The sizes past which input is refused, before memory is spent on it. docs/formats.md lists them."""
+
+from inertia.errors import InputError
+
+MOST_BYTES = 8 * 2**30  # of one file, after decompression
+MOST_EXPANSION = 500  # PMU text compresses about 5 times, a simulator's constants 100; only a bomb does more
+MOST_WORKBOOK_BYTES = 512 * 2**20  # unpacked; workbooks are read whole
+MOST_CHANNELS = 20_000
+MOST_VALUES = 600_000_000  # channels times frames of the grid: about 5.4 GB with their flags
+
+
+def check_shape(source: str, channels: int, frames: int) -> None:
+    """Refuse a record that has too many channels or values."""
+    if channels > MOST_CHANNELS:
+        raise InputError(f"{source} has {channels:,} channels, and the limit is {MOST_CHANNELS:,}; export fewer.")
+    if channels * frames > MOST_VALUES:
+        raise InputError(
+            f"{source} has {channels:,} channels of {frames:,} frames, and the limit is {MOST_VALUES:,} values; "
+            "split it into shorter files."
+        )
