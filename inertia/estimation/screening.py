@@ -40,7 +40,7 @@ def screen(signals: AreaSignals) -> tuple[AreaSignals, list[int]]:
         if (lost := np.mean(signals.bad[row] | np.isnan(rows[row]))) > WORST_MISSING_SHARE:
             cause = "is frozen" if frozen[row].mean() > lost / 2 else "has too much missing data"
             raise RefusalError(
-                f'"{names[row]}" {cause}, for {100 * lost:.0f} % of the record; choose a whole part with --start and --end.'
+                f'"{names[row]}" {cause}, for {100 * lost:.0f} % of the record; cut that out with --start or --end.'
             )
 
     stretch = longest_stretch(rows[judged])
