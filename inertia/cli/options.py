@@ -31,6 +31,13 @@ _READING = {
     "frequency_unit": click.option("--frequency-unit", metavar="UNIT", help="Hz, mHz, rad/s or pu; likewise."),
     "power_unit": click.option("--power-unit", metavar="UNIT", help="W, kW, MW, GW or pu; likewise."),
     "rate_hz": click.option("--rate", "rate_hz", type=float, help="Frames a second; likewise."),
+    "angle_unit": click.option("--angle-unit", metavar="UNIT", help="deg or rad; likewise."),
+    "voltage_kind": click.option(
+        "--voltage-kind", metavar="KIND", help="phase or line: what a voltage phasor holds, for deriving power."
+    ),
+    "day_first": click.option(
+        "--day-first/--month-first", default=None, help="The order in a date such as 03/08/2021."
+    ),
 }
 
 

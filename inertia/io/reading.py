@@ -30,9 +30,14 @@ def read(
     frequency_unit: str | None = None,
     power_unit: str | None = None,
     base_mva: float = 100.0,
+    day_first: bool | None = None,
+    voltage_kind: str | None = None,
+    angle_unit: str | None = None,
 ) -> Recording:
     """Read a CSV or Parquet file, a DataFrame, a mapping of names to arrays, or an array with ``names``."""
-    options = ReadOptions(rate_hz, nominal_hz, frequency_unit, power_unit, base_mva)
+    options = ReadOptions(
+        rate_hz, nominal_hz, frequency_unit, power_unit, base_mva, day_first, voltage_kind, angle_unit, start, end
+    )
     path = Path(source) if isinstance(source, str | os.PathLike) else None
     label = path.name if path else "the data"
     try:

@@ -8,6 +8,10 @@ import numpy as np
 from inertia.arrays import Array
 from inertia.conditioning.units import FREQUENCY_UNITS, POWER_UNITS
 from inertia.errors import InputError
+from inertia.recording import Instant
+
+VOLTAGE_KINDS = ("phase", "line")
+ANGLE_UNITS = ("deg", "rad")
 
 
 @dataclass
@@ -64,12 +68,18 @@ class ReadOptions:
     frequency_unit: str | None = None
     power_unit: str | None = None
     base_mva: float = 100.0
+    day_first: bool | None = None
+    voltage_kind: str | None = None
+    angle_unit: str | None = None
+    start: Instant = None
+    end: Instant = None
 
     def __post_init__(self) -> None:
         for flag, value in (("--rate", self.rate_hz), ("--nominal-hz", self.nominal_hz), ("--base-mva", self.base_mva)):
             if value is not None and not 0 < value < np.inf:
                 raise InputError(f"{flag} must be a positive number, not {value:g}.")
-        for key, allowed in (("frequency_unit", FREQUENCY_UNITS), ("power_unit", POWER_UNITS)):
+        choices = {"frequency_unit": FREQUENCY_UNITS, "power_unit": POWER_UNITS}
+        for key, allowed in (*choices.items(), ("voltage_kind", VOLTAGE_KINDS), ("angle_unit", ANGLE_UNITS)):
             if (unit := getattr(self, key)) is not None:
                 spelled = {name.lower(): name for name in allowed}.get(unit.lower())
                 if spelled is None:
