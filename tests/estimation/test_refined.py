@@ -231,3 +231,10 @@ def test_white_loads_with_their_spiky_bus_frequency_give_h(seed):
     recording = inertia.simulate(load_grid("ieee68", governors=False), seed=seed).recording
     for bus in (24, 66):
         assert inertia.estimate(recording, f"f_bus{bus}_hz", "p_nets_mw").inertia_s == pytest.approx(282.6, rel=0.04)
+
+
+def test_a_central_pmu_takes_the_place_of_a_pilot_at_the_border(ambient):
+    channels = [f"f_bus{bus}_hz" for bus in (50, 10, 12, 13)]
+    result = inertia.estimate(ambient.recording, channels, "p_nyps_mw")
+    assert result.inertia_s == pytest.approx(647.5, rel=0.06)
+    assert any("took its place" in warning for warning in result.warnings)

@@ -1,5 +1,6 @@
 """One attempt at H: on one event, or on one stretch of ambient data. It ends in a belief or a refusal."""
 
+import contextlib
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,7 +10,7 @@ from inertia.conditioning.tones import remove_tone, strongest_tone
 from inertia.errors import RefusalError
 from inertia.estimation.refined.alignment import SMALL_SHIFT_S, Alignment, align
 from inertia.estimation.refined.averaging import UNSETTLED, Belief, weigh_dead_bands
-from inertia.estimation.refined.channels import usable_speeds
+from inertia.estimation.refined.channels import most_central_first, usable_speeds
 from inertia.estimation.refined.fit import Hypothesis, SwingFit, fit_swing
 from inertia.estimation.refined.priors import (
     AMBIENT,
@@ -27,7 +28,8 @@ from inertia.estimation.signals import AreaSignals
 BEFORE_EVENT_S = 8.0
 DECISIVE = 6.0  # a difference in log evidence
 WIDEST_HALF_WIDTH = 0.5  # an interval wider than this tells an operator nothing
-WORST_PILOT_ERROR = 0.6
+POOR_PILOT_ERROR, WORST_PILOT_ERROR = 0.2, 0.6
+BETTER_PILOT = 0.6  # another PMU must have under this share of the pilot's error to replace it
 FARTHEST_FIT = 3.0  # governors and pilots bend the plain ratio of power to RoCoF, but never by this factor
 LEAST_SIGNAL_TO_NOISE = 4.0
 MOST_TONES = 4  # a limit cycle brings its harmonics
@@ -54,8 +56,34 @@ class Attempt:
 
 
 def attempt(signals: AreaSignals, onset: int | None) -> Attempt:
-    """Fit signals with no gap in the pilot or the power, or refuse with the cause."""
+    """Fit signals with no gap in the pilot or the power, or refuse with the cause.
+
+    If the pilot proves poor, the most central of the other PMUs is tried in its place.
+    """
     speeds, mixing, warnings = usable_speeds(signals)
+    signals = signals.warn(*warnings)
+    if len(speeds) < 3 or signals.input_kind == "loss":
+        return _attempt(signals, onset, speeds, mixing)
+    try:
+        first = _attempt(signals, onset, speeds, mixing)
+        error, refusal = first.belief.best.pilot_error, None
+    except RefusalError as failure:
+        error, refusal = WORST_PILOT_ERROR, failure
+    if error > POOR_PILOT_ERROR:
+        order = most_central_first(speeds, signals.rate_hz)
+        name = signals.frequency_names[int(np.argmax(mixing[order[0]]))]
+        swapped = signals.warn(f'"{name}" lies nearer the centre of inertia than the pilot, and took its place.')
+        with contextlib.suppress(RefusalError):
+            second = _attempt(swapped, onset, speeds[order], mixing[order])
+            if second.belief.best.pilot_error < BETTER_PILOT * error:
+                return second
+    if refusal:
+        raise refusal
+    return first
+
+
+def _attempt(signals: AreaSignals, onset: int | None, speeds: Array, mixing: Array) -> Attempt:
+    warnings = []
     priors = AMBIENT if onset is None else PRIORS[signals.input_kind]
     voltages = None if signals.voltages is None else signals.voltages[np.isfinite(signals.voltages).all(axis=1)]
     if voltages is not None and len(voltages):

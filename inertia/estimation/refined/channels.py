@@ -33,3 +33,10 @@ def usable_speeds(signals: AreaSignals) -> tuple[Array, Array, list[str]]:
         picked = near[linalg.qr(apart[near].T, mode="r", pivoting=True)[1][:MOST_OTHERS]]
         kept = [0, *sorted(kept[1 + at] for at in picked)]
     return signals.speeds[kept], np.eye(len(slow))[kept], warnings
+
+
+def most_central_first(speeds: Array, rate_hz: float) -> list[int]:
+    """An order of the rows that starts with the one, besides the pilot, that lies nearest all the others."""
+    swings = np.diff(block_means(speeds, max(1, round(rate_hz / 2))))
+    central = 1 + int(np.argmin([np.linalg.norm(swings - row, axis=1).sum() for row in swings[1:]]))
+    return [central, *(index for index in range(len(speeds)) if index != central)]

@@ -61,10 +61,10 @@ class Priors:
     power_drift: float = 0.0  # the share of the event's power that the metered input may miss for a few seconds
 
     # The posterior of a model this flexible is still too narrow; these widen it to its measured coverage.
-    interval_scale: float = 1.17
-    interval_floor: float = 0.007
+    interval_scale: float = 1.22
+    interval_floor: float = 0.009
     input_error: float = 0.0  # in the logarithm of H: how far the input's scale may be from the machines' power
-    interval_pilot_share: float = 0.12
+    interval_pilot_share: float = 0.18
 
 
 AMBIENT = Priors()
