@@ -7,6 +7,8 @@ MOST_EXPANSION = 500  # PMU text compresses about 5 times, a simulator's constan
 MOST_WORKBOOK_BYTES = 512 * 2**20  # unpacked; workbooks are read whole
 MOST_CHANNELS = 20_000
 MOST_VALUES = 600_000_000  # channels times frames of the grid: about 5.4 GB with their flags
+MOST_CONFIGURATION_BYTES = 16 * 2**20  # of a COMTRADE .cfg, which has a short line a channel
+MOST_JOINED_GAP = 20  # joined files may span this many times the frames that they hold
 
 
 def check_shape(source: str, channels: int, frames: int) -> None:
@@ -18,3 +20,9 @@ def check_shape(source: str, channels: int, frames: int) -> None:
             f"{source} has {channels:,} channels of {frames:,} frames, and the limit is {MOST_VALUES:,} values; "
             "split it into shorter files."
         )
+
+
+def check_bytes(source: str, size: int, most: int = MOST_BYTES) -> None:
+    """Refuse content of more than ``most`` bytes."""
+    if size > most:
+        raise InputError(f"{source} is {size / 2**20:,.0f} MiB, and the limit is {most / 2**20:,.0f}; split it.")
