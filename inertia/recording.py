@@ -28,7 +28,12 @@ class Flag(enum.IntFlag):
     """Why a sample is not a measurement. A good sample has no flag."""
 
     ABSENT = 1
-    FILLED = 2
+    FILLED = 2  # bridged with a straight line; another bit says why it had to be
+    DEAD = 4  # the zero or 65.536 Hz of a dead device
+    MARKED = 8  # the file itself says so
+    STATUS = 16  # a bad C37.118 status word
+    HELD = 32
+    SPIKE = 64
 
 
 @dataclass(frozen=True)
@@ -36,7 +41,8 @@ class Channel:
     """What one channel measures.
 
     ``unit`` is empty where the file left it in doubt. ``column`` counts from 1, time included, and is 0 for a
-    channel that is not a column of the file.
+    channel that is not a column of the file. Channels of one ``terminal`` were measured together. ``doubt`` is the
+    flag that must be given before a derived channel can be used.
     """
 
     name: str
@@ -44,6 +50,12 @@ class Channel:
     unit: str = ""
     column: int = 0
     derived: bool = False
+    terminal: str = ""
+    phase: str = ""
+    doubt: str = ""
+
+
+_DESCRIPTION = ("quantity", "unit", "column", "derived", "terminal", "phase", "doubt")
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -68,20 +80,21 @@ class Recording:
         *,
         flags: Array | None = None,
         start: float | datetime = 0.0,
+        offset_s: float = 0.0,
         **attributes: Any,
     ) -> Recording:
-        """Wrap rows that are already on a grid and in standard units. Nothing is checked or repaired."""
-        first_s = 0.0 if isinstance(start, datetime) else start
+        """Wrap rows that are already on a grid and in standard units. Nothing is checked or repaired.
+
+        The first sample comes ``offset_s`` after ``start``.
+        """
+        first_s = offset_s + (0.0 if isinstance(start, datetime) else start)
         attributes |= {"rate_hz": rate_hz, "origin": start.isoformat() if isinstance(start, datetime) else None}
         if flags is None:
             flags = np.isnan(values).view(np.uint8)
         coordinates = {
             "channel": np.array([channel.name for channel in channels], dtype=object),
             "time": ("time", first_s + np.arange(values.shape[1]) / rate_hz, {"units": "s"}),
-            **{
-                field: ("channel", [getattr(channel, field) for channel in channels])
-                for field in ("quantity", "unit", "column", "derived")
-            },
+            **{field: ("channel", [getattr(channel, field) for channel in channels]) for field in _DESCRIPTION},
         }
         variables = {"value": (("channel", "time"), values), "flag": (("channel", "time"), flags)}
         known = {key: value for key, value in attributes.items() if value is not None}
@@ -90,8 +103,11 @@ class Recording:
     @cached_property
     def channels(self) -> dict[str, Channel]:
         """Each channel's description by name, in the file's order."""
-        fields = (self.dataset[key].values.tolist() for key in ("channel", "quantity", "unit", "column", "derived"))
-        return {row[0]: Channel(*row) for row in zip(*fields, strict=True)}
+        fields = {key: self.dataset[key].values.tolist() for key in _DESCRIPTION if key in self.dataset.coords}
+        return {
+            name: Channel(name, **{key: field[row] for key, field in fields.items()})
+            for row, name in enumerate(self.dataset["channel"].values.tolist())
+        }
 
     @property
     def source(self) -> str:

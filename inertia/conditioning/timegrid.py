@@ -24,15 +24,21 @@ class FrameGrid:
     note: str = ""
 
 
-def fit_grid(time_s: Array, rate_hz: float | None = None) -> FrameGrid:
-    """Find the frame grid behind sorted stamps, which may be rounded, jittered, bunched, repeated or uneven."""
+def fit_grid(time_s: Array, rate_hz: float | None = None, hint_hz: float | None = None) -> FrameGrid:
+    """Find the frame grid behind sorted stamps, which may be rounded, jittered, bunched, repeated or uneven.
+
+    ``rate_hz`` is imposed. ``hint_hz``, a rate that the file states, is tried first if the stamps bear it out.
+    """
     offsets = time_s - time_s[0]
     steps = np.diff(offsets)
     if rate_hz is not None and not _plausible(offsets, rate_hz):
         note = f"The time stamps disagree with --rate {rate_hz:g}, so the rows were taken as consecutive frames."
         return FrameGrid(time_s[0], rate_hz, time_s.size, np.arange(time_s.size), note)
     rates = [rate_hz] if rate_hz else _candidate_rates(offsets, steps)
-    densest = SPARSE_FRAMES_PER_ROW * _mean_rate(offsets)
+    mean_rate = _mean_rate(offsets)
+    if hint_hz and not rate_hz and 0.96 <= hint_hz / mean_rate < 1.19:
+        rates.insert(0, hint_hz)
+    densest = SPARSE_FRAMES_PER_ROW * mean_rate
     full, sparse = [rate for rate in rates if rate <= densest], [rate for rate in rates if rate > densest]
     if grid := _nearest_grid(time_s, full):
         return grid

@@ -3,6 +3,7 @@
 import numpy as np
 
 from inertia.arrays import Array
+from inertia.conditioning.phasors import TURN, unwrapped
 from inertia.errors import InputError
 from inertia.recording import Recording
 
@@ -112,9 +113,28 @@ def powers_mw(recording: Recording, names: list[str]) -> tuple[Array, list[str]]
     return rows, warnings
 
 
+def angles_rad(recording: Recording, names: list[str]) -> Array:
+    """Return the chosen angles unwrapped, in radians. Long gaps stay NaN, and may hide whole turns."""
+    rows = recording.values(names)
+    for name, row in zip(names, rows, strict=True):
+        channel = recording.channels[name]
+        if channel.unit not in TURN:
+            if channel.quantity.endswith("angle"):
+                raise InputError(
+                    f'{recording.source} does not tell the unit of "{name}"; give --angle-unit (deg, rad).'
+                )
+            raise InputError(f'"{name}" in {recording.source} is not known to be an angle; choose another channel.')
+        row[:] = unwrapped(row, TURN[channel.unit]) * (2 * np.pi / TURN[channel.unit])
+    return rows
+
+
 def _unit(recording: Recording, name: str, quantity: str, allowed: tuple[str, ...]) -> str:
     """The unit of a channel that the user has chosen as a ``quantity``, or "" if nobody has told it."""
     channel = recording.channels[name]
+    if channel.doubt:
+        raise InputError(
+            f'{recording.source} leaves in doubt how to derive "{name}" from phasors; give {channel.doubt}.'
+        )
     if channel.quantity == quantity:
         return channel.unit
     stated = recording.dataset.attrs.get(f"{quantity}_unit", "")
