@@ -22,6 +22,10 @@ NEIGHBOURS = 10  # frames on each side that show how a channel moves there
 LASTING_S = 1.0
 HISTORY_S = 5.0
 MOST_SPIKE_SHARE = 0.05  # a channel with more jumps than this is jumpy by nature
+SINGLE_PRECISION = 2.5e-7  # of the value: a steady simulation jitters by this much, and then settles
+SOLVER_NOISE = 1e-8  # the same, for a value near zero
+REPEAT_WINDOW = 60  # frames on each side in which a channel's own repeats are counted
+MOST_REPEAT_CHANCE = 0.01  # of one frame: chance repeats come in runs, so length alone proves little
 CHANCE_HOLDS = 0.01  # runs in a record that may be called held by chance
 
 
@@ -60,14 +64,31 @@ def held_runs(rows: Sequence[Array], motions: Sequence[Motion], least_frames: in
             return np.empty((0, 2), int)
     found = runs(same) + 1
     found = found[(found[:, 0] > 3) & (found[:, 1] - found[:, 0] >= least_frames)]
+    evidence = np.array([_evidence(row, motion, found) for row, motion in zip(rows, motions, strict=True)])
+    needed = np.maximum(np.log(size / CHANCE_HOLDS) / (found[:, 1] - found[:, 0]), -np.log(MOST_REPEAT_CHANCE))
+    likely = evidence.sum(axis=0) > needed
+    found, evidence, needed = found[likely], evidence[:, likely], needed[likely]
+    if not found.size:
+        return found
+    # Polar values made from whole-number phasors look fine-grained, and show their coarseness only by repeating.
+    low, high = found[:, 0] - REPEAT_WINDOW, found[:, 1] + REPEAT_WINDOW
+    for row, weight in zip(rows, evidence, strict=True):
+        alone = np.flatnonzero((row[1:] == row[:-1]) & ~same)
+        share = (np.searchsorted(alone, high) - np.searchsorted(alone, low)) / (2 * REPEAT_WINDOW)
+        np.minimum(weight, -np.log(np.clip(4 * np.maximum(share, alone.size / size), 1e-12, 1)), out=weight)
+    return found[evidence.sum(axis=0) > needed]
+
+
+def _evidence(values: Array, motion: Motion, found: Array) -> Array:
+    """For each run, minus the logarithm of the chance that a channel moving as it does there repeats once."""
     first, stop = found.T
-    log_chance = np.zeros(first.size)
-    for row, motion in zip(rows, motions, strict=True):
-        if motion.least:
-            before = _middle_step(row, first - 4, motion.turn)
-            after = np.where(stop + 4 > size, before, _middle_step(row, stop, motion.turn))
-            log_chance -= np.log(np.fmax(np.minimum(before, after) / (2 * motion.least), 1))
-    return found[log_chance * (stop - first) < np.log(CHANCE_HOLDS / size)]
+    if not motion.least:
+        return np.zeros(first.size)
+    before = _middle_step(values, first - 4, motion.turn)
+    after = np.where(stop + 4 > values.size, before, _middle_step(values, stop, motion.turn))
+    resolution = np.maximum(max(motion.least, SOLVER_NOISE), SINGLE_PRECISION * np.abs(values[first]))
+    choices = np.minimum(before, after) / (2 * resolution)
+    return np.log(np.where(choices > 2, choices, 1))
 
 
 def _middle_step(values: Array, first: Array, turn: float) -> Array:
@@ -125,17 +146,18 @@ def _lasts(values: Array, first: int, stop: int, motion: Motion, rate_hz: float)
 def witnessed(values: Array, motions: Array, row: int, first: int, stop: int, others: Array) -> bool:
     """Whether any of the rows ``others`` moves unusually while ``row`` departs.
 
-    ``motions`` has a row for each channel: the step that is nothing unusual for it, and its turn or zero.
+    ``motions`` has a row for each channel: its usual step, its resolution if it is coarse, and its turn or zero.
     """
-    lead = min(first - 1, 3 * NEIGHBOURS)
+    lead = min(first - 1, NEIGHBOURS)
     others = others[others != row]
     if values[row, first] == 0:
         others = others[values[others, first] != 0]  # channels that drop out together prove nothing
-    usual, turn = motions[others].T
+    usual, resolution, turn = motions[others].T
     steps = np.diff(values[others, first - 1 - lead : stop + 3])
     angles = turn > 0
     steps[angles] -= turn[angles, None] * np.rint(steps[angles] / turn[angles, None])
     sizes, split = np.abs(steps), max(0, lead - 2)
     before = np.fmax.reduce(sizes[:, :split], axis=1, initial=0)
     during = np.fmax.reduce(sizes[:, split:], axis=1, initial=0)
-    return bool(np.any(during > WITNESS_CONTRAST * np.maximum(before, usual)))
+    beyond_flicker = np.nansum(sizes[:, split:], axis=1) > WITNESS_CONTRAST * resolution
+    return bool(np.any(beyond_flicker & (during > WITNESS_CONTRAST * np.maximum(before, usual))))

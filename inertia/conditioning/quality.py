@@ -137,9 +137,9 @@ def _mark_spikes(
     channels: Sequence[Channel], motions: list[glitches.Motion], values: Array, flags: Array, rate_hz: float
 ) -> None:
     others = np.flatnonzero([channel.quantity != "status" for channel in channels])
-    usual = np.array([(max(motion.usual, motion.least * motion.quantised), motion.turn) for motion in motions])
+    usual = np.array([(motion.usual, motion.least * motion.quantised, motion.turn) for motion in motions])
     spikes = []
-    for row in others:
+    for row in others.tolist():
         quantity, motion = channels[row].quantity, motions[row]
         if quantity == "rocof" or (quantity == "other" and not motion.usual):
             continue  # spiky by nature, or a digital signal

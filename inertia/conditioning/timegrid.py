@@ -96,7 +96,9 @@ def _candidate_rates(offsets: Array, steps: Array) -> list[float]:
     counts = np.rint(steps / step)
     short = counts <= 10  # a long gap's count of frames is only as good as the rough step
     measured = float(counts[short].sum() / steps[short].sum()) if counts[short].any() else 1 / step
-    return list(dict.fromkeys([_tidy(measured, 0.002), *standard, measured]))
+    tidy = _tidy(measured, 0.002)
+    drifts = tidy not in STANDARD_RATES_HZ and abs(tidy - measured) * offsets[-1] > 0.1  # frames, over the record
+    return list(dict.fromkeys([*standard, measured, tidy] if drifts else [tidy, *standard, measured]))
 
 
 def _nearest_frames(offsets: Array, rate_hz: float) -> Array | None:

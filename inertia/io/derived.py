@@ -190,7 +190,7 @@ def _assumption(kind: str, phases: int) -> str:
     if not kind:
         return "{} is in doubt, as its voltage could be line to neutral or line to line; give --voltage-kind."
     source = "the phasors of three phases" if phases == 3 else "phasors, as a balanced three-phase power"
-    return f"{{}} was derived from {source}, with voltages taken as {KINDS[kind]}; --voltage-kind overrides."
+    return f"Derived {{}} from {source}, with voltages taken as {KINDS[kind]}; --voltage-kind overrides."
 
 
 def _unit(channel: Channel, values: Array) -> str:

@@ -18,8 +18,9 @@ from inertia.io import vocabulary as known
 from inertia.io.vocabulary import unaccented, unit_named
 
 _WORD = re.compile(
-    r"(?i:d_?f/d_?t|dfdt|dfreq|m?hz/s(?:ec)?|rad/s(?:ec)?|m/s|p\.u\.?|per[ _-]unit|[mk]vars?|mhz)(?![a-z])"
-    r"|(?<![a-z])k[VWA]h?(?![a-z])|k[VW]$|MWh|[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+|[°º%]"
+    r"(?i:d_?f/d_?t|dfdt|dfreq|m?hz/s(?:ec)?|rad[/_]s(?:ec)?|m/s|p\.u\.?|per[ _-]unit|[mk]vars?|mhz)(?![a-z])"
+    r"|(?i:power|freq|frequency|dev|voltage|current)(?=mHz|k[VWA])"
+    r"|(?:k[VWA]h?|mW|MWh)(?![a-z])|[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+|[°º%]"
 )
 _PSSE = re.compile(r"(?:^|[\s:])([A-Z]{3,4}) +(\d+ *(?:\[.*\].*|TO +\d+.*))$")
 _POWERFACTORY = re.compile(r"(?:^|[\s:])[smcne]:(\w+)(?::(\w+))?(?::([ABC]))?(?: in (\S+))?$")
@@ -80,6 +81,10 @@ def interpret(name: str, unit_text: str = "", habits: Habits | None = None) -> M
     station, colon, kind = name.rpartition(":")
     if kind == "F_ANGLE":
         return Meaning("frequency", unit or "Hz", station)
+    if colon and unit_named(kind) and (named := interpret(station, "", habits).quantity) != "other":
+        meaning = interpret(station, kind, habits)  # NAME:UNIT
+        if meaning.quantity == named:
+            return meaning
     if colon:
         meaning = _from_words(kind, unit, habits)
         if meaning.quantity != "other" or meaning.hint or meaning.unit not in ("", "pu"):

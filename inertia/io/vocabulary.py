@@ -103,4 +103,4 @@ def unaccented(text: str) -> str:
 
 def unit_named(text: str) -> str:
     """The standard spelling of the unit that a whole text names, or ""."""
-    return UNITS.get(re.sub(r"[\s.()\[\]_-]", "", unaccented(text).lower()), "")
+    return UNITS.get(re.sub(r"[\s.()\[\]_-]", "", unaccented(text).lower().replace("rad_s", "rad/s")), "")
