@@ -14,7 +14,7 @@ from typing import Any
 from inertia.errors import InputError
 from inertia.io import limits
 
-BLOCK_BYTES = 8 * 2**20  # enough to keep the parser's threads busy, and small beside a long record
+BLOCK_BYTES = 4 * 2**20  # enough to keep the parser's threads busy, and small beside a long record
 LONGEST_LINE = 4 * 2**20  # 200 bytes for each of the most channels allowed
 SMALL_BYTES = 16 * 2**20  # costs nothing to unpack, however well it was compressed
 # UTF-32 comes first, as its little-endian mark starts with that of UTF-16.
@@ -31,15 +31,14 @@ def read_blocks(path: Path, label: str, warnings: list[str]) -> Generator[bytes,
     """Yield the file's text in blocks that each end in a line feed, the only line ending left in them."""
     rest = b""
     for chunk in _narrowed(_unpacked(path, label)):
-        text = rest + chunk
-        end = max(text.rfind(b"\n"), text.rfind(b"\r", 0, -1)) + 1  # a last CR may be half of a CRLF
-        rest = text[end:]
+        end = max(chunk.rfind(b"\n"), chunk.rfind(b"\r", 0, -1)) + 1  # a last CR may be half of a CRLF
+        text, rest = (b"".join([rest, memoryview(chunk)[:end]]), chunk[end:]) if end else (b"", rest + chunk)
         if len(rest) > LONGEST_LINE:
             raise InputError(
                 f"{label} has a line of more than {LONGEST_LINE // 2**20} MiB, so it is no table with one row a frame."
             )
         if end:
-            yield _plain(text[:end], label, warnings)
+            yield _plain(text, label, warnings)
     if rest := rest.rstrip(b"\0\x1a"):  # what a crash or DOS leaves at the end
         yield _plain(rest + b"\n", label, warnings)
 

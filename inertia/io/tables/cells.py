@@ -22,7 +22,9 @@ STAMP = re.compile(
     r"'?(?:[^\W\d]{2,10}\.?,? )?(?:"  # a weekday
     r"\d{1,4}[-/.年] ?\d{1,2}[-/.月] ?\d{1,4}|\d{1,4}\.?[-/ ]?(?:de )?[^\W\d]{3,10}\.?[-/ ,]*(?:de )?\d{2,4}"
     r"|[^\W\d]{3,10}\.?[- ]\d{1,2}(?:st|nd|rd|th)?,?[- ]\d{4}|\d{8}[T_ -]\d{4}|\d+:\d\d"
-    r")[\w\s:.,+/()\[\]-]{0,45}"
+    r")[\w:.+/()\[\]-]{0,40}(?:,\d{1,9}(?:Z|[+-]\d\d:?\d\d)?|,)?"
+    r"(?:[ \u00a0\u202f]{1,2}(?:-|\(?[^\W\d][\w./+:)-]*|[+-]\d\d:?\d\d|\d{6}[\d.]*"  # a zone, or AM
+    r"|(?:\d+:\d\d|\d\d?\.\d\d\.\d\d)[\w:.+-]*(?:,\d{1,9}(?:Z|[+-]\d\d:?\d\d)?)?)){0,4}"  # the time of day
 )
 LONGEST_VALUE = 80  # characters; also bounds the time that the patterns above can take
 COMMENT = re.compile(r"""\s*"?(?:#(?!N/[AD]|NV|[A-Z/0]+!)|//|%|!)""")
@@ -62,5 +64,7 @@ def kind_of(cell: str) -> Kind:
 
 def shown(cell: str) -> str:
     """Quote a cell in a message: short, and with nothing in it that a terminal would act on."""
-    text = "".join(letter if letter.isprintable() else "?" for letter in cell[:40])
+    text = cell[:40]
+    if not text.isprintable():
+        text = "".join(letter if letter.isprintable() else "?" for letter in text)
     return f'"{text}{"..." if len(cell) > 40 else ""}"'

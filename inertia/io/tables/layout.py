@@ -148,14 +148,16 @@ def _header_rows(rows: Sequence[Row], start: int, kinds: list[Kind]) -> list[int
 
 
 def _is_title(row: Row, filled: list[bool]) -> bool:
-    return 2 * sum(filled) < len(filled) and not any(TIME_NAME.search(cell) for cell in row)
+    sparse = 2 * sum(filled) < len(filled) or (not filled[-1] and Kind.NUMBER in map(kind_of, row))
+    return sparse and not any(TIME_NAME.search(cell) for cell in row)
 
 
 def _is_commented_header(rows: Sequence[Row], index: int, kinds: list[Kind]) -> bool:
     """A comment is the header if it has a cell for each column and no plain row above it has."""
     cells = [cell for cell in uncommented(rows[index]) if cell]
     plain = any(sum(map(bool, row)) >= len(kinds) and not _is_comment(row) for row in rows[max(0, index - 9) : index])
-    return not plain and len(cells) <= len(rows[index]) <= len(kinds) + 1
+    telling = is_unit_row(cells) or any(TIME_NAME.search(cell) or "hz" in cell.lower() for cell in cells)
+    return telling and not plain and len(rows[index]) <= len(kinds) + 1
 
 
 def _extends(row: Row, below: list[Row], used: list[int], filled: list[bool]) -> bool:

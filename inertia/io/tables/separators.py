@@ -27,24 +27,29 @@ def split(line: str, separator: str) -> list[str]:
 
 
 def find_separator(lines: Sequence[str]) -> str:
-    """Choose the separator that Excel's ``sep=`` line states, or else that leaves most cells a number or a stamp."""
+    """Choose the separator that Excel's ``sep=`` line states, or else that puts most text in numbers and stamps."""
     if lines and (stated := DECLARATION.fullmatch(lines[0])) and stated[1] in EXPLICIT + SPACES + ":~^":
         return stated[1]
     rows = [line for line in lines if re.search(r"\d", line) and not COMMENT.match(line)]
     rows = rows[len(rows) // 3 :]
-    sample = [line[:SAMPLED_LETTERS] for line in rows[:: len(rows) // SAMPLED_LINES + 1]]
+    sample = [_shortened(line) for line in rows[:: len(rows) // SAMPLED_LINES + 1]]
     shares = {separator: _share_of_values(sample, separator) for separator in EXPLICIT}
     best = max(shares, key=shares.__getitem__)
     if _share_of_values(sample, SPACES) > shares[best]:
-        holders = [cell for line in sample for cell in split(line, SPACES)[:-1] if best in cell]
-        if not shares[best] or (holders and all(kind_of(cell) in VALUES for cell in holders)):
+        holders = [cell for line in sample for cell in split(line, SPACES) if best in cell]
+        if not shares[best] or all(kind_of(cell) in VALUES for cell in holders):
             return SPACES
     return best if shares[best] else NONE
 
 
+def _shortened(line: str) -> str:
+    return line if len(line) <= SAMPLED_LETTERS else line[:SAMPLED_LETTERS].rstrip(".,+-eE")
+
+
 def _share_of_values(lines: list[str], separator: str) -> float:
     rows = [cells for line in lines if len(cells := split(line, separator)) > 1]
-    kinds = [kind for cells in rows for cell in cells if (kind := kind_of(cell)) not in (Kind.EMPTY, Kind.MISSING)]
-    if 2 * len(rows) < len(lines) or not kinds:
+    cells = [(len(cell), kind_of(cell)) for row in rows for cell in row]
+    letters = sum(length for length, kind in cells if kind is not Kind.MISSING)
+    if 2 * len(rows) < len(lines) or not letters:
         return 0.0
-    return sum(kind in VALUES for kind in kinds) / len(kinds)
+    return sum(length for length, kind in cells if kind in VALUES) / letters

@@ -80,6 +80,9 @@ class Gatherer:
         for index, cells in zip(self.places, run.columns, strict=True):
             if index in self.texts:
                 self.texts[index] += cells.chunks
+            elif pa.types.is_floating(cells.type):
+                for chunk in cells.chunks:
+                    self._floats[index] += chunk.to_numpy(zero_copy_only=False).data
             else:
                 values = self.sheet.numbers.read(cells, place(self.sheet.columns[index]), self.rows)
                 self._floats[index] += values.data

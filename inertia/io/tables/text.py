@@ -20,6 +20,8 @@ from inertia.io.tables.numerals import NumberReader, decimal_mark
 from inertia.io.tables.separators import DECLARATION, NONE, SPACES, find_separator, split
 from inertia.io.tables.sheet import Gatherer, Sheet, Wanted
 
+HEAD_BYTES = 2**18  # more than any preamble; splitting more in Python would cost as much as parsing the rest
+FEWEST_HEAD_ROWS = 60
 MOST_LINES_IN_A_CELL = 4
 CONTROL_LETTERS = re.compile(rb"[\x00-\x08\x0e-\x19]")
 
@@ -36,9 +38,15 @@ def read_text(path: Path, options: ReadOptions, label: str, wanted: Wanted = Non
 def parse_text(blocks: Iterator[bytes], label: str, wanted: Wanted) -> Sheet:
     """Gather the cells of a table from blocks of whole UTF-8 lines."""
     first = next(blocks, b"")
+    if _is_quoted_whole(first):
+        blocks = (re.sub(rb'(?m)^"|"$', b"", block).replace(b'""', b'"') for block in chain([first], blocks))
+        first = next(blocks)
     if len(CONTROL_LETTERS.findall(first[:2000])) > len(first[:2000]) / 20:
         raise InputError(f"{label} is neither text nor of a known format; export it as CSV.")
-    lines = [line.decode() for line in first.split(b"\n", HEAD_ROWS)[:-1]]
+    head = first[: first.find(b"\n", HEAD_BYTES) + 1 or None]
+    lines = head.decode().split("\n", HEAD_ROWS)[:-1]
+    if len(lines) < FEWEST_HEAD_ROWS:
+        lines = first.decode().split("\n", FEWEST_HEAD_ROWS)[:-1]
     separator = find_separator(lines)
     if separator != NONE:
         check_shape(label, max(len(line.split(separator.strip(" ") or None)) for line in lines) - 2, 1)
@@ -51,9 +59,8 @@ def parse_text(blocks: Iterator[bytes], label: str, wanted: Wanted) -> Sheet:
     preamble = "\n".join(" ".join(row)[:200] for row in rows[: min([layout.start, *layout.header])])
     usual = len(layout.sample[0])
     width = max([usual, *(len(row) for row in header)])
-    mark = decimal_mark(cell for row in layout.sample for cell in row[:200])
-    if separator == "," and not any("," in cell for row in layout.sample for cell in row):
-        mark = "."
+    cells = [cell for row in layout.sample for cell in row[:200]]
+    mark = "." if separator == "," and "," not in "".join(cells) else decimal_mark(cells)
     sheet = Sheet(name_columns(header, width, preamble), NumberReader(label, mark))
     sheet.rate_hz = stated_rate(preamble)
     gatherer = Gatherer(sheet, layout.kinds, header, wanted)
@@ -63,6 +70,13 @@ def parse_text(blocks: Iterator[bytes], label: str, wanted: Wanted) -> Sheet:
         body.add(block)
     sheet.warnings += body.warnings(label)
     return gatherer.finish()
+
+
+def _is_quoted_whole(block: bytes) -> bool:
+    """A spreadsheet that opened a file with the wrong separator saves each line as one quoted cell."""
+    lines = block[:100_000].split(b"\n", 20)[:-1]
+    whole = all(line[:1] == line[-1:] == b'"' and b'"' not in line[1:-1].replace(b'""', b"") for line in lines)
+    return whole and bool(lines) and bool(re.search(rb"[,;\t]", lines[0]))
 
 
 def _records(lines: list[str], separator: str) -> list[str]:
