@@ -26,6 +26,7 @@ SINGLE_PRECISION = 2.5e-7  # of the value: a steady simulation jitters by this m
 SOLVER_NOISE = 1e-8  # the same, for a value near zero
 REPEAT_WINDOW = 60  # frames on each side in which a channel's own repeats are counted
 MOST_REPEAT_CHANCE = 0.01  # of one frame: chance repeats come in runs, so length alone proves little
+CATCH_UP_ODDS = 1e4
 CHANCE_HOLDS = 0.01  # runs in a record that may be called held by chance
 
 
@@ -74,7 +75,8 @@ def held_runs(rows: Sequence[Array], motions: Sequence[Motion], least_frames: in
     low, high = found[:, 0] - REPEAT_WINDOW, found[:, 1] + REPEAT_WINDOW
     for row, weight in zip(rows, evidence, strict=True):
         alone = np.flatnonzero((row[1:] == row[:-1]) & ~same)
-        share = (np.searchsorted(alone, high) - np.searchsorted(alone, low)) / (2 * REPEAT_WINDOW)
+        nearby = np.searchsorted(alone, high) - np.searchsorted(alone, low)
+        share = (nearby - 1) / (2 * REPEAT_WINDOW)  # one may be the last quiet frame before an event
         np.minimum(weight, -np.log(np.clip(4 * np.maximum(share, alone.size / size), 1e-12, 1)), out=weight)
     return found[evidence.sum(axis=0) > needed]
 
@@ -86,8 +88,12 @@ def _evidence(values: Array, motion: Motion, found: Array) -> Array:
         return np.zeros(first.size)
     before = _middle_step(values, first - 4, motion.turn)
     after = np.where(stop + 4 > values.size, before, _middle_step(values, stop, motion.turn))
-    resolution = np.maximum(max(motion.least, SOLVER_NOISE), SINGLE_PRECISION * np.abs(values[first]))
-    choices = np.minimum(before, after) / (2 * resolution)
+    slower, jitter = np.minimum(before, after), np.maximum(SOLVER_NOISE, SINGLE_PRECISION * np.abs(values[first]))
+    choices = slower / (2 * np.maximum(motion.least, jitter))
+    # A smooth channel's steps are all alike, but after a hold it makes up for every one of them at once.
+    leap = np.abs(_short_way(values.take(stop, mode="clip") - values[first], motion.turn))
+    steady = (slower > 4 * jitter) & (slower > 0.7 * np.maximum(before, after)) & (stop - first > 1)
+    choices[steady & (np.abs(leap - (stop - first + 1) * (before + after) / 2) < 0.2 * leap)] = CATCH_UP_ODDS
     return np.log(np.where(choices > 2, choices, 1))
 
 

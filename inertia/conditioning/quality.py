@@ -38,7 +38,8 @@ def mark_bad(channels: Sequence[Channel], values: Array, flags: Array, rate_hz: 
     motions = [
         glitches.motion_of(row, TURN.get(channel.unit, 0.0)) for channel, row in zip(channels, values, strict=True)
     ]
-    for rows in terminals.values():
+    everything = [row for rows in terminals.values() for row in rows]  # a concentrator holds all its devices at once
+    for rows in [everything] * (len(terminals) > 1) + list(terminals.values()):
         _mark_held(channels, rows, motions, values, flags, rate_hz)
     _mark_spikes(channels, motions, values, flags, rate_hz)
     return warnings

@@ -154,6 +154,13 @@ def test_noise_and_quantised_steps_are_not_flagged(seed, decimals):
     assert not build(columns, record.time_s.to_numpy()).dataset.flag.any()
 
 
+def test_a_hold_in_a_smooth_record_of_separate_terminals_is_flagged():
+    step = load_step(duration=30)
+    columns = {"f_bus1_hz": step.f_hz.to_numpy().round(6), "p_g1_mw": step.p_mw.to_numpy()}
+    columns["f_bus1_hz"][200:208] = columns["f_bus1_hz"][199]
+    assert flagged(build(columns), "p_g1_mw", Flag.HELD) == list(range(200, 208))
+
+
 def test_whole_number_phasors_that_repeat_by_chance_are_not_held():
     noise = np.random.default_rng(0).standard_normal((4, 900))
     volts, amperes = np.rint(0.6 * noise[:2] + [[9000], [4000]]), np.rint(0.6 * noise[2:] + [[700], [-300]])
