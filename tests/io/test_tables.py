@@ -81,8 +81,19 @@ def test_header_rows_give_names_and_units(read, header, names, units):
         "t,f,p\n0,60.01,900.5\nt,f,p\n0.1,60.02,901.5\n0.2,60.03,902.5\nMean,60.02,901.5\n3 rows\n",
         "stamp f p\n" + "".join(f"2021-08-03 10:00:00.{i} {F[i]} {P[i]}\n" for i in range(3)),
         "".join(f'"{line}"\n' for line in PLAIN.split()),
+        "t,f,p\nabout 0,60.0,900.0\n" + ROWS,
+        "t,f,p\n0 s,60.01,900.5\n0.1 s,60.02,901.5\n0.2 s,60.03,902.5\n",
     ],
-    ids=["index", "row names", "units in cells", "pages and footer", "blank in the stamp", "quoted lines"],
+    ids=[
+        "index",
+        "row names",
+        "units in cells",
+        "pages and footer",
+        "blank in the stamp",
+        "quoted lines",
+        "spoilt first stamp",
+        "unit in the stamp",
+    ],
 )
 def test_what_surrounds_the_values_is_left_out(read, text):
     assert_holds(read(text), {"f": F, "p": P})

@@ -31,6 +31,8 @@ def to_table(sheet: Sheet, options: ReadOptions, label: str, wanted: Wanted) -> 
         raise InputError(f"{label} has no data rows.")
     for index in [index for index, cells in sheet.cells.items() if _is_void(sheet.columns[index], cells)]:
         del sheet.cells[index]
+    for index in [index for index, cells in sheet.cells.items() if is_worded(cells)]:
+        sheet.columns[index] = _without_suffix(sheet, index)
     filled = _filled_rows(sheet, count)
     stamps = _take_time(sheet, options, label)
     if stamps:
@@ -146,9 +148,8 @@ def _wide_columns(sheet: Sheet, kept: Array, wanted: Wanted) -> list[Column]:
             owner = column.terminal or QUALITY_NAME.sub("", column.name).strip(" _:.-")
             marks[owner] = bad[rows] | marks.get(owner, False)
         elif wanted is None or wanted(column):
-            column = _without_suffix(sheet, index) if is_worded(cells) else column
             timed = not isinstance(cells, np.ndarray) and pa.types.is_temporal(cells.type)
-            if timed or (is_worded(sheet.cells[index]) and np.isnan(sheet.floats(index)).all()):
+            if timed or (is_worded(cells) and np.isnan(sheet.floats(index)).all()):
                 worded += [] if QUALITY_NAME.search(column.name) else [column.name]
             else:
                 values = sheet.floats(index)[rows]
@@ -177,7 +178,8 @@ def _held(sheet: Sheet, index: int) -> Array:
 def _without_suffix(sheet: Sheet, index: int) -> Column:
     """Move a unit that is written in each cell, as in ``59.98 Hz``, to the column."""
     column, cells = sheet.columns[index], sheet.cells[index]
-    endings = {ending[1] for cell in _sample(cells) if (ending := re.search(r"\d\s?([^\d\s]+)$", cell))}
+    found = (re.fullmatch(r"[-+−]?[\d.,]+\s?([^\d\s.,]\D*)", cell) for cell in _sample(cells))
+    endings = {ending[1] for ending in found if ending}
     if len(endings) != 1 or not UNIT.fullmatch(unit := endings.pop()):
         return column
     sheet.cells[index] = pc.replace_substring_regex(cells, rf"(\d)[\s\x{{a0}}]?\Q{unit}\E\s*$", r"\1")

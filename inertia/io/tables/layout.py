@@ -101,15 +101,22 @@ def _is_data(row: Row, kinds: list[Kind], valued: list[int]) -> bool:
     return len(texts) <= values or (len(set(texts)) == 1 and found[0] is Kind.STAMP)
 
 
+def _has_spoilt_stamp(row: Row, valued: list[int]) -> bool:
+    """Under a header, a row of numbers is data even if its first cell is not, unless that cell names the time."""
+    if len(valued) < 2 or len(row) <= valued[-1] or _is_comment(row) or is_numbering(row):
+        return False
+    return not TIME_NAME.search(row[valued[0]]) and all(kind_of(row[index]) in VALUES for index in valued[1:])
+
+
 def _is_wording(row: Row, valued: list[int]) -> bool:
     texts = sum(index < len(row) and kind_of(row[index]) is Kind.TEXT for index in valued)
     return not _is_comment(row) and texts > len(valued) / 2
 
 
 def _starts_data(rows: Sequence[Row], index: int, kinds: list[Kind], valued: list[int]) -> bool:
-    if not _is_data(rows[index], kinds, valued):
-        return False
     above = [row for row in rows[max(0, index - MOST_HEADER_ROWS) : index] if _is_wording(row, valued)]
+    if not _is_data(rows[index], kinds, valued) and not (above and _has_spoilt_stamp(rows[index], valued)):
+        return False
     if not above and len(rows[index]) > 2 and is_numbering(rows[index]) and rows[index][0] in ("", "0", "1"):
         return False
     # A date or a count in the preamble can pass for data, but then the header is still to come.

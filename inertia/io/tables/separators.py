@@ -48,8 +48,8 @@ def _shortened(line: str) -> str:
 
 def _share_of_values(lines: list[str], separator: str) -> float:
     rows = [cells for line in lines if len(cells := split(line, separator)) > 1]
-    cells = [(len(cell), kind_of(cell)) for row in rows for cell in row]
-    letters = sum(length for length, kind in cells if kind is not Kind.MISSING)
+    pieces = [(len(cell), kind_of(cell)) for row in rows for cell in row]
+    letters = sum(length for length, kind in pieces if kind is not Kind.MISSING)
     if 2 * len(rows) < len(lines) or not letters:
         return 0.0
-    return sum(length for length, kind in cells if kind in VALUES) / letters
+    return sum(length for length, kind in pieces if kind in VALUES) / letters
