@@ -76,7 +76,8 @@ def held_runs(rows: Sequence[Array], motions: Sequence[Motion], least_frames: in
     for row, weight in zip(rows, evidence, strict=True):
         alone = np.flatnonzero((row[1:] == row[:-1]) & ~same)
         nearby = np.searchsorted(alone, high) - np.searchsorted(alone, low)
-        share = (nearby - 1) / (2 * REPEAT_WINDOW)  # one may be the last quiet frame before an event
+        # Against strong evidence, one repeat is excused: it may be the last quiet frame before an event.
+        share = (nearby - (weight >= np.log(CATCH_UP_ODDS))) / (2 * REPEAT_WINDOW)
         np.minimum(weight, -np.log(np.clip(4 * np.maximum(share, alone.size / size), 1e-12, 1)), out=weight)
     return found[evidence.sum(axis=0) > needed]
 
