@@ -31,13 +31,13 @@ class Priors:
     reactance: float = 0.0165
     reactance_spread: float = 0.0145
     lagged_reactance: float = 0.004
-    lagged_spread: float = 0.012
+    lagged_spread: float = 0.01
     lag_s: float = 0.9
     slow_spread: float = 0.004
     # X also wanders with frequency, by a floor plus a share of the pilot's error that the power does not explain.
     wander: float = 0.0047
-    wander_share: float = 0.4
-    wander_hz: float = 0.125
+    wander_share: float = 0.27
+    wander_hz: float = 0.116
     # How firmly these sizes are held, in equivalent observations, and how far a poor pilot widens the spreads above.
     firmness: float = 12.0
     widening: float = 0.45
