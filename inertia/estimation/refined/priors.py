@@ -37,7 +37,7 @@ class Priors:
     # X also wanders with frequency, by a floor plus a share of the pilot's error that the power does not explain.
     wander: float = 0.0047
     wander_share: float = 0.27
-    wander_hz: float = 0.116
+    wander_hz: float = 0.135
     # How firmly these sizes are held, in equivalent observations, and how far a poor pilot widens the spreads above.
     firmness: float = 12.0
     widening: float = 0.45
