@@ -14,9 +14,9 @@ Mixture = tuple[tuple[float, float, float], ...]
 class Priors:
     """The priors for one kind of record. Spreads are standard deviations."""
 
-    top_hz: float = 1.2  # above this no area moves as one
+    top_hz: float = 1.0  # above this no area moves as one
     smoothing: float = 0.086  # half-width of the window that estimates the noise spectrum, over its frequency
-    model_floor: float = 0.0018  # no bin is trusted to better than this share of the signal
+    model_floor: float = 0.001  # no bin is trusted to better than this share of the signal
 
     # Machines and governors.
     damping_per_s: Mixture = ((0, 0.03, 0.3), (0.1, 0.07, 0.33), (0.5, 0.25, 0.35), (1.5, 0.8, 0.02))
@@ -67,7 +67,8 @@ class Priors:
     interval_pilot_share: float = 0.18
 
 
-AMBIENT = Priors()
+# An event adds the doubt of where between two frames it fell, so ambient data has the tighter timing.
+AMBIENT = Priors(delay_s=((0, 0.008, 0.79), *Priors.delay_s[1:]))
 EVENT = Priors(
     top_hz=1.2,
     smoothing=0.23,
