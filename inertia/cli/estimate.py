@@ -12,7 +12,7 @@ from inertia.errors import InputError, RefusalError
 
 
 @click.command("estimate")
-@click.argument("file")
+@click.argument("files", nargs=-1, required=True, metavar="FILE...")
 @frequency_option
 @power_option
 @tie_option
@@ -31,7 +31,7 @@ from inertia.errors import InputError, RefusalError
 @reading_options
 @json_option
 def command(
-    file: str,
+    files: tuple[str, ...],
     frequency: tuple[str, ...],
     power: tuple[str, ...],
     ties: tuple[str, ...],
@@ -48,7 +48,7 @@ def command(
     reading: dict[str, Any],
     as_json: bool,
 ) -> None:
-    """Estimate an area's inertia and damping from FILE.
+    """Estimate an area's inertia and damping from FILE; several files are joined by time and by channel.
 
     The first frequency is the pilot. An event or ambient data is used, whichever gives the surer answer.
     """
@@ -59,7 +59,7 @@ def command(
 
     if len(areas) > 1 and (plot or save):
         raise InputError("--plot and --save take one area; choose it with --area.")
-    recording, answers = read(file, **reading), dict[str, dict[str, Any]]()
+    recording, answers = read(files, **reading), dict[str, dict[str, Any]]()
     for area in areas or [Area("", frequency, power, ties, voltage=voltage)]:
         credible_mw = area.loss_mw if rocof_loss_mw is None else rocof_loss_mw
         limit = area.rocof_limit_hz_per_s if rocof_limit is None else rocof_limit

@@ -1,84 +1,169 @@
 """The one entry to every reader."""
 
-import gzip
-import io
 import os
-import re
-import zlib
+import shlex
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from inertia.errors import InputError
 from inertia.io.assembly import assemble
-from inertia.io.names import describe
-from inertia.io.table import Column, ReadOptions, Table
-from inertia.recording import Instant, Recording
+from inertia.io.choosing import Wanted, keep_channels, keep_columns, wanted_by
+from inertia.io.joining import check_clocks, join_recordings, join_tables
+from inertia.io.netcdf import from_dataset
+from inertia.io.sources import read_file
+from inertia.io.table import ReadOptions, Table
+from inertia.recording import DEFAULT_BASE_MVA, Channels, Instant, Recording
 
 
 def read(
     source: Any,
     *,
     names: Sequence[str] | None = None,
+    channels: Channels = None,
     start: Instant = None,
     end: Instant = None,
     rate_hz: float | None = None,
     nominal_hz: float | None = None,
     frequency_unit: str | None = None,
     power_unit: str | None = None,
-    base_mva: float = 100.0,
+    base_mva: float = DEFAULT_BASE_MVA,
     day_first: bool | None = None,
     voltage_kind: str | None = None,
     angle_unit: str | None = None,
 ) -> Recording:
-    """Read a CSV or Parquet file, a DataFrame, a mapping of names to arrays, or an array with ``names``."""
+    """Read PMU data onto a uniform time grid, with frequency in Hz and power in MW.
+
+    Parameters
+    ----------
+    source
+        A file (text, workbook, Parquet, COMTRADE, MATLAB or NetCDF); a list of files, joined by time and by channel;
+        a DataFrame; a mapping of names to arrays; an xarray Dataset; or an array with ``names``.
+    names : sequence of str, optional
+        The name of each column of an array.
+    channels : str or sequence of str, optional
+        Keep only these: names, wildcards or column numbers, as in :meth:`Recording.select`.
+    start, end : float, str or datetime, optional
+        Seconds on the file's time axis (from the first sample, if it holds dates), or an ISO time.
+    rate_hz, nominal_hz : float, optional
+        Frames a second, and the grid's nominal frequency, in place of what the file shows.
+    frequency_unit, power_unit, angle_unit : str, optional
+        Likewise: "Hz", "mHz", "rad/s" or "pu"; "W", "kW", "MW", "GW" or "pu"; "deg" or "rad".
+    base_mva : float
+        The base of per-unit powers, in MVA.
+    day_first : bool, optional
+        Whether 03/08/2021 is in August.
+    voltage_kind : {"phase", "line"}, optional
+        What a voltage phasor holds, where power is derived from it.
+
+    Raises
+    ------
+    InputError
+        If the source cannot be read, or leaves in doubt something that an option would settle.
+    """
     options = ReadOptions(
         rate_hz, nominal_hz, frequency_unit, power_unit, base_mva, day_first, voltage_kind, angle_unit, start, end
     )
-    path = Path(source) if isinstance(source, str | os.PathLike) else None
-    label = path.name if path else "the data"
+    patterns = [channels] if isinstance(channels, str) else list(channels or ())
+    paths = _paths(source)
+    if paths and names is not None:
+        raise InputError("names= is for an array; to choose among a file's channels, give channels=.")
+    if len(paths) > 1:
+        recording = _read_several(paths, options)
+        return keep_channels(recording, patterns) if patterns else recording
+
+    def read_one(wanted: Wanted | None) -> Recording:
+        if not paths:
+            return _finish(_in_memory(source, names, options, wanted), options, "the data", None, wanted)
+        label = paths[0].name
+        return _finish(read_file(paths[0], options, label, wanted), options, label, str(paths[0]), wanted)
+
+    if not patterns:
+        return read_one(None)
     try:
-        if path is None:
-            frame = pd.DataFrame(source, columns=names)
-        else:
-            frame = pd.read_parquet(path) if path.suffix == ".parquet" else _read_csv(path)
-    except FileNotFoundError:
-        raise InputError(f"There is no file {path}; check its name and folder.") from None
-    except (OSError, ValueError, EOFError, zlib.error) as error:
-        raise InputError(f"{label} cannot be read as a table: {error}.") from None
-    return assemble(_table(frame, options, label), options, label, path=path and str(path)).between(start, end)
+        return keep_channels(read_one(wanted_by(patterns)), patterns)
+    except InputError:
+        # Some names exist only once every column is seen, and a wrong name deserves the nearest right one.
+        return keep_channels(read_one(None), patterns)
 
 
-def _read_csv(path: Path) -> pd.DataFrame:
-    content = gzip.decompress(path.read_bytes()) if path.suffix.lower() == ".gz" else path.read_bytes()
-    # pandas would also take a "#" inside a line, as in "Gen #1" or "#N/A", for the start of a comment.
-    return pd.read_csv(io.BytesIO(re.sub(rb"\n#[^\n]*", b"\n", b"\n" + content.removeprefix(b"\xef\xbb\xbf"))[1:]))
+def _paths(source: Any) -> list[Path]:
+    listed = list(source) if isinstance(source, list | tuple) else [source]
+    if not listed:
+        raise InputError("There is no file to read: the list is empty.")
+    if not all(isinstance(item, str | os.PathLike) for item in listed):
+        return []
+    # A shell's wildcard names both halves of a COMTRADE record, which are one file's worth.
+    unique = {os.path.abspath(item): Path(item) for item in listed}
+    described = {name[:-4].lower() for name in unique if name.lower().endswith(".cfg")}
+    halves = {stem + ending for stem in described for ending in (".dat", ".hdr", ".inf")}
+    return [path for name, path in unique.items() if name.lower() not in halves]
 
 
-def _table(frame: pd.DataFrame, options: ReadOptions, label: str) -> Table:
-    # Unnamed whole numbers are the row labels that filtering or sorting leaves behind, not times.
-    if frame.index.name is not None or not pd.api.types.is_integer_dtype(frame.index):
-        frame = frame.reset_index()
-    if frame.empty:
-        raise InputError(f"{label} has no data rows.")
-    timed = options.rate_hz is None or str(frame.columns[0]).lower().startswith(("t", "index"))
-    columns = [
-        Column(str(name), pd.to_numeric(frame[name], errors="coerce").to_numpy(float), number)
-        for number, name in enumerate(frame.columns, 1)
-    ][timed:]
-    stamps = frame.iloc[:, 0]
-    if not timed:
-        return Table(np.arange(len(frame)) / (options.rate_hz or 1), columns)
-    if (quantity := describe(str(frame.columns[0]))[0]) in ("frequency", "power"):
-        raise InputError(f"The first column of {label} is a {quantity}, not a time; put time first, or give --rate.")
-    if pd.api.types.is_numeric_dtype(stamps):
-        return Table(stamps.to_numpy(float), columns)
+def _in_memory(
+    source: Any, names: Sequence[str] | None, options: ReadOptions, wanted: Wanted | None
+) -> Table | Recording:
+    from inertia.io.tables import from_frame
+
+    if isinstance(source, Recording):
+        return source
+    if isinstance(source, xr.DataArray):
+        source = source.to_dataset(name=source.name or "value")
+    if isinstance(source, xr.Dataset):
+        return from_dataset(source, options, "the data")
+    if isinstance(source, np.ndarray) and names is None and source.dtype.names is None:
+        raise InputError('An array needs a name for each column, as in names=["time_s", "f_hz", "p_mw"].')
     try:
-        dates = pd.to_datetime(stamps, format="ISO8601")
-    except ValueError:
-        raise InputError(f"The first column of {label} holds neither seconds nor ISO times.") from None
-    epoch = dates.min().floor("s")
-    return Table((dates - epoch).dt.total_seconds().to_numpy(), columns, epoch.to_pydatetime())
+        frame = pd.DataFrame(source)
+        if names is not None:
+            frame = frame.set_axis(list(names), axis="columns")
+    except (ValueError, TypeError) as error:
+        raise InputError(f"The data cannot be read as a table with one column a channel: {error}.") from None
+    return from_frame(frame, options, "the data", wanted)
+
+
+def _finish(
+    content: Table | Recording, options: ReadOptions, label: str, path: str | None, wanted: Wanted | None = None
+) -> Recording:
+    if isinstance(content, Table):
+        table = content if wanted is None else keep_columns(content, wanted, label)
+        return assemble(table, options, label, path=path)
+    stated: dict[str, Any] = {"source": label} | ({"path": path} if path else {})
+    if options.nominal_hz:
+        stated["nominal_hz"] = options.nominal_hz
+    if options.base_mva != DEFAULT_BASE_MVA:
+        stated["base_mva"] = options.base_mva
+    settled = {
+        "--rate": options.rate_hz != content.rate_hz and options.rate_hz,
+        "--frequency-unit": options.frequency_unit,
+        "--power-unit": options.power_unit,
+        "--angle-unit": options.angle_unit,
+        "--voltage-kind": options.voltage_kind,
+    }
+    if flags := [flag for flag, value in settled.items() if value]:
+        raise InputError(
+            f"{label} is a saved recording, whose units and rate are settled; give {flags[0]} with the original."
+        )
+    return Recording(content.dataset.assign_attrs(stated)).between(options.start, options.end)
+
+
+def _read_several(paths: Sequence[Path], options: ReadOptions) -> Recording:
+    distinct = len({path.name for path in paths}) == len(paths)
+    labels = [path.name if distinct else str(path) for path in paths]
+    whole = replace(options, start=None, end=None)  # they are on the joined axis
+    contents = [read_file(path, whole, label, None) for path, label in zip(paths, labels, strict=True)]
+    notes = check_clocks(labels, [part.epoch if isinstance(part, Table) else part.origin for part in contents])
+    pairs = list(zip(labels, contents, strict=True))
+    tables = [(label, part) for label, part in pairs if isinstance(part, Table)]
+    saved = [(label, part) for label, part in pairs if isinstance(part, Recording)]
+    parts = [_finish(part, whole, label, None) for label, part in (*(join_tables(tables) if tables else ()), *saved)]
+    source = " and ".join(labels) if len(labels) == 2 else f"{labels[0]} and {len(labels) - 1} more files"
+    joined = parts[0] if len(parts) == 1 else join_recordings(parts, source)
+    path = shlex.join(map(str, paths[:3])) + " …" * (len(paths) > 3)
+    dataset = joined.dataset.assign_attrs(source=source, path=path, warnings=[*notes, *joined.warnings])
+    return Recording(dataset).between(options.start, options.end)

@@ -21,6 +21,7 @@ CALENDAR_RANGE_S = (-6e10, 2.5e11)  # what a datetime can hold
 TICK_CLOCKS = ((10**7, 62_135_596_800), (10**7, 11_644_473_600), (1, 0), (10**3, 0), (10**6, 0), (10**9, 0))
 DAY_CLOCKS = (25_569, 719_529)  # the day number of 1 January 1970 in Excel and in MATLAB
 LONGEST_DAY_STEP = 1.5e-4  # 13 s if days, or 6,700 frames/s if seconds: a smaller step can only be in days
+LARGEST_S = 1e14  # a larger stamp is damage, and would overflow a count of frames
 SAMPLE_ROWS = 200  # enough to tell what a column holds
 
 _UNITS = {
@@ -195,7 +196,7 @@ def _from_calendar(named: list[_Offer]) -> tuple[list[int], Moments] | None:
 
 def _from_written(offers: list[_Offer], named: list[_Offer]) -> tuple[list[int], Moments] | None:
     """Dates and times of day that the file spells out, in one column or two."""
-    days, clocks, full = [], [], []
+    days, clocks, full = (list[tuple[int, Moments]]() for _ in range(3))
     for offer in offers:
         if (moments := offer.moments) is None:
             continue
@@ -241,7 +242,9 @@ def _from_numbers(
 ) -> tuple[list[int], Moments] | None:
     titled = [offer for offer in named if offer.says(_TIME)] or [offer for offer in named if not offer.says(_FRACTION)]
     moving = [offer for offer in titled if _step(as_floats(offer.numbers))]
-    if chosen := moving or [offer for offer in titled if offer.says(_TIME)]:
+    if chosen := moving or [
+        offer for offer in titled if offer.says(_TIME) and (not offer.index or "time" in offer.words)
+    ]:
         return [chosen[0].index], _count_to_moments(chosen[0], options, label)
     counter = None
     for offer in offers:
@@ -266,7 +269,7 @@ def _count_to_moments(offer: _Offer, options: ReadOptions, label: str) -> Moment
     assert offer.numbers is not None
     values, unit_s = as_floats(offer.numbers), offer.unit_s
     values[~np.isfinite(values)] = np.nan
-    middle, step, zeros = _middle(values), _step(values), np.zeros(values.size)
+    middle, step, zeros = _middle(values), _step(values) or _step(np.sort(values)), np.zeros(values.size)
     for per_second, zero_s in TICK_CLOCKS:
         stated = unit_s is None or np.isclose(unit_s * per_second, 1, atol=0) or (unit_s == 1 and per_second > 1)
         if stated and UNIX_RANGE_S[0] < middle / per_second - zero_s < UNIX_RANGE_S[1]:
@@ -292,7 +295,7 @@ def _count_to_moments(offer: _Offer, options: ReadOptions, label: str) -> Moment
 def _wraps(offer: _Offer, moments: Moments) -> bool:
     """Tell whether a column falls back as the second changes, as a fraction of a second does."""
     steps = np.diff(as_floats(offer.numbers))[np.diff(moments.whole_s + moments.fraction_s) > 0]
-    return bool(steps.size) and np.mean(steps < 0) > 0.5
+    return bool(steps.size and np.mean(steps < 0) > 0.5)
 
 
 def _add_fraction(
@@ -342,6 +345,7 @@ def _unwrap(moments: Moments) -> Array:
 
 def _stamps(used: tuple[int, ...], moments: Moments) -> Stamps:
     whole_s = _unwrap(moments)
+    whole_s[np.abs(whole_s + moments.fraction_s) > LARGEST_S] = np.nan
     middle = _middle(whole_s)
     if not moments.dated or not CALENDAR_RANGE_S[0] < middle < CALENDAR_RANGE_S[1]:
         return Stamps(used, whole_s + moments.fraction_s, None, moments.warnings)

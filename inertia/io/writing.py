@@ -1,6 +1,7 @@
 """Writing recordings and tables to files."""
 
 import os
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -11,11 +12,15 @@ import pandas as pd
 import xarray as xr
 
 from inertia.errors import InputError
-from inertia.recording import Flag, Recording
+from inertia.io.names import describe
+from inertia.io.netcdf import to_saved
+from inertia.recording import Channel, Recording
 
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
-TABLE_ENDINGS = (".csv", ".csv.gz", ".parquet")
+TABLE_ENDINGS = (".csv", ".csv.gz", ".parquet", ".xlsx")
 NETCDF_ENDINGS = (".nc",)
+RECORDING_ENDINGS = NETCDF_ENDINGS + TABLE_ENDINGS
+SHEET_SHAPE = (1_048_575, 16_384)  # what Excel holds under a header row
 
 
 def check_target(path: str | os.PathLike[str], endings: tuple[str, ...]) -> None:
@@ -49,12 +54,15 @@ def as_text(cell: Any) -> Any:
 
 
 def write_table(frame: pd.DataFrame, path: str | os.PathLike[str]) -> None:
-    """Write CSV (also gzipped) or Parquet, as the name ends."""
+    """Write CSV (also gzipped), Parquet or a workbook, as the name ends."""
     name = os.fspath(path).lower()
     check_target(path, TABLE_ENDINGS)
     with replacing(path) as scratch:
         if name.endswith(".parquet"):
             frame.to_parquet(scratch, index=False)
+            return
+        if name.endswith(".xlsx"):
+            _write_workbook(frame, scratch, os.fspath(path))
             return
         frame = frame.rename(columns=as_text)
         for column in frame.columns[[not pd.api.types.is_numeric_dtype(kind) for kind in frame.dtypes]]:
@@ -62,6 +70,33 @@ def write_table(frame: pd.DataFrame, path: str | os.PathLike[str]) -> None:
             frame[column] = _iso_times(frame[column]) if dated else frame[column].map(as_text)
         packing = {"method": "gzip", "compresslevel": 3, "mtime": 0} if name.endswith(".gz") else None
         frame.to_csv(scratch, index=False, float_format="%.12g", compression=packing)
+
+
+def _write_workbook(frame: pd.DataFrame, path: Path, label: str) -> None:
+    from openpyxl import Workbook
+    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE, WriteOnlyCell
+
+    if np.greater(frame.shape, SHEET_SHAPE).any():
+        raise InputError(f"{label} would have more rows or columns than a sheet holds; write .parquet or .csv.")
+    book = Workbook(write_only=True)
+    sheet = book.create_sheet()
+
+    def cell(value: Any) -> Any:
+        if not isinstance(value, str):
+            return None if pd.isna(value) or value in (np.inf, -np.inf) else value
+        text = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub(" ", value))
+        text.data_type, text.quotePrefix = "s", True  # or text that starts with "=" is stored as a formula
+        return text
+
+    # Excel's own dates hold no zone, and nothing finer than a millisecond.
+    columns = [
+        _iso_times(column) if pd.api.types.is_datetime64_any_dtype(column) else column for _, column in frame.items()
+    ]
+    with path.open("wb") as file:
+        sheet.append([cell(str(name)) for name in frame.columns])
+        for row in zip(*columns, strict=True):
+            sheet.append([cell(value) for value in row])
+        book.save(file)
 
 
 def _iso_times(times: pd.Series) -> pd.Series:
@@ -80,10 +115,32 @@ def write_netcdf(dataset: xr.Dataset, path: str | os.PathLike[str]) -> None:
         dataset.to_netcdf(scratch, engine="h5netcdf")
 
 
+def _header(channel: Channel) -> str:
+    """Return the name, with the unit that its values are now in if the name gives another or none."""
+    stated = describe(channel.name)[1]
+    if not channel.unit or stated == channel.unit:
+        return channel.name
+    bare = re.sub(r"\s*[(\[][^()\[\]]{1,8}[)\]]$", "", channel.name) if stated else channel.name
+    header = f"{bare} ({channel.unit})"
+    # A simulator's form of name implies that simulator's unit, whatever follows it; so the form is broken.
+    return header if describe(header)[1] == channel.unit else f"{bare.replace(' ', '_')} ({channel.unit})"
+
+
 def write(recording: Recording, path: str | os.PathLike[str]) -> None:
-    """Write a recording as a table with time first. Filled samples are left empty, as they were not measured."""
-    values = recording.dataset["value"].where(recording.dataset["flag"] & Flag.FILLED.value == 0)
-    frame = pd.DataFrame(values.values.T, columns=list(recording.channels))
+    """Write a recording, in the format that the name ends in.
+
+    NetCDF (.nc) keeps everything, and :func:`inertia.read` returns it exactly. A table (.csv, .csv.gz, .parquet,
+    .xlsx) has time first and units in its header. Its flagged samples are left empty, as they were not measured.
+    """
+    check_target(path, RECORDING_ENDINGS)
+    if os.fspath(path).lower().endswith(NETCDF_ENDINGS):
+        write_netcdf(to_saved(recording), path)
+        return
+    values = recording.dataset["value"].where(recording.dataset["flag"] == 0)
+    headers = [_header(channel) for channel in recording.channels.values()]
+    if len({*headers, "time", "time_s"}) < len(headers) + 2:
+        headers = [f"{number} {header}" for number, header in enumerate(headers, 2)]
+    frame = pd.DataFrame(values.values.T, columns=headers)
     if recording.origin:
         frame.insert(0, "time", pd.Timestamp(recording.origin) + pd.to_timedelta(recording.time_s.round(6), "s"))
     else:

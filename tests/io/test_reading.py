@@ -64,3 +64,42 @@ def test_a_short_gap_is_filled_flagged_and_reported():
 def test_a_table_with_no_time_column_asks_for_the_rate():
     with pytest.raises(inertia.InputError, match="--rate"):
         inertia.read(FRAME[["f_hz", "p_mw"]])
+
+
+@pytest.mark.parametrize("ending", ["csv", "dat", "mat", "nc", "xlsx", "xls", "parquet", "cfg", "cff", "csv.gz"])
+@pytest.mark.parametrize("head", [b"", b"PK\3\4", b"PAR1", b"\x89HDF", b"CDF\1", b"MATLAB 5.0 MAT", b"\x1f\x8b", None])
+def test_junk_and_empty_files_are_refused_by_name(tmp_path, ending, head):
+    (tmp_path / f"a.{ending}").write_bytes(b"" if head is None else head + np.random.default_rng(0).bytes(3000))
+    with pytest.raises(inertia.InputError, match=rf"a\.{ending}"):
+        inertia.read(tmp_path / f"a.{ending}")
+
+
+def test_a_folder_is_refused(tmp_path):
+    with pytest.raises(inertia.InputError, match="is a folder"):
+        inertia.read(tmp_path)
+
+
+def test_content_outranks_the_name(tmp_path):
+    FRAME.to_parquet(tmp_path / "a.csv")
+    FRAME.to_csv(tmp_path / "a.xls", index=False)
+    assert_is_the_record(inertia.read(tmp_path / "a.csv"))
+    assert_is_the_record(inertia.read(tmp_path / "a.xls"))
+
+
+@pytest.mark.parametrize("pattern", ["A:P", "A:F_ANGLE", "*:P", "B:V?", "#3"])
+def test_chosen_channels_are_as_in_the_whole_record(tmp_path, pattern):
+    time_s = np.arange(90) / 30
+    parts = {"VM (kV)": 230 + time_s, "VA (deg)": 5 * time_s, "IM (A)": 500 + time_s, "IA (deg)": 4 * time_s}
+    parts = {name.split()[0] if name[0] == "V" else name: values for name, values in parts.items()}
+    parts["STATUS"] = np.where(np.arange(90) == 40, 0x8000, 0)
+    columns = {f"{terminal}:{name}": values for terminal in "AB" for name, values in parts.items()}
+    pd.DataFrame({"time_s": time_s} | columns).to_csv(tmp_path / "a.csv", index=False)
+    options = {"nominal_hz": 60, "voltage_kind": "line", "angle_unit": "deg"}
+    whole, part = (
+        inertia.read(tmp_path / "a.csv", **options),
+        inertia.read(tmp_path / "a.csv", channels=pattern, **options),
+    )
+    names = whole.select(pattern)
+    assert list(part.channels) == names
+    np.testing.assert_array_equal(part.values(names), whole.values(names))
+    np.testing.assert_array_equal(part.flags(names), whole.flags(names))
