@@ -1,0 +1,143 @@
+"""From a free decay to its modes: what every ringdown method shares before and after it finds the poles."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from inertia.arrays import Array
+from inertia.errors import InputError, RefusalError
+from inertia.modal.amplitudes import fit_amplitudes
+from inertia.modal.mode import Mode
+from inertia.modal.ringdown.esprit import esprit
+from inertia.modal.ringdown.multistage import MultistageSettings, multistage
+from inertia.modal.ringdown.order import best_order, pruned
+from inertia.modal.ringdown.pencil import pencil
+from inertia.modal.ringdown.projection import Projection, polish
+from inertia.modal.ringdown.prony import prony
+from inertia.modal.ringdown.reduction import block_size, strongest_signals
+from inertia.modal.ringdown.significance import significant
+from inertia.modal.ringdown.vector import vector_frequency, vector_time
+
+METHODS = ("varpro", "prony", "esprit", "pencil", "multistage", "vector-frequency", "vector-time")
+LEAST_SAMPLES = 20
+MOST_SAMPLES = 200_000  # an hour at 50 frames/s, or 20 s of a waveform recorder; no ringdown is longer
+LEAST_SAMPLES_PER_POLE = 3
+NEGLIGIBLE_SHARE = 1e-3  # of the modes' energy
+
+_ESTIMATORS = {
+    "varpro": pencil,
+    "prony": prony,
+    "esprit": esprit,
+    "pencil": pencil,
+    "vector-frequency": vector_frequency,
+    "vector-time": vector_time,
+}
+
+
+@dataclass(frozen=True, eq=False)
+class RingdownFit:
+    """The modes of a free decay.
+
+    Attributes
+    ----------
+    modes : tuple of Mode
+        Those that the data supports, by falling energy. Amplitudes and phases refer to the first sample.
+    fitted : array
+        The whole model, with its offsets, real poles and unlisted modes, in the shape of the values.
+    fit_percent : float
+        ``100 (1 − |error| / |values − mean|)``, over the weighted channels.
+    """
+
+    modes: tuple[Mode, ...]
+    fitted: Array
+    fit_percent: float
+
+
+def ringdown_modes(
+    values: Array,
+    rate_hz: float,
+    method: str = METHODS[0],
+    order: int | None = None,
+    weights: Array | None = None,
+    *,
+    search: MultistageSettings | None = None,
+) -> RingdownFit:
+    """Fit damped waves, with poles common to all channels, to a free decay.
+
+    Parameters
+    ----------
+    values : array, one row a channel
+    method : str
+        One of :data:`METHODS`. Only the default gives intervals.
+    order : int, optional
+        The number of poles, two a mode, besides the offset. By default an information criterion chooses it.
+    weights : array, optional
+        A factor for each channel that makes their sizes comparable.
+    search : MultistageSettings, optional
+        For the multistage method.
+
+    Raises
+    ------
+    RefusalError
+        If the values are constant, have gaps, or are too few or too many.
+    """
+    rows = np.atleast_2d(np.asarray(values, float))
+    scale = np.ones(len(rows)) if weights is None else np.asarray(weights, float)
+    _check(rows, rate_hz, method, order, scale)
+    level = rows.mean(axis=1, keepdims=True)
+    swings = (rows - level) * scale[:, None]
+    model = _find_poles(strongest_signals(swings), rate_hz, method, order, search or MultistageSettings())
+
+    kept, spreads = significant(model, rate_hz)
+    poles = model.poles * rate_hz
+    amplitudes = fit_amplitudes(rows - level, rate_hz, np.append(poles, 0))
+    energies = amplitudes.energies[:-1] @ scale**2
+    kept &= energies > NEGLIGIBLE_SHARE * energies[kept].sum()
+    total = energies[kept].sum()
+    modes = tuple(
+        Mode.of_pole(poles[k], amplitudes.shapes[k], energies[k] / total, spreads[k] if method == "varpro" else None)
+        for k in np.argsort(-energies)
+        if kept[k]
+    )
+    missed = np.linalg.norm(swings - amplitudes.fitted * scale[:, None]) / np.linalg.norm(swings)
+    return RingdownFit(modes, (amplitudes.fitted + level).reshape(np.shape(values)), float(100 * (1 - missed)))
+
+
+def _find_poles(
+    signals: Array, rate_hz: float, method: str, order: int | None, search: MultistageSettings
+) -> Projection:
+    if method == "multistage":
+        fit = Projection.of(signals, multistage(signals[0], rate_hz, order, search))
+        return polish(fit) if search.polish else fit
+    count = signals.shape[1]
+    block = min(block_size(signals, rate_hz), count // (LEAST_SAMPLES_PER_POLE * (order or 1)))
+    coarse = signals[:, : count - count % block].reshape(len(signals), -1, block).mean(axis=2)
+    if not np.ptp(coarse, axis=1).any():
+        coarse, block = signals, 1
+    poles_of = _ESTIMATORS[method](coarse, order or 0)
+    fit = Projection.of(coarse, poles_of(order)) if order else best_order(coarse, poles_of)
+    if method != "varpro":
+        return Projection.of(signals, fit.poles / block)
+    fit = polish(fit) if order else pruned(fit)
+    return polish(Projection.of(signals, fit.poles / block))
+
+
+def _check(rows: Array, rate_hz: float, method: str, order: int | None, scale: Array) -> None:
+    if method not in METHODS:
+        raise InputError(f'The ringdown method is one of {", ".join(METHODS)}, not "{method}".')
+    if rows.ndim != 2 or not 0 < rate_hz < np.inf:
+        raise InputError("A ringdown takes one row of values a channel, and a positive rate in Hz.")
+    if scale.shape != (len(rows),) or not np.all((scale > 0) & np.isfinite(scale)):
+        raise InputError("The weights are one positive number a channel.")
+    if order is not None and order < 2:
+        raise InputError(f"The order counts poles, two a mode, so it is at least 2, not {order}.")
+    count, least = rows.shape[1], max(LEAST_SAMPLES, LEAST_SAMPLES_PER_POLE * (order or 0))
+    if count < least:
+        cure = "give a longer part or a lower order" if least > LEAST_SAMPLES else "give a longer part"
+        raise RefusalError(f"The ringdown is too short: {count} samples, where {least} are needed; {cure}.")
+    if count > MOST_SAMPLES:
+        raise RefusalError(f"{count} samples are too many for a ringdown; choose the decay with --start and --end.")
+    if not np.isfinite(rows).all():
+        raise RefusalError("The ringdown has missing values; choose a whole part with --start and --end.")
+    if not np.ptp(rows, axis=1).any():
+        raise RefusalError("The signals are constant, so they show no mode; choose a live channel.")

@@ -1,0 +1,109 @@
+"""The multistage random search of Bento et al., which adds one damped wave a stage."""
+
+import cmath
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from inertia.arrays import Array
+from inertia.errors import InputError
+from inertia.modal.amplitudes import fit_amplitudes
+from inertia.modal.ringdown.projection import Projection, bounded, polish
+from inertia.modal.ringdown.vector import band_edge
+
+CANDIDATES, TRIES, SCALING, NUDGE, GOAL = 5, 5, 0.1, 1e-4, 1e-6  # as published
+BAND_SHARE, BAND_MARGIN = 0.99, 1.5
+GROWTH = 5.0  # nepers over the record that the default bounds allow
+
+
+@dataclass(frozen=True)
+class MultistageSettings:
+    """Settings of the multistage search.
+
+    Attributes
+    ----------
+    decay_per_s, frequency_rad_s : (float, float), optional
+        Bounds on σ and ω. By default they follow from the band that holds the signal's energy.
+    polish : bool
+        Whether each stage ends at the nearest least-squares optimum, which may lie outside the bounds.
+    """
+
+    decay_per_s: tuple[float, float] | None = None
+    frequency_rad_s: tuple[float, float] | None = None
+    polish: bool = True
+    epochs: int = 1000
+    most_stages: int = 8
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        for bounds in (self.decay_per_s, self.frequency_rad_s):
+            if bounds is not None and not -math.inf < bounds[0] < bounds[1] < math.inf:
+                raise InputError(f"The search's bounds are two finite numbers, the lower first, not {bounds}.")
+        if min(self.epochs, self.most_stages) < 1:
+            raise InputError("The search needs at least one epoch and one stage.")
+
+
+def multistage(signal: Array, rate_hz: float, order: int | None, settings: MultistageSettings) -> Array:
+    """Return the poles, per sample, of one signal whose peak is near 1.
+
+    Beyond the published search, an offset is free, and a stage that the information criterion rejects ends it.
+    """
+    random, count = np.random.default_rng(settings.seed), signal.size
+    top = min(BAND_MARGIN * band_edge(signal[None], BAND_SHARE), np.pi) * rate_hz
+    peak = float(np.ptp(signal))
+    decay = settings.decay_per_s or (-top / 2, GROWTH * rate_hz / count)
+    bounds = np.array([(-peak, peak), decay, settings.frequency_rad_s or (0, top), (-np.pi, np.pi)])
+    search = _Search(signal, rate_hz, bounds, random)
+    waves = [min(random.uniform(*bounds.T, (CANDIDATES, 4)).tolist(), key=lambda wave: search.error([wave]))]
+    best = Projection.of(signal[None], np.empty(0, complex))
+    for _ in range(order // 2 if order else settings.most_stages):
+        search.improve(waves, settings.epochs)
+        fit = Projection.of(signal[None], bounded(np.array([complex(*wave[1:3]) for wave in waves]) / rate_hz, count))
+        if settings.polish:
+            fit = polish(fit)
+            shapes = fit_amplitudes(signal, 1.0, np.append(fit.poles, 0)).shapes[:-1, 0].tolist()
+            poles = (fit.poles * rate_hz).tolist()
+            waves = [[abs(a), s.real, s.imag, cmath.phase(a)] for a, s in zip(shapes, poles, strict=True)]
+        if not order and fit.criterion >= best.criterion:
+            break
+        best = fit
+        if not order and search.error(waves) / len(waves) <= GOAL:
+            break
+        waves.append(list(max(waves, key=lambda wave: abs(wave[1]))))
+    return best.poles
+
+
+class _Search:
+    """Random moves on waves, each a list of A, σ, ω and φ."""
+
+    def __init__(self, signal: Array, rate_hz: float, bounds: Array, random: np.random.Generator) -> None:
+        self.signal, self.bounds, self.random = signal, bounds.tolist(), random
+        self.side = math.isqrt(signal.size - 1) + 1
+        self.times_s = np.append(np.arange(self.side) * self.side, np.arange(self.side)) / rate_hz
+
+    def trace(self, wave: list[float]) -> Array:
+        """A wave's samples as the outer product of coarse and fine steps, which takes 2√n exponentials and not n."""
+        steps = np.exp(complex(wave[1], wave[2]) * self.times_s)
+        coarse = (steps[: self.side] * cmath.rect(wave[0], wave[3])).conj().view(float).reshape(-1, 2)
+        return np.dot(coarse, steps[self.side :].view(float).reshape(-1, 2).T).ravel()[: self.signal.size]
+
+    def error(self, waves: list[list[float]]) -> float:
+        return float(np.var(self.signal - sum(map(self.trace, waves))) * self.signal.size)
+
+    def improve(self, waves: list[list[float]], epochs: int) -> None:
+        traces, ones = [self.trace(wave) for wave in waves], np.ones(self.signal.size)
+        residual, error = self.signal - sum(traces), self.error(waves)
+        moves = epochs * 3 * TRIES
+        picks, draws = self.random.integers(4 * len(waves), size=moves), self.random.random(moves)
+        for move, (pick, draw) in enumerate(zip(picks.tolist(), draws.tolist(), strict=True)):
+            which, part = divmod(pick, 4)
+            wave, (low, high) = list(waves[which]), self.bounds[part]
+            scaled, redrawn = wave[part] * (1 + SCALING * (2 * draw - 1)), low + draw * (high - low)
+            wave[part] = (scaled, redrawn, wave[part] + math.copysign(NUDGE, draw - 0.5))[move // TRIES % 3]
+            if not low <= wave[part] <= high:
+                continue
+            trace = self.trace(wave)
+            trial = residual + traces[which] - trace
+            if (trial_error := trial.dot(trial) - trial.dot(ones) ** 2 / trial.size) < error:
+                waves[which], traces[which], residual, error = wave, trace, trial, trial_error

@@ -1,0 +1,39 @@
+"""Which fitted poles are modes that the data supports, and how well it places them."""
+
+import numpy as np
+
+from inertia.arrays import Array
+from inertia.modal.amplitudes import fit_amplitudes
+from inertia.modal.ringdown.projection import Projection, order_of
+
+NOISE_BAND_HZ = 0.5  # either side of a mode; wider than the notch that fitting it leaves in the residual
+LEAST_NOISE_BINS = 10
+LEAST_CONTRAST = 50.0  # a mode's energy over the noise's variance; the best wave in white noise has about 20
+LEAST_CYCLES = 1.0  # in the record; less is a trend
+MOST_DAMPING = 0.6  # such a wave falls a hundredfold in one cycle
+MOST_SPREAD = 0.1  # of a pole's size
+
+
+def significant(fit: Projection, rate_hz: float) -> tuple[Array, Array]:
+    """Return a mask of the poles that are modes, and the standard deviations of each pole's two parts in 1/s.
+
+    Noise is measured in the residual near each mode's frequency, so a coloured residual widens the deviations.
+    """
+    poles, count = fit.poles, fit.signals.shape[1]
+    if not poles.size:
+        return np.zeros(0, bool), poles
+    energies = fit_amplitudes(fit.signals, 1.0, np.append(poles, 0)).energies[:-1]
+    power = np.abs(np.fft.rfft(fit.residual)) ** 2 / count
+    cycles = poles.imag * count / (2 * np.pi)
+    reach = max(LEAST_NOISE_BINS, NOISE_BAND_HZ * count / rate_hz)
+    near = np.abs(np.arange(power.shape[1]) - cycles[:, None]) <= reach
+    # Each fitted wave has taken two degrees of freedom, or one bin, out of the residual, and its pole a share more.
+    taken = (np.abs(cycles - cycles[:, None]) <= reach).sum(axis=1) * (1 + 1 / len(power))
+    local = near @ power.T / (near.sum(axis=1) - taken).clip(1)[:, None]
+    white = np.sum(fit.residual**2, axis=1) / max(1, count - 2 * order_of(poles) - 1)
+    energy = energies.sum(axis=1) + 1e-300
+    noise = np.sum(np.maximum(local, white) * energies, axis=1) / energy
+    spreads = fit.spreads() * np.sqrt(noise)
+    kept = (cycles >= LEAST_CYCLES) & (np.abs(poles.real) < MOST_DAMPING * np.abs(poles))
+    kept &= (energy > LEAST_CONTRAST * noise) & (np.abs(spreads) < MOST_SPREAD * np.abs(poles))
+    return kept, spreads * rate_hz

@@ -1,0 +1,97 @@
+"""Finding the free decay in a record."""
+
+import numpy as np
+
+from inertia.arrays import Array
+from inertia.conditioning import find_events
+
+SHORT_RECORD_S = 45.0  # too short for an ambient method
+LONGEST_S, SHORTEST_S = 20.0, 10.0
+SWITCHING_S = 3.0  # faults, reclosures and brake insertions are over by then
+SETTLING_S = 0.5  # after the last switching, for the measuring filters and the fastest controls
+KINK_SHARE, KINK_CONTRAST = 0.2, 8.0  # of the sharpest bend, and over the usual one
+SPAN_S = 5.0  # a cycle of the slowest common mode; swings are sized over spans this long
+ABOVE_AMBIENT = 1.5
+TRANSIENT_CONTRAST = 5.0  # of one end of a record over its usual swing; ambient data stays under 3
+SUSTAINED_SHARE = 0.7  # a mode of 0.2 Hz with 1 % damping falls further in SHORT_RECORD_S
+
+
+def find_ringdown(values: Array, rate_hz: float) -> slice | None:
+    """Find the free decay to fit.
+
+    It follows the largest event, from the end of the switching until it sinks into the ambient noise, for at most
+    20 s. A record with no event is one if it is under 45 s long, or decays from its start or grows to its end.
+
+    Parameters
+    ----------
+    values : array, one row a channel, with no NaN
+
+    Returns
+    -------
+    slice or None
+        None for stationary ambient data and for a long sustained oscillation.
+    """
+    values = np.atleast_2d(values)
+    count, span = values.shape[1], max(4, round(SPAN_S * rate_hz))
+    short = count < SHORT_RECORD_S * rate_hz
+    values = values - values.mean(axis=1, keepdims=True)
+    values = values / (values.std(axis=1, keepdims=True) + 1e-300)
+    events = find_events(values, rate_hz)
+    decays = [
+        decay
+        for onset, stop in zip(events, [*events[1:], count], strict=False)
+        if (decay := _after_event(values[:, :stop], rate_hz, onset, span))
+    ]
+    if decays:
+        return max(decays, key=lambda decay: _swings(values[:, decay], span)[0])
+    if short:
+        return slice(0, count)
+    swings, longest = _swings(values, span), max(round(LONGEST_S * rate_hz), 4 * span)
+    if swings.size < 2:
+        return None
+    if swings[0] > TRANSIENT_CONTRAST * min(np.median(swings), swings[-2:].max()) and swings.argmax() <= 1:
+        # A light decay stays above the noise for long, and all of it tells of the damping.
+        lasting = int(np.count_nonzero(swings[: 3 * longest // span] > swings[0] / TRANSIENT_CONTRAST)) * span
+        return slice(0, min(count, max(longest, lasting)))
+    if swings.argmax() == swings.size - 1 and _grows(swings):
+        return slice(max(0, count - longest), count)
+    return None
+
+
+def _grows(swings: Array) -> bool:
+    return bool(swings[-1] > TRANSIENT_CONTRAST * swings[:2].max() and np.all(np.diff(swings[-4:]) > 0))
+
+
+def _after_event(values: Array, rate_hz: float, onset: int, span: int) -> slice | None:
+    start = _switching_end(values, rate_hz, onset) + round(SETTLING_S * rate_hz)
+    if values.shape[1] - start < max(4, span // 2):
+        return None
+    swings = _swings(values[:, start:], span)
+    later = swings[round(SHORT_RECORD_S / SPAN_S) :][:3]
+    if later.size and later.min() > SUSTAINED_SHARE * swings[:2].max() and not _grows(swings[:12]):
+        return None
+    stop = start + round(LONGEST_S * rate_hz)
+    if onset >= span:
+        ambient = np.median(_swings(values[:, max(0, onset - 6 * span) : onset], span))
+        if (sunk := np.flatnonzero(swings < ABOVE_AMBIENT * ambient)).size:
+            stop = min(stop, start + max(int(sunk[0]) * span, round(SHORTEST_S * rate_hz)))
+    return slice(start, min(stop, values.shape[1]))
+
+
+def _switching_end(values: Array, rate_hz: float, onset: int) -> int:
+    """The last sample soon after the onset at which the signals bend far more sharply than a swing does."""
+    first = max(0, onset - 3)
+    bends = np.linalg.norm(np.diff(values[:, first : onset + round(SWITCHING_S * rate_hz)], 3), axis=0)
+    if not bends.size:
+        return onset
+    kinks = np.flatnonzero(bends > max(KINK_SHARE * bends.max(), KINK_CONTRAST * np.median(bends)))
+    return max(onset, first + int(kinks[-1]) + 2) if kinks.size else onset
+
+
+def _swings(values: Array, span: int) -> Array:
+    """The rms departure from a straight line in each successive span, over all channels."""
+    span = min(span, values.shape[1])
+    spans = values[:, : values.shape[1] // span * span].reshape(len(values), -1, span)
+    ramp = np.linspace(-1, 1, span)
+    variances = spans.var(axis=2) - (spans @ ramp) ** 2 / (span * (ramp @ ramp))
+    return np.sqrt(variances.mean(axis=0).clip(0))
