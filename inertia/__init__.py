@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from inertia.estimation.tracking import track
     from inertia.grids import simulate
     from inertia.io import read
+    from inertia.modal import modes
     from inertia.pilot import rank_pilots
     from inertia.plots.track import plot_track
     from inertia.recording import Recording
@@ -22,6 +23,7 @@ _HOMES = {
     "Estimate": "estimation",
     "Recording": "recording",
     "estimate": "estimation",
+    "modes": "modal",
     "plot_track": "plots.track",
     "rank_pilots": "pilot",
     "read": "io",
@@ -39,6 +41,7 @@ __all__ = [
     "RefusalError",
     "__version__",
     "estimate",
+    "modes",
     "plot_track",
     "rank_pilots",
     "read",

@@ -1,0 +1,105 @@
+"""``inertia modes``."""
+
+from typing import Any
+
+import click
+
+from inertia.cli.options import json_option, reading_options
+from inertia.cli.output import figure, print_json, print_table, print_warnings, progress_bar
+from inertia.errors import InputError, RefusalError
+
+# Named here so that --help imports no numerical library; a test holds it equal to inertia.modal.METHODS.
+METHODS = ("varpro", "prony", "esprit", "pencil", "multistage", "vector-frequency", "vector-time", "cca")
+
+
+@click.command("modes")
+@click.argument("files", nargs=-1, required=True, metavar="FILE...")
+@click.option(
+    "--signal", multiple=True, metavar="CH", help="A frequency, power or angle. Repeats. [default: all frequencies]"
+)
+@click.option("--reference", metavar="CH", help="An angle to subtract from the others.")
+@click.option("--method", type=click.Choice(METHODS), help="cca is for ambient data, the others for a ringdown.")
+@click.option("--compare", is_flag=True, help="Run every method that suits the record, side by side.")
+@click.option("--order", type=int, help="The number of poles, two a mode, in place of the method's own choice.")
+@click.option("--band", "band_hz", type=(float, float), metavar="LOW HIGH", help="In Hz. [default: 0.1 2 if ambient]")
+@click.option("--least-damping", "least_damping_percent", type=float, default=5.0, help="Flag modes under this, in %.")
+@click.option("--plot", metavar="PICTURE", help="Draw the working to a .png, .svg or .pdf file.")
+@reading_options
+@json_option
+def command(
+    files: tuple[str, ...], compare: bool, plot: str | None, reading: dict[str, Any], as_json: bool, **settings: Any
+) -> None:
+    """Find the oscillation modes in FILE, and tell forced oscillations from them.
+
+    A ringdown is used if there is one, and otherwise ambient data.
+    """
+    from inertia.io import read
+    from inertia.modal import modes
+
+    if compare and settings["method"]:
+        raise InputError("--compare runs every method; leave out --method.")
+    recording = read(files, **reading)
+    result = modes(recording, **settings)
+    summary = result.summary()
+    if compare:
+        rivals = [method for method in METHODS if (method == "cca") == (result.method == "cca")]
+        rivals = rivals if result.method in METHODS else []
+        summary["compare"] = {result.method: {key: summary[key] for key in ("modes", "fit_percent")}}
+        with progress_bar("Comparing") as progress:
+            for done, method in enumerate(rivals[1:], 1):
+                progress(done / len(rivals))
+                try:
+                    settings["method"] = method
+                    other = modes(recording, **settings).summary()
+                    summary["compare"][method] = {key: other[key] for key in ("modes", "fit_percent")}
+                except RefusalError as refusal:
+                    summary["compare"][method] = {"modes": [], "fit_percent": None, "error": str(refusal)}
+    if plot:
+        from inertia.plots.canvas import save_figure
+
+        save_figure(result.plot(), plot)
+    if as_json:
+        print_json(summary)
+    else:
+        _print(summary)
+    print_warnings(result.warnings)
+
+
+def _print(summary: dict[str, Any]) -> None:
+    click.echo("By {}, from {:.4g} to {:.4g} s.\n".format(summary["method"], *summary["window_s"]))
+    if summary["modes"]:
+        print_table(
+            ("Hz", "damping, %", "95 % interval", "energy", "kind", "largest in", ""), map(_row, summary["modes"])
+        )
+    else:
+        click.echo("No natural mode stands out.")
+    for forced in summary["forced"]:
+        click.echo(f"\nForced oscillation at {forced['frequency_hz']:.4f} Hz; the likeliest source first:")
+        rows = (
+            (each["channel"], figure(each["source_score"], ".2f"), figure(each["amplitude"], ".3g"))
+            for each in forced["ranking"][:5]
+        )
+        print_table(("channel", "source score", "amplitude"), rows)
+    if "compare" in summary:
+        click.echo()
+        header = ("method", "fit, %", "modes, as Hz (damping %)")
+        print_table(header, (_compared(method, found) for method, found in summary["compare"].items()))
+
+
+def _row(mode: dict[str, Any]) -> tuple[str | None, ...]:
+    interval = mode["damping_interval_percent"]
+    return (
+        f"{mode['frequency_hz']:.4f}",
+        f"{mode['damping_percent']:.2f}",
+        interval and "{:.2f} to {:.2f}".format(*interval),
+        f"{100 * mode['energy_share']:.0f} %",
+        mode["kind"],
+        max(mode["shape"], key=lambda each: each["amplitude"])["channel"],
+        "UNSTABLE" if mode["unstable"] else "poorly damped" * mode["poorly_damped"],
+    )
+
+
+def _compared(method: str, found: dict[str, Any]) -> tuple[str | None, ...]:
+    ordered = sorted(found["modes"], key=lambda mode: mode["frequency_hz"])
+    listed = "  ".join(f"{mode['frequency_hz']:.4f} ({mode['damping_percent']:.2f})" for mode in ordered)
+    return method, figure(found["fit_percent"], ".2f"), found.get("error") or listed

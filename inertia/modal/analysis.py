@@ -1,0 +1,122 @@
+"""The one entry to every modal estimator."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from inertia.errors import InputError, RefusalError
+from inertia.modal import ringdown
+from inertia.modal.ambient import BAND_HZ, LEAST_AMBIENT_S, ambient_modes
+from inertia.modal.mode import POOR_DAMPING_PERCENT, Mode
+from inertia.modal.result import ModalAnalysis
+from inertia.modal.signals import ModalSignals, modal_signals
+from inertia.recording import Channels, Recording
+
+AMBIENT_METHOD = "cca"
+METHODS = (*ringdown.METHODS, AMBIENT_METHOD)
+LONGEST_AMBIENT_S = 3600.0  # modes drift with the load; longer records are for `track`
+SUSTAINED_PERCENT = 1.0
+
+
+def modes(
+    recording: Recording,
+    signal: Channels = None,
+    *,
+    method: str | None = None,
+    reference: str | None = None,
+    order: int | None = None,
+    band_hz: tuple[float, float] | None = None,
+    least_damping_percent: float = POOR_DAMPING_PERCENT,
+) -> ModalAnalysis:
+    """Find a record's oscillation modes: from its ringdown if it has one, and else from ambient data.
+
+    Parameters
+    ----------
+    signal : str or list of str, optional
+        Frequencies, powers or angles. By default every frequency, or else every power.
+    method : str, optional
+        One of :data:`METHODS`, in place of the choice that the data suggests.
+    reference : str, optional
+        A channel, usually an angle, to subtract from the signals of its kind.
+    order : int, optional
+        The number of poles, two a mode, in place of the method's own choice.
+    band_hz : (float, float), optional
+        Report only what lies in this band. Ambient data is searched from 0.1 to 2 Hz by default.
+    least_damping_percent : float
+        Modes under this are flagged.
+    """
+    if method is not None and method not in METHODS:
+        raise InputError(f'The method is one of {", ".join(METHODS)}, not "{method}".')
+    if order is not None and not 2 <= order <= 100:
+        raise InputError(f"--order counts poles, two a mode, from 2 to 100; {order} will not do.")
+    if band_hz is not None and not 0 < band_hz[0] < band_hz[1] < np.inf:
+        raise InputError("--band takes two frequencies in Hz, the lower first.")
+    return analyse(modal_signals(recording, signal, reference), method, order, band_hz, least_damping_percent)
+
+
+def analyse(
+    signals: ModalSignals,
+    method: str | None = None,
+    order: int | None = None,
+    band_hz: tuple[float, float] | None = None,
+    least_damping_percent: float = POOR_DAMPING_PERCENT,
+) -> ModalAnalysis:
+    """Analyse signals that are already picked."""
+    count = signals.values.shape[1]
+    part = None if method == AMBIENT_METHOD else ringdown.find_ringdown(signals.values, signals.rate_hz)
+    if part is not None or method in ringdown.METHODS:
+        try:
+            result = _from_ringdown(signals.cut(part or slice(0, count)), method, order, band_hz, least_damping_percent)
+            if result.modes or method or count < LEAST_AMBIENT_S * signals.rate_hz:
+                return _with_cautions(result)
+        except RefusalError:
+            if method or count < LEAST_AMBIENT_S * signals.rate_hz:
+                raise
+    notes = []
+    if count > LONGEST_AMBIENT_S * signals.rate_hz:
+        signals = signals.cut(slice(count - round(LONGEST_AMBIENT_S * signals.rate_hz), count))
+        notes.append("Only the last hour was used; inertia track follows modes over a long record.")
+    fit = ambient_modes(signals.values, signals.rate_hz, band_hz or BAND_HZ, order, signals.weights)
+    if fit.welch_agrees is False:
+        notes.append("The most dominant mode lies at no peak of the Welch spectrum; trust it less.")
+    result = ModalAnalysis(
+        method=AMBIENT_METHOD,
+        modes=fit.modes,
+        forced=fit.forced,
+        least_damping_percent=least_damping_percent,
+        warnings=(*signals.warnings, *notes),
+        signals=signals,
+        working=fit,
+    )
+    return _with_cautions(result)
+
+
+def _from_ringdown(
+    signals: ModalSignals, method: str | None, order: int | None, band_hz: tuple[float, float] | None, least: float
+) -> ModalAnalysis:
+    method = method or ringdown.METHODS[0]
+    fit = ringdown.ringdown_modes(signals.values, signals.rate_hz, method, order, signals.weights)
+    low_hz, high_hz = band_hz or (0, np.inf)
+    return ModalAnalysis(
+        method=method,
+        modes=tuple(mode for mode in fit.modes if low_hz <= mode.frequency_hz <= high_hz),
+        least_damping_percent=least,
+        warnings=signals.warnings,
+        signals=signals,
+        working=fit,
+    )
+
+
+def _with_cautions(result: ModalAnalysis) -> ModalAnalysis:
+    return replace(result, warnings=(*result.warnings, *filter(None, map(_caution, result.modes))))
+
+
+def _caution(mode: Mode) -> str | None:
+    if mode.damping_percent < -SUSTAINED_PERCENT:
+        return f"The mode at {mode.frequency_hz:.3f} Hz is unstable: it grows."
+    if mode.damping_percent < SUSTAINED_PERCENT:
+        return (
+            f"The oscillation at {mode.frequency_hz:.3f} Hz is sustained: a mode with next to no damping, or a forced "
+            "oscillation that is too brief or too unsteady to be told from one."
+        )
+    return None

@@ -1,0 +1,44 @@
+"""The conditioning that the modal estimators share: bring a record down to the band of its modes."""
+
+from functools import cache
+
+import numpy as np
+
+from inertia.arrays import Array
+
+AMBIENT_RATE_HZ = 5.0  # keeps local modes, up to 2 Hz
+USABLE_SHARE = 0.4  # of the rate after decimation; the filter bends what lies above
+HALF_TAPS = 10  # of the filter, in samples of the new rate
+
+
+def decimate(values: Array, rate_hz: float, least_rate_hz: float) -> tuple[Array, float, float]:
+    """Low-pass and keep every n-th sample. Return them, their rate, and the time of the first.
+
+    The filter is finite and its two ends are dropped, so a sum of damped waves stays one, with the same poles.
+    """
+    factor = max(1, int(rate_hz / least_rate_hz + 1e-9))
+    if factor == 1:
+        return values, rate_hz, 0.0
+    taps = _taps(factor)
+    spans = np.lib.stride_tricks.sliding_window_view(values, taps.size, axis=-1)[..., ::factor, :]
+    return np.einsum("...k,k->...", spans, taps), rate_hz / factor, HALF_TAPS * factor / rate_hz
+
+
+@cache
+def _taps(factor: int) -> Array:
+    offsets = np.arange(-HALF_TAPS * factor, HALF_TAPS * factor + 1)
+    taps = np.sinc(offsets / factor) * np.kaiser(offsets.size, 6)
+    return taps / taps.sum()
+
+
+def principal_signals(values: Array, most: int) -> tuple[Array, Array]:
+    """Return up to ``most`` uncorrelated signals of unit variance, and the matrix that makes the channels from them.
+
+    Channels count alike whatever their units, and by their swings, not their slow drift.
+    """
+    swings = np.diff(values)
+    scale = swings.std(axis=1, keepdims=True) + 1e-300
+    sizes, axes = np.linalg.eigh((swings / scale) @ (swings / scale).T)
+    kept = axes[:, ::-1][:, : min(most, np.count_nonzero(sizes > 1e-11 * sizes[-1]))]
+    signals = np.linalg.svd(kept.T @ (values / scale), full_matrices=False)[2] * np.sqrt(values.shape[1])
+    return signals, values @ signals.T / values.shape[1]

@@ -1,0 +1,139 @@
+"""The one type in which every modal estimator answers, and its twin for forced oscillations."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from inertia.arrays import Array
+
+INTER_AREA_UNTIL_HZ, LOCAL_UNTIL_HZ = 0.7, 2.0
+POOR_DAMPING_PERCENT = 5.0
+Z_95 = 1.96
+
+
+@dataclass(frozen=True, repr=False)
+class Oscillation:
+    """A frequency, with its amplitude and phase in each channel, in that channel's unit and in degrees."""
+
+    frequency_hz: float
+    amplitudes: tuple[float, ...]
+    phases_deg: tuple[float, ...]
+
+    @property
+    def shape(self) -> Array:
+        """The complex amplitudes."""
+        return np.array(self.amplitudes) * np.exp(1j * np.radians(self.phases_deg))
+
+    def _by_channel(self, channels: Sequence[str]) -> list[dict[str, Any]]:
+        rows = zip(channels, self.amplitudes, self.phases_deg, strict=True)
+        return [{"channel": name, "amplitude": size, "phase_deg": phase} for name, size, phase in rows]
+
+
+@dataclass(frozen=True, repr=False)
+class Mode(Oscillation):
+    """A natural oscillation, ``A exp(σt) cos(ωt + φ)`` in each channel.
+
+    Attributes
+    ----------
+    damping_percent : float
+        ``−100 σ / |σ + jω|``; negative if the mode grows.
+    amplitudes : tuple of float
+        At the start of a ringdown. For ambient data, those of a steady wave with the mode's mean power.
+    energy_share : float
+        Its share of the energy of all the modes found.
+    frequency_interval_hz, damping_interval_percent : (float, float) or None
+        95 % intervals, where the method gives them.
+    """
+
+    damping_percent: float
+    energy_share: float
+    frequency_interval_hz: tuple[float, float] | None = None
+    damping_interval_percent: tuple[float, float] | None = None
+
+    @classmethod
+    def of_pole(cls, pole: complex, shape: Array, energy_share: float, spread: complex | None = None) -> "Mode":
+        """Make a mode from its pole in 1/s. ``spread`` holds the standard deviations of the pole's two parts."""
+        frequency_hz, damping = float(pole.imag / (2 * np.pi)), float(-100 * pole.real / abs(pole))
+        intervals: tuple[tuple[float, float] | None, ...] = (None, None)
+        if spread is not None:
+            in_hz = Z_95 * float(spread.imag) / (2 * np.pi)
+            in_points = Z_95 * 100 * float(pole.imag * np.hypot(pole.imag * spread.real, pole.real * spread.imag))
+            in_points /= float(abs(pole)) ** 3
+            intervals = (frequency_hz - in_hz, frequency_hz + in_hz), (damping - in_points, damping + in_points)
+        return cls(frequency_hz, *polar(shape), damping, float(energy_share), *intervals)
+
+    @property
+    def pole(self) -> complex:
+        """σ + jω, in 1/s."""
+        ratio = self.damping_percent / 100
+        return 2 * np.pi * self.frequency_hz * complex(-ratio / np.sqrt(1 - ratio**2), 1)
+
+    @property
+    def kind(self) -> str:
+        """``"inter-area"``, ``"local"`` or ``"intra-plant"``, by the usual bands of frequency."""
+        if self.frequency_hz < INTER_AREA_UNTIL_HZ:
+            return "inter-area"
+        return "local" if self.frequency_hz < LOCAL_UNTIL_HZ else "intra-plant"
+
+    @property
+    def unstable(self) -> bool:
+        """Whether it grows."""
+        return self.damping_percent < 0
+
+    def summary(self, channels: Sequence[str], least_damping_percent: float = POOR_DAMPING_PERCENT) -> dict[str, Any]:
+        """The mode as plain data."""
+        return {
+            "frequency_hz": self.frequency_hz,
+            "damping_percent": self.damping_percent,
+            "frequency_interval_hz": self.frequency_interval_hz and list(self.frequency_interval_hz),
+            "damping_interval_percent": self.damping_interval_percent and list(self.damping_interval_percent),
+            "energy_share": self.energy_share,
+            "kind": self.kind,
+            "poorly_damped": self.damping_percent < least_damping_percent,
+            "unstable": self.unstable,
+            "shape": self._by_channel(channels),
+        }
+
+    def __repr__(self) -> str:
+        return f"<Mode {self.frequency_hz:.4g} Hz, {self.damping_percent:.3g} % damping, {self.kind}>"
+
+
+@dataclass(frozen=True, repr=False)
+class ForcedOscillation(Oscillation):
+    """A steady oscillation that something drives.
+
+    Attributes
+    ----------
+    source_scores : tuple of float
+        Each channel's share of the evidence that the drive enters there, which need not be where it is largest.
+    """
+
+    source_scores: tuple[float, ...]
+
+    def summary(self, channels: Sequence[str]) -> dict[str, Any]:
+        """The oscillation as plain data, with the channels ranked by their ``source_score``."""
+        rows = [
+            row | {"source_score": score}
+            for row, score in zip(self._by_channel(channels), self.source_scores, strict=True)
+        ]
+        rows.sort(key=lambda row: -row["source_score"])
+        largest = channels[int(np.argmax(self.amplitudes))]
+        return {"frequency_hz": self.frequency_hz, "source": rows[0]["channel"], "largest": largest, "ranking": rows}
+
+    def __repr__(self) -> str:
+        return f"<ForcedOscillation {self.frequency_hz:.4g} Hz>"
+
+
+def polar(shape: Array) -> tuple[tuple[float, ...], tuple[float, ...]]:
+    """Complex amplitudes as sizes and phases in degrees."""
+    return tuple(np.abs(shape).tolist()), tuple(np.angle(shape, deg=True).tolist())
+
+
+def shape_match(first: Array, second: Array) -> Array:
+    """The modal assurance criterion, from 0 to 1, of each row of ``first`` with each row of ``second``."""
+    first, second = (
+        np.atleast_2d(rows) / (np.linalg.norm(rows, axis=-1, keepdims=True) + 1e-300) for rows in (first, second)
+    )
+    return np.abs(first @ second.conj().T) ** 2

@@ -1,0 +1,79 @@
+"""The answer of a modal analysis."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from inertia.modal.ambient import AmbientFit
+from inertia.modal.mode import ForcedOscillation, Mode
+from inertia.modal.ringdown import RingdownFit
+from inertia.modal.signals import ModalSignals
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class ModalAnalysis:
+    """The oscillations in a record.
+
+    Attributes
+    ----------
+    modes : tuple of Mode
+        Natural modes, the most dominant first. Their shapes are in the order of ``channels``.
+    forced : tuple of ForcedOscillation
+        These are not among ``modes``.
+    window_s : (float, float)
+        The part of the record that was analysed.
+    signals : ModalSignals
+        That part's values.
+    working : AmbientFit or RingdownFit
+        What the method found on the way.
+    """
+
+    method: str
+    modes: tuple[Mode, ...]
+    forced: tuple[ForcedOscillation, ...] = ()
+    least_damping_percent: float
+    warnings: tuple[str, ...]
+    signals: ModalSignals
+    working: AmbientFit | RingdownFit
+
+    @property
+    def channels(self) -> tuple[str, ...]:
+        return self.signals.names
+
+    @property
+    def window_s(self) -> tuple[float, float]:
+        signals = self.signals
+        return signals.start_s, signals.start_s + (signals.values.shape[1] - 1) / signals.rate_hz
+
+    def summary(self) -> dict[str, Any]:
+        """Return what ``inertia modes --json`` prints."""
+        return {
+            "method": self.method,
+            "modes": [mode.summary(self.channels, self.least_damping_percent) for mode in self.modes],
+            "forced": [forced.summary(self.channels) for forced in self.forced],
+            "channels": list(self.channels),
+            "window_s": list(self.window_s),
+            "fit_percent": getattr(self.working, "fit_percent", None),
+            "welch_agrees": getattr(self.working, "welch_agrees", None),
+            "warnings": list(self.warnings),
+        }
+
+    def plot(self) -> Any:
+        """Draw the fit or the stabilisation diagram, the spectrum and the mode shapes. Return the figure."""
+        from inertia.modal.figure import draw
+
+        return draw(self)
+
+    def __repr__(self) -> str:
+        lines = ["{} modes by {}, from {:.4g} to {:.4g} s".format(len(self.modes), self.method, *self.window_s)]
+        for mode in self.modes:
+            flag = (
+                " unstable" if mode.unstable else " poorly damped" * (mode.damping_percent < self.least_damping_percent)
+            )
+            lines.append(
+                f"  {mode.frequency_hz:.4f} Hz  {mode.damping_percent:6.2f} %  {mode.kind}{flag and ',' + flag}"
+            )
+        for forced in self.forced:
+            lines.append(
+                f"  {forced.frequency_hz:.4f} Hz  forced, most likely at {forced.summary(self.channels)['source']}"
+            )
+        return "\n".join([*lines, *(f"warning: {warning}" for warning in self.warnings)])
