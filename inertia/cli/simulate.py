@@ -14,15 +14,28 @@ from inertia.errors import InputError
 @click.option("--governors/--no-governors", default=True, help="ieee68 without them is the published setting.")
 @click.option("--dead-band-mhz", type=float, default=0.0, help="The governors' dead band, on either side.")
 @click.option("--inertia-seed", type=click.IntRange(0), help="Scale each machine's H by a draw from 0.7 to 1.3.")
-@click.option("--duration", type=float, help="Seconds.  [default: 300, or 30 with an event]")
+@click.option("--duration", type=float, help="Seconds.  [default: 300, 30 with an event, 82 with a probe]")
 @click.option("--rate", type=float, default=60.0, help="Frames a second.")
-@click.option("--load-noise-mw", type=float, help="Each load's random variation.  [default: 5, or 0 with an event]")
+@click.option(
+    "--load-noise-mw", type=float, help="Each load's random variation.  [default: 5, 0 with an event or probe]"
+)
 @click.option("--load-memory-s", type=float, default=0.0, help="Its correlation time; 0 is white noise.")
 @click.option("--step-bus", metavar="BUS", help="Switch a load on at this bus.")
 @click.option("--step-mw", type=float, default=100.0, help="Its size.")
 @click.option("--trip", multiple=True, metavar="MACHINE", help="Take this machine off line; repeat for several.")
 @click.option("--ramped", is_flag=True, help="Replace the tripped output, so that only inertia and controls leave.")
 @click.option("--event-time", type=float, default=10.0, help="When the event comes, in seconds.")
+@click.option("--force", metavar="MACHINE", help="Put a sine wave on this machine's mechanical power.")
+@click.option("--force-hz", type=float, help="Its frequency.")
+@click.option("--force-mw", type=float, default=10.0, help="Its amplitude.")
+@click.option(
+    "--probe", multiple=True, metavar="MACHINE", help="Pulse its voltage reference; a second gets the opposite."
+)
+@click.option("--probe-pu", type=float, default=0.01, help="The pulses' height.")
+@click.option("--probe-width-s", type=float, default=0.02, help="Their width.")
+@click.option(
+    "--phasors", is_flag=True, help="Also record each machine's P, Q and voltage phasor, and each line's flow."
+)
 @click.option("--frequency-noise-mhz", type=float, default=0.0, help="Sensor noise.")
 @click.option("--power-noise-mw", type=float, default=0.0, help="Sensor noise.")
 @click.option("--quantisation-mhz", type=float, default=0.0, help="The step to which frequency is rounded.")
@@ -47,26 +60,38 @@ def command(
     trip: tuple[str, ...],
     ramped: bool,
     event_time: float,
+    force: str | None,
+    force_hz: float | None,
+    force_mw: float,
+    probe: tuple[str, ...],
+    probe_pu: float,
+    probe_width_s: float,
+    phasors: bool,
     load_exponent: float,
     as_json: bool,
     **sensors: float,
 ) -> None:
     """Write a simulated record of CASE (ieee39, ieee68, kundur or nordic44), and its truth as JSON beside it."""
-    from inertia.grids import LoadStep, Scenario, Sensors, UnitTrip, load_grid, simulate
+    from inertia.grids import Forcing, LoadStep, Probe, Scenario, Sensors, UnitTrip, load_grid, simulate
 
     if ramped and not trip:
         raise InputError("--ramped needs a machine to take off line; name one with --trip.")
-    events: list[LoadStep | UnitTrip] = [LoadStep(step_bus, step_mw, event_time)] if step_bus else []
+    if (force is None) != (force_hz is None):
+        raise InputError("A forced oscillation needs both --force MACHINE and --force-hz.")
+    events: list[LoadStep | UnitTrip | Forcing | Probe] = [LoadStep(step_bus, step_mw, event_time)] if step_bus else []
     events += [UnitTrip(trip, event_time, ramped)] if trip else []
+    events += [Forcing(force, force_hz, force_mw)] if force is not None and force_hz is not None else []
+    events += [Probe(probe, probe_pu, probe_width_s)] if probe else []
     sudden = bool(step_bus or (trip and not ramped))
     scenario = Scenario(
-        duration_s=(event_time + 20 if sudden else 300) if duration is None else duration,
+        duration_s=(event_time + 20 if sudden else 82 if probe else 300) if duration is None else duration,
         rate_hz=rate,
-        load_noise_mw=(0 if sudden else 5) if load_noise_mw is None else load_noise_mw,
+        load_noise_mw=(0 if sudden or probe else 5) if load_noise_mw is None else load_noise_mw,
         load_memory_s=load_memory_s,
         events=tuple(events),
         sensors=Sensors(**sensors),
         dead_band_mhz=dead_band_mhz,
+        phasors=phasors,
     )
     grid = load_grid(case, governors).with_load_exponent(load_exponent)
     grid = grid if inertia_seed is None else grid.with_random_inertia(inertia_seed)

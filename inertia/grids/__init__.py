@@ -2,7 +2,19 @@
 
 from inertia.grids.catalogue import case_names, load_grid
 from inertia.grids.model import Grid
-from inertia.grids.scenario import LoadStep, Scenario, Sensors, UnitTrip
+from inertia.grids.scenario import Forcing, LoadStep, Probe, Scenario, Sensors, UnitTrip
 from inertia.grids.simulation import Simulation, simulate
 
-__all__ = ["Grid", "LoadStep", "Scenario", "Sensors", "Simulation", "UnitTrip", "case_names", "load_grid", "simulate"]
+__all__ = [
+    "Forcing",
+    "Grid",
+    "LoadStep",
+    "Probe",
+    "Scenario",
+    "Sensors",
+    "Simulation",
+    "UnitTrip",
+    "case_names",
+    "load_grid",
+    "simulate",
+]

@@ -56,6 +56,8 @@ class Grid:
         The rows of the P, then the Q, that the network and the loads draw from each bus.
     owner, in_governor : array
         For each state, the index of its machine (-1 for none), and whether it belongs to a governor.
+    references : array, optional
+        A column for each machine: dx/dt for 1 pu more on its voltage regulator's reference; zero if it has none.
     """
 
     name: str
@@ -72,6 +74,7 @@ class Grid:
     owner: Array
     in_governor: Array
     load_exponent: float = 2.0
+    references: Array | None = None
 
     @property
     def order(self) -> int:
@@ -154,12 +157,16 @@ class Grid:
         for branch in self.branches:
             inside = [end in self.areas[area] for end in branch.ends]
             if sum(inside) == 1:
-                ends, near = np.array([self.bus_index(end) for end in branch.ends]), inside.index(True)
-                voltage = self.voltage[ends]
-                columns = self.order + np.concatenate([ends, len(self.buses) + ends])
-                row[columns] += power_sensitivity(voltage, branch.admittance)[near]
-                level += float((voltage * (branch.admittance @ voltage).conj())[near].real)
+                change, steady = self.flow(branch, inside.index(True))
+                row, level = row + change, level + steady
         return row, level
+
+    def flow(self, branch: Branch, end: int = 0) -> tuple[Array, float]:
+        """The row and the operating value of the power that enters a branch at its end 0 or 1."""
+        row, ends = np.zeros(self.dynamics.shape[1]), np.array([self.bus_index(bus) for bus in branch.ends])
+        voltage, columns = self.voltage[ends], self.order + np.concatenate([ends, len(self.buses) + ends])
+        row[columns] = power_sensitivity(voltage, branch.admittance)[end]
+        return row, float((voltage * (branch.admittance @ voltage).conj())[end].real)
 
     def modes(self, low_hz: float = 0.1, high_hz: float = 2.5) -> Array:
         """The eigenvalues in a band that have under 30 % damping, slowest first."""
@@ -219,6 +226,7 @@ class Grid:
             demand=self.demand[:, columns],
             owner=np.append(np.cumsum(stays) - 1, -1)[self.owner[kept]],
             in_governor=self.in_governor[kept],
+            references=None if self.references is None else self.references[np.ix_(kept, stays)],
         )
 
     def __repr__(self) -> str:

@@ -9,8 +9,10 @@ from scipy import linalg
 
 from inertia.arrays import Array
 from inertia.errors import RefusalError
+from inertia.grids.drives import Drives
 from inertia.grids.model import Grid, Machine
 from inertia.grids.scenario import UnitTrip
+from inertia.grids.terminals import terminal_rows
 
 BLOCK_FRAMES = 3600
 UNSTABLE_PER_S = 1e-4  # above the rounding in the zero eigenvalue that the common angle always has
@@ -54,7 +56,9 @@ def stages_of(grid: Grid, trips: Sequence[UnitTrip]) -> list[Stage]:
 def respond(
     stages: Sequence[Stage],
     loads: Array,
+    drives: Drives,
     *,
+    phasors: bool,
     rate_hz: float,
     warm_up: int,
     dead_band_pu: float,
@@ -63,7 +67,8 @@ def respond(
     """Return the grid's outputs for the extra loads, which have a row a frame, leaving out the warm-up.
 
     The rows are each bus's angle, each area's mean speed, and then, in per unit and with their operating values,
-    the power of each area, of each machine and of each area's ties, and each bus's voltage.
+    the power of each area, of each machine and of each area's ties, and each bus's voltage. With ``phasors``, those
+    of :func:`terminal_rows` follow.
     """
     whole, blocks = stages[0].grid, []
     state = np.zeros(whole.order)
@@ -71,13 +76,17 @@ def respond(
     for stage, (start, stop) in zip(stages, pairwise(edges), strict=True):
         solution = _solution(stage)
         rows, levels = _outputs(whole, stage)
+        if phasors:
+            table = terminal_rows(whole, stage.grid)
+            rows, levels = np.vstack([rows, table[:, :-1]]), np.append(levels, table[:, -1])
         reading = rows @ solution
         reading[:, -1] += levels
-        stepper = _stepper(stage.grid, stage.grid.dynamics @ solution, rate_hz, dead_band_pu)
+        slopes = np.hstack([stage.grid.dynamics @ solution, drives.columns[stage.states]])
+        stepper = _stepper(stage.grid, slopes, rate_hz, dead_band_pu)
         for first in range(start, stop, BLOCK_FRAMES):
             last = min(first + BLOCK_FRAMES, stop)
             inputs = np.pad(loads[first:last], ((0, 0), (0, 1)), constant_values=1)
-            states = stepper(state[stage.states], inputs)
+            states = stepper(state[stage.states], np.hstack([inputs, drives.signals[first:last]]))
             state[stage.states] = states[-1]
             blocks.append(reading @ np.hstack([states[:-1], inputs]).T)
             if progress:

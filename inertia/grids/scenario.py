@@ -46,6 +46,40 @@ class UnitTrip:
 
 
 @dataclass(frozen=True)
+class Forcing:
+    """A sine wave of amplitude ``mw`` on a machine's mechanical power, from ``time_s``; at 0 it is already running."""
+
+    machine: str
+    frequency_hz: float
+    mw: float = 10.0
+    time_s: float = 0.0
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "machine", str(self.machine))
+        _require_not_negative(self)
+
+
+@dataclass(frozen=True)
+class Probe:
+    """Pulses on voltage regulators' references, ``time_s`` into each half of the record.
+
+    The first of ``machines`` gets ``pu`` for ``width_s``, and the second, if there is one, the opposite.
+    """
+
+    machines: tuple[str, ...]
+    pu: float = 0.01
+    width_s: float = 0.02
+    time_s: float = 0.0
+
+    def __post_init__(self) -> None:
+        names = [self.machines] if isinstance(self.machines, str | int) else self.machines
+        object.__setattr__(self, "machines", tuple(map(str, names)))
+        _require_not_negative(self)
+        if len(self.machines) not in (1, 2) or len(set(self.machines)) < len(self.machines):
+            raise InputError("A probe goes into one machine, or into two different ones with opposite signs.")
+
+
+@dataclass(frozen=True)
 class Sensors:
     """The PMUs' imperfections. Each noise is the standard deviation of a white one.
 
@@ -84,23 +118,33 @@ class Scenario:
         Its correlation time; 0 makes it white at the frame rate.
     dead_band_mhz : float
         Governors see only the part of their machine's frequency error that lies beyond this, on either side.
+    phasors : bool
+        Also record each machine's terminal (P, Q, voltage and angle) and each branch's flow.
     """
 
     duration_s: float = 300.0
     rate_hz: float = 60.0
     load_noise_mw: float = 5.0
     load_memory_s: float = 0.0
-    events: tuple[LoadStep | UnitTrip, ...] = ()
+    events: tuple[LoadStep | UnitTrip | Forcing | Probe, ...] = ()
     sensors: Sensors = Sensors()
     dead_band_mhz: float = 0.0
+    phasors: bool = False
 
     def __post_init__(self) -> None:
         _require_not_negative(self)
         if not 3 <= self.duration_s * self.rate_hz <= MOST_FRAMES:
             raise InputError(f"A simulated record has 3 to {MOST_FRAMES:,} frames; change --duration or --rate.")
         for event in self.events:
-            if not 0 < event.time_s < self.duration_s:
+            from_start = event.time_s == 0 and isinstance(event, Forcing | Probe)
+            if not (from_start or 0 < event.time_s < self.duration_s):
                 raise InputError(f"An event at {event.time_s:g} s lies outside the record of {self.duration_s:g} s.")
+            if isinstance(event, Forcing) and not 0 < event.frequency_hz < self.rate_hz / 2:
+                raise InputError(f"A forcing's frequency lies between 0 and half the rate, {self.rate_hz / 2:g} Hz.")
+            if isinstance(event, Probe) and event.time_s + event.width_s >= self.duration_s / 2:
+                raise InputError("A probe's pulse must end within its half of the record; lengthen --duration.")
+        if sum(isinstance(event, Probe) for event in self.events) > 1:
+            raise InputError("A record takes one probe, as it has one channel for it.")
 
     @property
     def steps(self) -> list[LoadStep]:

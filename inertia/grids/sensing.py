@@ -5,6 +5,7 @@ from scipy import signal
 
 from inertia.arrays import Array
 from inertia.conditioning.gaps import fill_short_gaps
+from inertia.grids.drives import PROBE_CHANNEL
 from inertia.grids.scenario import Sensors
 from inertia.recording import Flag, Recording
 
@@ -15,9 +16,10 @@ def measure(true: Recording, sensors: Sensors, random: np.random.Generator) -> R
     """Return a simulated recording as the sensors report it: filtered, noisy, rounded and with frames lost."""
     channels = list(true.channels.values())
     values = true.values(list(true.channels))
-    measured = np.array([not channel.name.startswith(CENTRE_PREFIX) for channel in channels])
+    measured = np.array([not channel.name.startswith((CENTRE_PREFIX, PROBE_CHANNEL.name)) for channel in channels])
     quantity = np.array([channel.quantity for channel in channels])
-    frequency, power, voltage = measured & (quantity == "frequency"), quantity == "power", quantity == "voltage"
+    frequency, power = measured & (quantity == "frequency"), np.isin(quantity, ("power", "reactive_power"))
+    voltage, angle = quantity == "voltage", quantity == "voltage_angle"
 
     if sensors.filter_delay_ms:
         values[frequency] = _delayed(values[frequency], 1e-3 * sensors.filter_delay_ms * true.rate_hz)
@@ -29,6 +31,8 @@ def measure(true: Recording, sensors: Sensors, random: np.random.Generator) -> R
     values[np.outer(measured, random.random(values.shape[1]) < sensors.missing_share)] = np.nan
     if sensors.voltage_noise_pu:
         values[voltage] += sensors.voltage_noise_pu * random.standard_normal((voltage.sum(), values.shape[1]))
+        # A phasor's noise has no direction, so at 1 pu it turns the angle by as many radians.
+        values[angle] += np.degrees(sensors.voltage_noise_pu) * random.standard_normal((angle.sum(), values.shape[1]))
 
     flags = np.isnan(values).view(np.uint8)
     for row, flag in zip(values, flags, strict=True):

@@ -12,10 +12,12 @@ from scipy.signal import lfilter
 
 from inertia.arrays import Array
 from inertia.grids.catalogue import load_grid
+from inertia.grids.drives import PROBE_CHANNEL, drives_of
 from inertia.grids.model import BASE_MVA, Grid
 from inertia.grids.response import respond, stages_of
-from inertia.grids.scenario import Scenario
+from inertia.grids.scenario import Forcing, Scenario
 from inertia.grids.sensing import CENTRE_PREFIX, measure
+from inertia.grids.terminals import terminal_channels
 from inertia.grids.truth import truth_of
 from inertia.io.writing import replacing, write
 from inertia.recording import Channel, Recording
@@ -61,26 +63,39 @@ def simulate(
     -------
     Simulation
         Its channels are ``f_bus<N>_hz``, ``f_coi_<area>_hz``, ``p_<area>_mw``, ``p_g<N>_mw``, ``tie_<area>_mw`` and
-        ``v_bus<N>_pu``.
+        ``v_bus<N>_pu``; with ``phasors``, ``G<N>:P (MW)`` and its like; with a probe, ``probe_pu``.
     """
     grid = load_grid(grid) if isinstance(grid, str) else grid
     scenario = scenario or Scenario()
     load_random, sensor_random = np.random.default_rng(seed).spawn(2)
     frames, count = round(scenario.duration_s * scenario.rate_hz), len(grid.buses)
-    warm_up = round(WARM_UP_S * scenario.rate_hz) if scenario.load_noise_mw else 0
+    forced = any(isinstance(event, Forcing) and not event.time_s for event in scenario.events)
+    warm_up = round(WARM_UP_S * scenario.rate_hz) if scenario.load_noise_mw or forced else 0
+    drives, channels = drives_of(grid, scenario, warm_up, frames), _channels(grid)
     loads = _loads(grid, scenario, warm_up, frames, load_random)
 
     stages = stages_of(grid, scenario.trips)
     dead_band_pu = 1e-3 * scenario.dead_band_mhz / grid.nominal_hz
     values = respond(
-        stages, loads, rate_hz=scenario.rate_hz, warm_up=warm_up, dead_band_pu=dead_band_pu, progress=progress
+        stages,
+        loads,
+        drives,
+        phasors=scenario.phasors,
+        rate_hz=scenario.rate_hz,
+        warm_up=warm_up,
+        dead_band_pu=dead_band_pu,
+        progress=progress,
     )
-    angles, centres, powers, _ = np.split(values, [count, count + len(grid.areas), -count])
+    angles, centres, powers, _ = np.split(values[: len(channels)], [count, count + len(grid.areas), -count])
     angles[:] = grid.nominal_hz + np.gradient(angles, axis=1) * scenario.rate_hz / (2 * np.pi)
     centres[:] = grid.nominal_hz * (1 + centres)
     powers *= BASE_MVA
+    if scenario.phasors:
+        channels += terminal_channels(grid)
+    if drives.probe is not None:
+        values, channels = np.vstack([values, drives.probe[warm_up:]]), [*channels, PROBE_CHANNEL]
     true = Recording.from_arrays(
-        values, _channels(grid), scenario.rate_hz, source=f"simulated {grid.name}", nominal_hz=grid.nominal_hz
+        values, channels, scenario.rate_hz, source=f"simulated {grid.name}", nominal_hz=grid.nominal_hz
     )
     return Simulation(measure(true, scenario.sensors, sensor_random), truth_of(stages, scenario, seed))
 

@@ -108,7 +108,25 @@ def linearise(system: Any, name: str, areas: Mapping[str, tuple[str, ...]]) -> G
         demand=np.pad(power_sensitivity(voltage, admittance * to_base), ((0, 0), (order, 0))),
         owner=owner,
         in_governor=in_governor,
+        references=_references(system),
     )
+
+
+def _references(system: Any) -> Array:
+    """Nudge each voltage regulator's bias, which TOPS adds to its reference."""
+    names = list(system.gen["GEN"].par["name"])
+    columns = np.zeros((system.n_states, len(names)))
+    for model in system.dyn_mdls_dict.get("avr", {}).values():
+        if "bias" not in model.int_par_list():
+            continue
+        bias = model.int_par["bias"]
+        for unit, (name, steady) in enumerate(zip(model.par["gen"], bias.copy(), strict=True)):
+            for sign in (1, -1):
+                bias[unit] = steady + sign * NUDGE
+                slopes = system.state_derivatives(0, system.x0.copy(), system.v0)
+                columns[:, names.index(name)] += sign * slopes / (2 * NUDGE)
+            bias[unit] = steady
+    return columns
 
 
 def _owners(system: Any) -> tuple[Array, Array]:
