@@ -22,10 +22,12 @@ MOST_WARNINGS = 5  # on the terminal; the rows hold them all
 @power_option
 @tie_option
 @areas_option
+@click.option("--signal", multiple=True, metavar="CH", help="A channel to find modes in. By itself: track modes alone.")
+@click.option("--modes/--no-modes", default=True, help="Follow the modes too, as by default, or skip them.")
 @click.option("--window", "window_s", type=float, default=600.0, metavar="S", help="Each window's length, in seconds.")
 @click.option("--step", "step_s", type=float, default=300.0, metavar="S", help="Seconds from one window to the next.")
 @click.option("--method", type=click.Choice(["refined", "armax"]), default="refined", help="As for estimate.")
-@click.option("--out", metavar="FILE", help="Write every window to a .csv, .csv.gz, .parquet or .nc file.")
+@click.option("--out", metavar="FILE", help="Write every window to a .csv, .csv.gz, .parquet, .xlsx or .nc file.")
 @click.option("--plot", metavar="PICTURE", help="Draw the track to a .png, .svg or .pdf file.")
 @reading_options
 @json_option
@@ -38,7 +40,7 @@ def command(
     as_json: bool,
     **settings: Any,
 ) -> None:
-    """Track inertia through FILES, window after window.
+    """Track inertia and modes through FILES, window after window.
 
     Events and ambient data both serve. A refused window stays in the output, with its reason.
     """
@@ -80,21 +82,31 @@ def command(
     elif out:
         click.echo(f"Wrote {out}: {len(table)} windows, {len(refusals)} refused.")
     else:
-        header = ("end", "area", "GW·s", "95 % interval", "MW/Hz", "from")
-        print_table(header, map(_line, table.itertuples()))
+        lines = [_cells(row) for row in table.itertuples()]
+        print_table(tuple(lines[0]), (tuple(line.values()) for line in lines))
     print_warnings(warnings)
 
 
-def _line(row: Any) -> tuple[str | None, ...]:
+def _cells(row: Any) -> dict[str, str | None]:
+    """One line of the table, by heading."""
     end = f"{row.time:.10g} s" if isinstance(row.time, float) else row.time.isoformat(timespec="seconds")
-    if row.refusal:
-        return end, row.area, None, None, None, f"refused: {row.refusal}"
-    low, high = (bound * row.base_mva / 1000 for bound in (row.inertia_low_s, row.inertia_high_s))
-    return (
-        end,
-        row.area,
-        f"{row.kinetic_energy_mws / 1000:.4g}",
-        None if math.isnan(low) else f"{low:.4g} to {high:.4g}",
-        None if math.isnan(row.frequency_response_mw_per_hz) else f"{row.frequency_response_mw_per_hz:.0f}",
-        "ambient data" if math.isnan(row.event_s) else f"the event at {row.event_s:.2f} s",
-    )
+    cells: dict[str, str | None] = {"end": end}
+    if hasattr(row, "inertia_s"):
+        low, high = (bound * row.base_mva / 1000 for bound in (row.inertia_low_s, row.inertia_high_s))
+        cells |= {
+            "area": row.area,
+            "GW·s": _shown("{:.4g}", row.kinetic_energy_mws / 1000),
+            "95 % interval": _shown("{:.4g} to {:.4g}", low, high),
+            "MW/Hz": _shown("{:.0f}", row.frequency_response_mw_per_hz),
+        }
+        source = _shown("the event at {:.2f} s", row.event_s) or "ambient data"
+    else:
+        source = row.mode_method
+    if hasattr(row, "mode_method"):
+        cells["least damped"] = _shown("{:.3f} Hz, {:.1f} %", row.least_damped_hz, row.least_damping_percent)
+        cells["forced"] = _shown("{:.3f} Hz", row.forced_hz)
+    return cells | {"from": f"refused: {row.refusal}" if row.refusal else source}
+
+
+def _shown(form: str, *figures: float) -> str | None:
+    return None if math.isnan(figures[0]) else form.format(*figures)

@@ -1,11 +1,13 @@
 """The one entry to every estimator."""
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from inertia.errors import InputError, RefusalError
 from inertia.estimation.armax import ArmaxSettings, run_armax
+from inertia.estimation.oscillations import area_modes, with_modes
 from inertia.estimation.refined.method import run_refined
 from inertia.estimation.result import Estimate
 from inertia.estimation.screening import largest_event, screen
@@ -62,9 +64,17 @@ def estimate(
 
 
 def estimate_signals(
-    signals: AreaSignals, *, method: str = "refined", armax: ArmaxSettings | None = None, compare: bool = True
+    signals: AreaSignals,
+    *,
+    method: str = "refined",
+    armax: ArmaxSettings | None = None,
+    compare: bool = True,
+    modes: bool = True,
 ) -> Estimate:
-    """Estimate from signals that are already picked. Without ``compare``, the published figure is not worked out."""
+    """Estimate from signals that are already picked.
+
+    Without ``compare`` the published figure is not worked out, and without ``modes`` no oscillation is looked for.
+    """
     if method not in METHODS:
         raise InputError(f'The method is one of {", ".join(METHODS)}, not "{method}".')
     signals, onsets = screen(signals)
@@ -72,14 +82,17 @@ def estimate_signals(
     if signals.loss_pu is not None:
         signals, onsets = _with_loss(signals, signals.loss_pu, onset)
     if method == "armax":
-        return _published(signals, onset, armax or ArmaxSettings())
-    result = run_refined(signals, onsets)
-    if not compare:
-        return result
-    try:
-        return replace(result, armax=run_armax(signals, onset, armax or ArmaxSettings()))
-    except RefusalError:
-        return result
+        result = _published(signals, onset, armax or ArmaxSettings())
+    else:
+        result = run_refined(signals, onsets)
+        if compare:
+            with suppress(RefusalError):
+                result = replace(result, armax=run_armax(signals, onset, armax or ArmaxSettings()))
+    if modes:
+        first, last = (max(0, round((at_s - signals.start_s) * signals.rate_hz)) for at_s in result.window_s)
+        with suppress(RefusalError):
+            result = with_modes(result, area_modes(signals.cut(slice(first, last + 1))))
+    return result
 
 
 def _with_loss(signals: AreaSignals, loss_pu: float, onset: int | None) -> tuple[AreaSignals, list[int]]:

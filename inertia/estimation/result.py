@@ -8,6 +8,7 @@ from inertia.estimation import storage
 from inertia.estimation.armax import ArmaxWorking
 from inertia.estimation.refined import RefinedWorking
 from inertia.estimation.rocof import Rocof, rocof_after
+from inertia.modal.mode import ForcedOscillation, Mode
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -26,6 +27,9 @@ class Estimate:
         How much of the frequency the method's model reproduces in simulation.
     window_s : (float, float)
         The part of the record that was used. ``event_s`` is where its event starts, or None for ambient data.
+    modes, forced : tuple of Mode, tuple of ForcedOscillation
+        The oscillations in that part, the most dominant first. Their shapes are in the order of ``mode_channels``, in
+        Hz, or per unit if the nominal frequency is unknown.
     armax : ArmaxWorking or None
         Each step of the published pipeline, if it gave an answer.
     refined : RefinedWorking or None
@@ -45,6 +49,9 @@ class Estimate:
     window_s: tuple[float, float]
     event_s: float | None
     warnings: tuple[str, ...] = ()
+    modes: tuple[Mode, ...] = ()
+    forced: tuple[ForcedOscillation, ...] = ()
+    mode_channels: tuple[str, ...] = ()
     armax: ArmaxWorking | None = None
     refined: RefinedWorking | None = None
 
@@ -85,6 +92,8 @@ class Estimate:
         )
         plain = {key: list(value) if isinstance(value := getattr(self, key), tuple) else value for key in keys}
         return plain | {
+            "modes": [mode.summary(self.mode_channels) for mode in self.modes],
+            "forced": [forced.summary(self.mode_channels) for forced in self.forced],
             "armax": self.armax and self.armax.summary(),
             "refined": self.refined and self.refined.summary(),
         }
@@ -154,4 +163,7 @@ class Estimate:
         ]
         if self.refined and self.armax:
             lines.append(f"the published method gives H = {self.armax.inertia_s:.4g} s")
+        named = [f"{mode.frequency_hz:.3f} Hz at {mode.damping_percent:.1f} %" for mode in self.modes]
+        if named := named + [f"{forced.frequency_hz:.3f} Hz forced" for forced in self.forced]:
+            lines.append(f"modes: {', '.join(named)}")
         return "\n".join([*lines, *(f"warning: {warning}" for warning in self.warnings)])

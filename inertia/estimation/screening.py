@@ -29,7 +29,7 @@ def screen(signals: AreaSignals) -> tuple[AreaSignals, list[int]]:
         if np.nanmin(rows[row]) == np.nanmax(rows[row]):
             raise RefusalError(f'"{names[row]}" is constant: frozen, or without excitation. Choose another.')
     frozen = np.array(
-        [_frozen(values, rows[-1 if row == 0 else 0], signals.rate_hz) for row, values in enumerate(rows)]
+        [frozen_samples(values, rows[-1 if row == 0 else 0], signals.rate_hz) for row, values in enumerate(rows)]
     )
     rows[frozen] = np.nan
     for row in judged:
@@ -72,7 +72,7 @@ def largest_event(signals: AreaSignals, onsets: list[int]) -> int | None:
     return max(onsets, key=lambda onset: np.ptp(values[onset - 1 : onset + span]), default=None)
 
 
-def _frozen(values: Array, witness: Array, rate_hz: float) -> Array:
+def frozen_samples(values: Array, witness: Array, rate_hz: float) -> Array:
     """Mark where a channel that normally changes holds one value, although the ``witness`` shows a moving grid."""
     mask, held = np.zeros(values.size, bool), runs(np.diff(values) == 0)
     lengths = held[:, 1] - held[:, 0]

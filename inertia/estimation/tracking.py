@@ -13,8 +13,21 @@ import xarray as xr
 
 from inertia.areas import Area
 from inertia.errors import InputError
+from inertia.estimation.mode_tracks import mode_dataset
 from inertia.estimation.signals import signals_of
-from inertia.estimation.windows import NUMBERS, ROCOF_NUMBERS, cut_window, plan_windows, window_row
+from inertia.estimation.windows import (
+    MODE_NUMBERS,
+    MODE_OBJECTS,
+    NUMBERS,
+    ROCOF_NUMBERS,
+    cut_window,
+    mode_row,
+    plan_windows,
+    window_row,
+)
+from inertia.modal.ambient import BAND_HZ
+from inertia.modal.analysis import analyse
+from inertia.modal.signals import modal_signals
 from inertia.recording import Channels, Recording
 
 LEAST_WINDOW_S = 2.0
@@ -23,8 +36,11 @@ WARNING_SEPARATOR = " | "
 INTERVALS = {
     "inertia_interval_s": ("inertia_low_s", "inertia_high_s"),
     "rocof_interval_hz_per_s": ("rocof_low_hz_per_s", "rocof_high_hz_per_s"),
+    "mode_damping_interval_percent": ("mode_damping_low_percent", "mode_damping_high_percent"),
 }
 UNITS = NUMBERS | ROCOF_NUMBERS | {"inertia_interval_s": "s", "rocof_interval_hz_per_s": "Hz/s", "base_mva": "MVA"}
+UNITS |= MODE_NUMBERS
+TEXTS = ("refusal", "warnings", "mode_method", "mode_refusal")
 DATES = {"window_start_s": "window_start", "window_end_s": "window_end", "event_s": "event_time"}
 
 
@@ -39,9 +55,11 @@ def track(
     step_s: float = 300.0,
     method: str = "refined",
     base_mva: float | None = None,
+    modes: bool = True,
+    signal: Channels = None,
     progress: Callable[[float], None] | None = None,
 ) -> xr.Dataset:
-    """Estimate inertia window after window, from events and from ambient data.
+    """Estimate inertia and follow the modes, window after window, from events and from ambient data.
 
     Parameters
     ----------
@@ -53,6 +71,10 @@ def track(
         In place of the channels, from :func:`inertia.read_areas`.
     window_s, step_s : float
         Each window's length, and the time from one to the next, in seconds.
+    modes : bool
+        Whether to follow the modes, which are found in each area's frequencies.
+    signal : str or several, optional
+        Channels to find the modes in instead. With no other channel or area named, modes alone are tracked.
     progress : callable, optional
         Called with the number of recordings done, fractions included: from 0 to 1 for one recording.
 
@@ -61,7 +83,7 @@ def track(
     xarray.Dataset
         Over ``area`` and ``time``, with variables named as the keys of :meth:`Estimate.summary`. ``time`` is each
         window's end: a date if the recordings hold dates, else seconds. A refused window has NaN for its figures,
-        and its reason in ``refusal``.
+        and its reason in ``refusal``. The variables of the modes that were followed are over ``mode`` too.
     """
     for name, value, least in (("--window", window_s, LEAST_WINDOW_S), ("--step", step_s, LEAST_STEP_S)):
         if not least <= value < math.inf:
@@ -73,28 +95,53 @@ def track(
         raise InputError("Two areas have the same name; rename one.")
     if power and ties:
         raise InputError("Give just one of --power and --tie.")
+    if signal and not modes:
+        raise InputError("--signal names the channels to find modes in; leave out either it or --no-modes.")
+    if signal and len(areas) > 1:
+        raise InputError("--signal serves one area; choose it with --area.")
+    alone = bool(signal) and not (areas or frequency or power or ties)
     areas = areas or [Area("area", _names(frequency), _names(power), _names(ties))]
 
-    parts, zoned = [], set()
+    parts, zoned, every_row = [], set(), []
     for done, each in enumerate([recording] if isinstance(recording, Recording) else recording):
         zoned.add(each.origin and each.origin.tzinfo is not None)
         if None in zoned and len(zoned) > 1:
             raise InputError(f"Of {each.source} and the files before it, only some hold dates; track them apart.")
         windows = plan_windows(each.time_s.size, each.rate_hz, window_s, step_s)
-        signals = [signals_of(each, area, base_mva) for area in areas]
+        signals = [] if alone else [signals_of(each, area, base_mva) for area in areas]
         rows: list[list[dict[str, Any]]] = []
         for window in windows:
             last = window is windows[-1] or step_s > window_s
             cuts = (cut_window(whole, window, last=last) for whole in signals)
-            rows.append([window_row(cut, area, method) for cut, area in zip(cuts, areas, strict=True)])
+            found = [
+                window_row(cut, area, method, modes=modes and not signal)
+                for cut, area in zip(cuts, areas, strict=False)
+            ]
+            rows.append([_signal_row(each, signal, window, *found)] if signal else found)
             if progress:
                 progress(done + len(rows) / len(windows))
-        parts.append(_dataset(rows, areas, [signals[0].time_of(window.stop) for window in windows], each))
+        parts.append(_dataset(rows, areas, [each.time_s[0] + window.stop / each.rate_hz for window in windows], each))
+        every_row += rows
     if not parts:
         raise InputError("There is no recording to track; give at least one.")
     tracked = xr.concat(parts, "time", data_vars="all", coords="minimal", compat="override", join="exact")
-    attributes = {"method": method, "window_s": window_s, "step_s": step_s}
-    return tracked.sortby("time").assign_attrs(attributes | ({"time_zone": "UTC"} if True in zoned else {}))
+    order = np.argsort(tracked["time"].values, kind="stable")
+    tracked = tracked.isel(time=order)
+    if modes:
+        tracked = tracked.assign(mode_dataset([every_row[at] for at in order]).data_vars)
+    attributes = ({} if alone else {"method": method}) | {"window_s": window_s, "step_s": step_s}
+    return tracked.assign_attrs(attributes | ({"time_zone": "UTC"} if True in zoned else {}))
+
+
+def _signal_row(
+    recording: Recording, signal: Channels, window: slice, row: dict[str, Any] | None = None
+) -> dict[str, Any]:
+    """Add the modes of chosen channels to a window's row, or make a row of them alone."""
+    start_s, end_s = (float(recording.time_s[0] + at / recording.rate_hz) for at in (window.start, window.stop))
+    part = recording.between(start_s, end_s - 0.5 / recording.rate_hz)
+    found, modal = mode_row(lambda: analyse(modal_signals(part, signal), band_hz=BAND_HZ))
+    row = row or {"window_start_s": start_s, "window_end_s": end_s, "refusal": modal["mode_refusal"], "warnings": ()}
+    return row | modal | {"warnings": tuple(dict.fromkeys((*row["warnings"], *(found.warnings if found else ()))))}
 
 
 def _names(channels: Channels) -> tuple[str, ...]:
@@ -106,19 +153,20 @@ def _dataset(
 ) -> xr.Dataset:
     """Gather one recording's rows, given as a list of the areas' rows for each window."""
     variables: dict[str, Any] = {}
-    for key in dict.fromkeys(key for row in rows[0] for key in row):
+    for key in dict.fromkeys(key for row in rows[0] for key in row if key not in MODE_OBJECTS):
         blank = (math.nan, math.nan) if key in INTERVALS else math.nan
         cells = [[row.get(key, blank) for row in of_area] for of_area in zip(*rows, strict=True)]
         if key == "warnings":
             cells = [[WARNING_SEPARATOR.join(cell) for cell in of_area] for of_area in cells]
-        values = np.array(cells, object if key in ("refusal", "warnings") else float)
+        values = np.array(cells, object if key in TEXTS else float)
         units = {"units": UNITS[key]} if key in UNITS else {}
         variables[key] = (("area", "time", "bound")[: values.ndim], values, units)
     time = np.round(ends_s, 6)
     if recording.origin:
         time = _dates(time, recording.origin)
         for key, dated in DATES.items():
-            variables[dated] = (("area", "time"), _dates(variables[key][1], recording.origin))
+            if key in variables:
+                variables[dated] = (("area", "time"), _dates(variables[key][1], recording.origin))
     coordinates = {
         "area": np.array([area.name for area in areas], object),
         "time": time,
@@ -136,20 +184,30 @@ def _dates(seconds: Any, origin: datetime) -> Any:
 
 
 def track_table(tracked: xr.Dataset) -> pd.DataFrame:
-    """Lay the result of :func:`track` out with a row for each window and area, and a column for each bound."""
+    """Lay the result of :func:`track` out with a row for each window and area, and a column for each bound and mode."""
     count = tracked.sizes["area"]
     columns = {
         "time": np.repeat(tracked["time"].values, count),
         "area": np.tile(tracked["area"].values, tracked.sizes["time"]),
     }
+    of_modes = [key for key, variable in tracked.data_vars.items() if "mode" in variable.dims]
+    columns |= _columns(tracked.drop_vars(of_modes))
+    for number in tracked["mode"].values if of_modes else ():
+        of_mode = _columns(tracked[of_modes].sel(mode=number))
+        columns |= {key.replace("mode", f"mode{number}", 1): values for key, values in of_mode.items()}
+    table = pd.DataFrame(columns | {"source": np.repeat(tracked["source"].values, count)})
+    if "time_zone" in tracked.attrs:
+        for key in table.select_dtypes("datetime"):
+            table[key] = table[key].dt.tz_localize(tracked.attrs["time_zone"])
+    return table
+
+
+def _columns(tracked: xr.Dataset) -> dict[str, Any]:
+    columns: dict[str, Any] = {}
     for key, variable in tracked.data_vars.items():
         values = variable.transpose("time", "area", ...).values
         if key in INTERVALS:
             columns |= zip(INTERVALS[str(key)], values.reshape(-1, 2).T, strict=True)
         else:
             columns[str(key)] = values.ravel()
-    table = pd.DataFrame(columns | {"source": np.repeat(tracked["source"].values, count)})
-    if "time_zone" in tracked.attrs:
-        for key in table.select_dtypes("datetime"):
-            table[key] = table[key].dt.tz_localize(tracked.attrs["time_zone"])
-    return table
+    return columns

@@ -1,6 +1,7 @@
 """The work on one window of a long record. It keeps no state, so windows can be done live or in any order."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,9 @@ from inertia.arrays import runs
 from inertia.conditioning.events import HISTORY_S, find_events
 from inertia.errors import RefusalError
 from inertia.estimation.entry import estimate_signals
+from inertia.estimation.oscillations import area_modes, with_modes
 from inertia.estimation.signals import AreaSignals
+from inertia.modal.result import ModalAnalysis
 
 RINGDOWN_S = 20.0  # what an estimate wants after an event: the swings, and the governors' answer
 LEAST_TAIL_S = 1.0  # fewer frames than this at a record's end are not worth another window
@@ -24,6 +27,8 @@ NUMBERS = {
     "event_s": "s",
 }
 ROCOF_NUMBERS = {"rocof_hz_per_s": "Hz/s", "margin_hz_per_s": "Hz/s", "largest_loss_mw": "MW"}
+MODE_NUMBERS = {"least_damping_percent": "%", "least_damped_hz": "Hz", "forced_hz": "Hz"}
+MODE_OBJECTS = ("modes", "forced", "mode_channels")
 UNKNOWN_INTERVAL = (math.nan, math.nan)
 
 
@@ -59,10 +64,11 @@ def cut_window(signals: AreaSignals, part: slice, *, last: bool = False) -> Area
     return signals.cut(slice(first, max(stop, first + 1)))
 
 
-def window_row(window: AreaSignals, area: Area, method: str = "refined") -> dict[str, Any]:
+def window_row(window: AreaSignals, area: Area, method: str = "refined", *, modes: bool = True) -> dict[str, Any]:
     """Estimate from one window. A refusal is a row too, with its reason and NaN for each figure.
 
-    The keys are those of :meth:`Estimate.summary`, with the RoCoF's if the area has a ``loss_mw``.
+    The keys are those of :meth:`Estimate.summary`, with the RoCoF's if the area has a ``loss_mw``, and with
+    ``modes`` those of :func:`mode_row`. The modes are the whole window's, and are there even if H is refused.
     """
     row: dict[str, Any] = {
         "window_start_s": window.start_s,
@@ -73,13 +79,39 @@ def window_row(window: AreaSignals, area: Area, method: str = "refined") -> dict
     }
     if area.loss_mw:
         row |= dict.fromkeys(ROCOF_NUMBERS, math.nan) | {"rocof_interval_hz_per_s": UNKNOWN_INTERVAL}
+    analysis, cautions = None, tuple[str, ...]()
+    if modes:
+        analysis, modal = mode_row(lambda: area_modes(window))
+        row, cautions = row | modal, analysis.warnings if analysis else ()
     try:
-        result = estimate_signals(window, method=method, compare=False)
+        result = estimate_signals(window, method=method, compare=False, modes=False)
     except RefusalError as refusal:
-        return row | {"refusal": str(refusal), "warnings": window.warnings}
+        return row | {"refusal": str(refusal), "warnings": (*window.warnings, *cautions)}
+    if analysis:
+        result = with_modes(result, analysis)
     found = {key: getattr(result, key) for key in (*NUMBERS, "inertia_interval_s")}
     if area.loss_mw:
         rocof = result.rocof(area.loss_mw, area.rocof_limit_hz_per_s)
         found |= {key: getattr(rocof, key) for key in (*ROCOF_NUMBERS, "rocof_interval_hz_per_s")}
     known = {key: value for key, value in found.items() if value is not None}
-    return row | known | {"refusal": "", "warnings": result.warnings}
+    return row | known | {"refusal": "", "warnings": (*result.warnings, *cautions)}
+
+
+def mode_row(analyse: Callable[[], ModalAnalysis]) -> tuple[ModalAnalysis | None, dict[str, Any]]:
+    """Run one window's modal analysis. Return it, or None if it was refused, and its part of a row.
+
+    That holds :data:`MODE_NUMBERS`, ``mode_method``, ``mode_refusal``, and the ``modes`` and ``forced`` themselves,
+    whose shapes are in the order of ``mode_channels``. :class:`inertia.modal.following.ModeFollower` numbers them.
+    """
+    row: dict[str, Any] = dict.fromkeys(MODE_NUMBERS, math.nan) | dict.fromkeys(MODE_OBJECTS, ())
+    try:
+        found = analyse()
+    except RefusalError as refusal:
+        return None, row | {"mode_method": "", "mode_refusal": str(refusal)}
+    if found.modes:
+        least = min(found.modes, key=lambda mode: mode.damping_percent)
+        row |= {"least_damping_percent": least.damping_percent, "least_damped_hz": least.frequency_hz}
+    if found.forced:
+        row["forced_hz"] = max(found.forced, key=lambda forced: max(forced.amplitudes)).frequency_hz
+    row |= {"modes": found.modes, "forced": found.forced, "mode_channels": found.channels}
+    return found, row | {"mode_method": found.method, "mode_refusal": ""}

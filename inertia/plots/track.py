@@ -1,6 +1,7 @@
-"""The figure of inertia over time."""
+"""The figure of inertia and modes over time."""
 
 from collections.abc import Sequence
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -10,31 +11,47 @@ from matplotlib.figure import Figure
 
 from inertia.areas import Area
 from inertia.arrays import Array, runs
+from inertia.modal.analysis import AMBIENT_METHOD
+from inertia.modal.mode import POOR_DAMPING_PERCENT
 from inertia.plots.canvas import ALERT, MEASURED, MODEL, MUTED, TRUTH, literal, new_figure
+
+HEIGHTS = {"inertia": 2.6, "response": 1.4, "frequency": 2.0, "damping": 2.0}  # in inches
+MODE_COLOURS = (MEASURED, MODEL, "tab:green", "tab:purple", "tab:brown", "tab:cyan", "tab:pink", "tab:olive", MUTED)
+MOST_DAMPING_PERCENT = 25.0  # better damped modes would squeeze the ones that matter
 
 
 def plot_track(tracked: xr.Dataset, areas: Sequence[Area] = ()) -> Figure:
-    """Draw the result of :func:`inertia.track`: for each area, its inertia over its frequency response.
+    """Draw the result of :func:`inertia.track`: for each area, its inertia, frequency response and modes.
 
     Parameters
     ----------
     areas : sequence of Area
-        Their alarm levels are drawn too.
+        Their alarm levels and damping limits are drawn too.
     """
     names = tracked["area"].values.tolist()
-    layout = [[f"{kind} {number}"] for number in range(len(names)) for kind in ("inertia", "response")]
-    title = f"Inertia in windows of {tracked.attrs['window_s']:g} s, by the {tracked.attrs['method']} method"
-    figure, axes = new_figure(title, layout, (11, 1 + 4 * len(names)), sharex=True, height_ratios=[2, 1] * len(names))
+    kinds = ["inertia", "response"] * ("inertia_s" in tracked) + ["frequency", "damping"] * ("mode" in tracked.dims)
+    layout = [[f"{kind} {number}"] for number in range(len(names)) for kind in kinds]
+    heights = [HEIGHTS[kind] for kind in kinds] * len(names)
+    title = f"Modes in windows of {tracked.attrs['window_s']:g} s"
+    if "inertia_s" in tracked:
+        title = f"Inertia in windows of {tracked.attrs['window_s']:g} s, by the {tracked.attrs['method']} method"
+    figure, axes = new_figure(title, layout, (11, 1 + sum(heights)), sharex=True, height_ratios=heights)
     for number, name in enumerate(names):
-        upper, lower = axes[f"inertia {number}"], axes[f"response {number}"]
-        _draw_area(upper, lower, tracked.isel(area=number))
-        for area in (area for area in areas if area.name == name):
+        panels = [axes[f"{kind} {number}"] for kind in kinds]
+        area = next((area for area in areas if area.name == name), Area(name, ()))
+        if "inertia" in kinds:
+            _draw_area(panels[0], panels[1], tracked.isel(area=number))
             levels = (("warning", area.inertia_warning_gws, MODEL), ("alarm", area.inertia_alarm_gws, ALERT))
             for label, level, colour in levels:
                 if level:
-                    upper.axhline(level, color=colour, linestyle="--", linewidth=1, label=label)
-        upper.set_title(literal(name) if names != ["area"] else "", loc="left")
-        upper.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=6, fontsize="small", frameon=False)
+                    panels[0].axhline(level, color=colour, linestyle="--", linewidth=1, label=label)
+        if "damping" in kinds:
+            limit = area.least_damping_percent or POOR_DAMPING_PERCENT
+            _draw_modes(panels[-2], panels[-1], tracked.isel(area=number), limit)
+        panels[0].set_title(literal(name) if names != ["area"] else "", loc="left")
+        for panel in (panel for panel in panels[::2] if panel.get_legend_handles_labels()[0]):
+            panel.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=8, fontsize="small", frameon=False)
+    lower = panels[-1]
     if tracked["time"].dtype.kind == "M":
         lower.xaxis.set_major_formatter(ConciseDateFormatter(lower.xaxis.get_major_locator()))
         lower.set_xlabel("window's end" + (" (UTC)" if "time_zone" in tracked.attrs else ""))
@@ -71,3 +88,31 @@ def _draw_area(upper: Any, lower: Any, area: xr.Dataset) -> None:
             axes.axvline(event, color=TRUTH, linestyle=":", linewidth=1.2, label=None if number else "event")
     upper.set_ylabel("inertia (GW·s)")
     lower.set_ylabel("frequency response\n(MW/Hz)")
+
+
+def _draw_modes(upper: Any, lower: Any, area: xr.Dataset, limit_percent: float) -> None:
+    time = area["time"].values
+    for number, colour in zip(area["mode"].values, cycle(MODE_COLOURS)):
+        mode = area.sel(mode=number)
+        frequency_hz = mode["mode_frequency_hz"].values
+        if np.isnan(frequency_hz).all():
+            continue
+        style = {"color": colour, "marker": ".", "markersize": 5, "linewidth": 1.2}
+        upper.plot(time, frequency_hz, label=f"{np.nanmedian(frequency_hz):.2f} Hz", **style)
+        lower.plot(time, mode["mode_damping_percent"].values, **style)
+        low, high = mode["mode_damping_interval_percent"].transpose("bound", "time").values
+        lower.fill_between(time, low, high, color=colour, alpha=0.12, linewidth=0)
+    rung = ~np.isin(area["mode_method"].values, ("", AMBIENT_METHOD))
+    for axes, key in ((upper, "mode_frequency_hz"), (lower, "mode_damping_percent")):
+        values = area[key].transpose("time", "mode").values[rung]
+        if values.size:
+            times = np.repeat(time[rung], values.shape[1])
+            axes.plot(times, values.ravel(), "o", color=TRUTH, fillstyle="none", markersize=7, label="from a ringdown")
+    if np.isfinite(area["forced_hz"].values).any():
+        upper.plot(time, area["forced_hz"].values, "x", color=ALERT, label="forced")
+    limit = lower.axhline(limit_percent, color=ALERT, linestyle="--", linewidth=1, label=f"limit, {limit_percent:g} %")
+    lower.legend(handles=[limit], loc="upper right", fontsize="small")
+    bottom, top = lower.get_ylim()
+    lower.set_ylim(min(0, bottom), min(top, max(MOST_DAMPING_PERCENT, 1.2 * limit_percent)))
+    upper.set_ylabel("mode frequency (Hz)")
+    lower.set_ylabel("damping (%)")

@@ -126,7 +126,7 @@ def test_a_track_with_no_figure_is_written_and_exits_with_3(cli):
     [
         (["--step", "0"], "--step"),
         (["--window", "nan"], "--window"),
-        (["--out", "t.xlsx"], ".nc"),
+        (["--out", "t.docx"], ".nc"),
         (["--out", "no/t.csv"], "folder"),
         (["--out", "a.parquet"], "would be lost"),
         (["--area", "north"], "--areas"),

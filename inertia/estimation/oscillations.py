@@ -1,0 +1,94 @@
+"""The oscillations in an area's frequencies, and whether one of them disturbs an estimate."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from inertia.conditioning.gaps import longest_stretch
+from inertia.errors import RefusalError
+from inertia.estimation.refined import RefinedWorking
+from inertia.estimation.result import Estimate
+from inertia.estimation.screening import frozen_samples
+from inertia.estimation.signals import AreaSignals
+from inertia.modal.ambient import BAND_HZ
+from inertia.modal.analysis import SUSTAINED_PERCENT, analyse
+from inertia.modal.mode import Mode
+from inertia.modal.result import ModalAnalysis
+from inertia.modal.signals import LEAST_STRETCH_SHARE, WORST_FILLED_SHARE, ModalSignals
+
+LEAST_ENERGY_SHARE = 0.01  # low, as one inter-area mode outside the band often holds nearly all the energy
+LEAST_COMMON_SHARE = 0.5  # of the PMUs' swing; with less in common they swing against each other
+NEAR_MODE = 0.05  # of its frequency: the half-width of a peak with 5 % damping
+PEAK_DEPARTURE, PEAK_CONTRAST = 0.5, 4.0  # of H, and of the usual departure in the band
+
+
+def area_modes(signals: AreaSignals) -> ModalAnalysis:
+    """Analyse an area's usable frequency channels. Amplitudes are in Hz, or per unit if the nominal is unknown.
+
+    Raises
+    ------
+    RefusalError
+        No channel is usable, or they are too short.
+    """
+    rows = signals.speeds.copy()
+    for at, row in enumerate(rows):
+        row[frozen_samples(row, signals.pilot if at else signals.power, signals.rate_hz)] = np.nan
+    stretches = [row[longest_stretch(row)] for row in rows]
+    lengths = np.array([each.size if each.size and np.ptp(each) > 0 else 0 for each in stretches])
+    kept = lengths >= max(LEAST_STRETCH_SHARE * lengths.max(), 1)
+    part = longest_stretch(rows[kept]) if kept.any() else slice(0, 0)
+    if part.stop - part.start < 2 or not (kept := kept & (signals.bad[:-1, part].mean(1) <= WORST_FILLED_SHARE)).any():
+        raise RefusalError("No frequency channel is live and whole enough to show modes.")
+    names = tuple(name for name, keep in zip(signals.frequency_names, kept, strict=True) if keep)
+    usable = ModalSignals(
+        values=rows[kept, part] * (signals.nominal_hz or 1),
+        names=names,
+        units=("Hz" if signals.nominal_hz else "pu",) * len(names),
+        weights=np.ones(len(names)),
+        rate_hz=signals.rate_hz,
+        part=part,
+        start_s=signals.time_of(part.start),
+        warnings=(),
+    )
+    return analyse(usable, band_hz=BAND_HZ)
+
+
+def with_modes(result: Estimate, found: ModalAnalysis) -> Estimate:
+    """Name the oscillations in an estimate, and warn of those that disturb the band that it fitted."""
+    warnings = _disturbances(result.refined, result.inertia_s, found) if result.refined else ()
+    return replace(
+        result,
+        modes=found.modes,
+        forced=found.forced,
+        mode_channels=found.channels,
+        warnings=(*result.warnings, *warnings),
+    )
+
+
+def _disturbances(fit: RefinedWorking, inertia_s: float, found: ModalAnalysis) -> Iterator[str]:
+    # An ordinary inter-area mode gets no warning: the area swinging as one is the very signal that H is read from.
+    low_hz, high_hz = fit.band_hz
+    causes: list[tuple[float, str | None]] = [(each.frequency_hz, "is forced") for each in found.forced]
+    causes += [(mode.frequency_hz, _cause(mode, fit, inertia_s)) for mode in found.modes]
+    for frequency_hz, cause in causes:
+        if cause and low_hz <= frequency_hz <= high_hz:
+            yield (
+                f"The oscillation at {frequency_hz:.2f} Hz {cause}, and lies in the band that H was read from; "
+                "check H against another window or more PMUs."
+            )
+
+
+def _cause(mode: Mode, fit: RefinedWorking, inertia_s: float) -> str | None:
+    if mode.energy_share < LEAST_ENERGY_SHARE:
+        return None
+    if mode.damping_percent < SUSTAINED_PERCENT:
+        return "has next to no damping"
+    if abs(mode.shape.sum()) < LEAST_COMMON_SHARE * sum(mode.amplitudes):
+        return "is local to the area, whose PMUs swing against each other"
+    departure = np.abs(fit.apparent_inertia_s - fit.model_inertia_s) / inertia_s
+    near = np.abs(fit.frequency_hz / mode.frequency_hz - 1) <= NEAR_MODE
+    usual = np.median(departure[(fit.frequency_hz >= fit.band_hz[0]) & (fit.frequency_hz <= fit.band_hz[1])])
+    if near.any() and departure[near].mean() > max(PEAK_DEPARTURE, PEAK_CONTRAST * usual):
+        return "seems local to the area, as the pilot departs from the model there"
+    return None
