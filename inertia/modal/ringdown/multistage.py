@@ -55,7 +55,9 @@ def multistage(signal: Array, rate_hz: float, order: int | None, settings: Multi
     decay = settings.decay_per_s or (-top / 2, GROWTH * rate_hz / count)
     bounds = np.array([(-peak, peak), decay, settings.frequency_rad_s or (0, top), (-np.pi, np.pi)])
     search = _Search(signal, rate_hz, bounds, random)
-    waves = [min(random.uniform(*bounds.T, (CANDIDATES, 4)).tolist(), key=lambda wave: search.error([wave]))]
+    waves = [
+        min(random.uniform(bounds[:, 0], bounds[:, 1], (CANDIDATES, 4)).tolist(), key=lambda wave: search.error([wave]))
+    ]
     best = Projection.of(signal[None], np.empty(0, complex))
     for _ in range(order // 2 if order else settings.most_stages):
         search.improve(waves, settings.epochs)

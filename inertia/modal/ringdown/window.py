@@ -67,9 +67,12 @@ def _after_event(values: Array, rate_hz: float, onset: int, span: int) -> slice 
     if values.shape[1] - start < max(4, span // 2):
         return None
     swings = _swings(values[:, start:], span)
-    later = swings[round(SHORT_RECORD_S / SPAN_S) :][:3]
-    if later.size and later.min() > SUSTAINED_SHARE * swings[:2].max() and not _grows(swings[:12]):
-        return None
+    later = swings[round(SHORT_RECORD_S / SPAN_S) :]
+    if later.size and not _grows(swings[:12]):
+        # A record may open in a lull by chance, so an early event has to stand out from all that follows it.
+        lasting = later.max() if onset < 6 * span else later[:3].min()
+        if lasting > SUSTAINED_SHARE * swings[:2].max():
+            return None
     stop = start + round(LONGEST_S * rate_hz)
     if onset >= span:
         ambient = np.median(_swings(values[:, max(0, onset - 6 * span) : onset], span))
