@@ -79,6 +79,11 @@ def test_intervals_hold_the_truth_in_white_and_coloured_noise(memory):
     assert 0.88 <= np.mean(held) <= 0.99
 
 
+def test_a_growing_mode_is_listed_beside_a_decaying_one_and_a_drift():
+    values = np.exp(np.outer([-0.2 + 3j, 0.15 + 4j, -0.2], TIME_S)).real.T @ [1, 0.02, 3]
+    assert poles(ringdown_modes(noisy(values, 0.01, 0), 30)) == pytest.approx([-0.2 + 3j, 0.15 + 4j], abs=0.01)
+
+
 def test_a_drift_is_fitted_but_not_listed():
     fit = ringdown_modes(50 - np.exp(-0.2 * TIME_S) + 0.1 * np.exp((-0.1 + 5j) * TIME_S).real, 30)
     assert poles(fit) == pytest.approx([-0.1 + 5j])

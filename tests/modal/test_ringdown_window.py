@@ -72,3 +72,9 @@ def test_recorded_ringdowns_give_their_known_modes_from_all_channels_and_from_on
             mode = min(found, key=lambda mode: abs(mode.frequency_hz - frequency_hz))
             assert mode.frequency_hz == pytest.approx(frequency_hz, rel=0.03)
             assert mode.damping_percent == pytest.approx(damping, abs=3)
+
+
+def test_a_settling_load_step_shows_no_unstable_mode(shared):
+    found = modes(inertia.read(shared / "outside" / "pslf-load-step.csv.gz")).modes
+    assert found
+    assert not any(mode.unstable for mode in found)

@@ -12,6 +12,8 @@ LEAST_CONTRAST = 50.0  # a mode's energy over the noise's variance; the best wav
 LEAST_CYCLES = 1.0  # in the record; less is a trend
 MOST_DAMPING = 0.6  # such a wave falls a hundredfold in one cycle
 MOST_SPREAD = 0.1  # of a pole's size
+CLEAR_GROWTH = 1.0  # nepers over the record
+LEAST_OWN_SHARE = 0.5  # of a growing wave's energy, which the other waves must be unable to take over
 
 
 def significant(fit: Projection, rate_hz: float) -> tuple[Array, Array]:
@@ -36,4 +38,8 @@ def significant(fit: Projection, rate_hz: float) -> tuple[Array, Array]:
     spreads = fit.spreads() * np.sqrt(noise)
     kept = (cycles >= LEAST_CYCLES) & (np.abs(poles.real) < MOST_DAMPING * np.abs(poles))
     kept &= (energy > LEAST_CONTRAST * noise) & (np.abs(spreads) < MOST_SPREAD * np.abs(poles))
+    for k in np.flatnonzero(kept & (poles.real * count > CLEAR_GROWTH)):
+        # Growing waves that cancel each other trace a late kink, such as a limiter's, and would be a false alarm.
+        own = Projection.of(fit.signals, np.delete(poles, k)).error - fit.error
+        kept[k] = own > max(LEAST_CONTRAST * noise[k], LEAST_OWN_SHARE * energy[k])
     return kept, spreads * rate_hz
