@@ -17,6 +17,7 @@ METHODS = ("varpro", "prony", "esprit", "pencil", "multistage", "vector-frequenc
 @click.option(
     "--signal", multiple=True, metavar="CH", help="A frequency, power or angle. Repeats. [default: all frequencies]"
 )
+@click.option("--input", metavar="CH", help="A probing signal: fit the response to it. Signals default to the powers.")
 @click.option("--reference", metavar="CH", help="An angle to subtract from the others.")
 @click.option("--method", type=click.Choice(METHODS), help="cca is for ambient data, the others for a ringdown.")
 @click.option("--compare", is_flag=True, help="Run every method that suits the record, side by side.")
@@ -38,6 +39,8 @@ def command(
 
     if compare and settings["method"]:
         raise InputError("--compare runs every method; leave out --method.")
+    if compare and settings["input"]:
+        raise InputError("--compare is for the methods that need no input; leave out --input.")
     recording = read(files, **reading)
     result = modes(recording, **settings)
     summary = result.summary()
@@ -80,6 +83,13 @@ def _print(summary: dict[str, Any]) -> None:
             for each in forced["ranking"][:5]
         )
         print_table(("channel", "source score", "amplitude"), rows)
+    for flow in summary["energy_flow"]:
+        click.echo(f"\nEnergy flow at {flow['frequency_hz']:.4f} Hz: {flow['verdict']}.\n{flow['sign']}")
+        print_table(("terminal", "flow, MW rad/s", "standard error", "mean P, MW"), map(_flow, flow["ranking"][:5]))
+    if summary["poles"]:
+        click.echo("\nThe reduced model's poles, each with its largest residue:")
+        kept = (pole for pole in summary["poles"] if pole["in_reduced_model"])
+        print_table(("pole, 1/s", "dominance, %", "residue", "in"), map(_pole, kept))
     if "compare" in summary:
         click.echo()
         header = ("method", "fit, %", "modes, as Hz (damping %)")
@@ -96,6 +106,25 @@ def _row(mode: dict[str, Any]) -> tuple[str | None, ...]:
         mode["kind"],
         max(mode["shape"], key=lambda each: each["amplitude"])["channel"],
         "UNSTABLE" if mode["unstable"] else "poorly damped" * mode["poorly_damped"],
+    )
+
+
+def _flow(flow: dict[str, Any]) -> tuple[str, ...]:
+    return (
+        flow["terminal"],
+        f"{flow['flow_mw_rad_per_s']:+.3g}",
+        f"{flow['error_mw_rad_per_s']:.2g}",
+        f"{flow['mean_power_mw']:.1f}",
+    )
+
+
+def _pole(pole: dict[str, Any]) -> tuple[str, ...]:
+    largest = max(pole["residues"], key=lambda each: abs(complex(each["real"], each["imaginary"])))
+    return (
+        f"{pole['real_per_s']:.4f}" + f" ± {pole['imaginary_rad_per_s']:.4f}j" * bool(pole["imaginary_rad_per_s"]),
+        f"{pole['dominance_percent']:.1f}",
+        f"{complex(largest['real'], largest['imaginary']):.4g}",
+        largest["channel"],
     )
 
 

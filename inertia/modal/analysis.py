@@ -7,7 +7,9 @@ import numpy as np
 from inertia.errors import InputError, RefusalError
 from inertia.modal import ringdown
 from inertia.modal.ambient import BAND_HZ, LEAST_AMBIENT_S, ambient_modes
+from inertia.modal.energy_flow import energy_flow
 from inertia.modal.mode import POOR_DAMPING_PERCENT, Mode
+from inertia.modal.probing import TOP_HZ, probing_modes
 from inertia.modal.result import ModalAnalysis
 from inertia.modal.signals import ModalSignals, modal_signals
 from inertia.recording import Channels, Recording
@@ -23,6 +25,7 @@ def modes(
     signal: Channels = None,
     *,
     method: str | None = None,
+    input: str | None = None,
     reference: str | None = None,
     order: int | None = None,
     band_hz: tuple[float, float] | None = None,
@@ -36,6 +39,9 @@ def modes(
         Frequencies, powers or angles. By default every frequency, or else every power.
     method : str, optional
         One of :data:`METHODS`, in place of the choice that the data suggests.
+    input : str, optional
+        The channel of a probing signal. The modes then come from the signals' response to it, and the default
+        signals are the powers.
     reference : str, optional
         A channel, usually an angle, to subtract from the signals of its kind.
     order : int, optional
@@ -51,7 +57,14 @@ def modes(
         raise InputError(f"--order counts poles, two a mode, from 2 to 100; {order} will not do.")
     if band_hz is not None and not 0 < band_hz[0] < band_hz[1] < np.inf:
         raise InputError("--band takes two frequencies in Hz, the lower first.")
-    return analyse(modal_signals(recording, signal, reference), method, order, band_hz, least_damping_percent)
+    if input is not None:
+        if method is not None:
+            raise InputError("--input chooses the probing method; leave out --method.")
+        return _from_probing(recording, signal, input, reference, order, band_hz, least_damping_percent)
+    result = analyse(modal_signals(recording, signal, reference), method, order, band_hz, least_damping_percent)
+    lasting = [*result.forced, *(mode for mode in result.modes if mode.damping_percent < SUSTAINED_PERCENT)]
+    flows = (energy_flow(recording, each.frequency_hz, result.signals.part, each in result.forced) for each in lasting)
+    return replace(result, energy_flow=tuple(filter(None, flows)))
 
 
 def analyse(
@@ -105,6 +118,36 @@ def _from_ringdown(
         signals=signals,
         working=fit,
     )
+
+
+def _from_probing(
+    recording: Recording,
+    signal: Channels,
+    probe: str,
+    reference: str | None,
+    order: int | None,
+    band_hz: tuple[float, float] | None,
+    least: float,
+) -> ModalAnalysis:
+    probe = recording.select_one(probe)
+    others = [each for each in recording.channels.values() if each.name != probe]
+    names = recording.select(signal) if signal else [each.name for each in others if each.quantity == "power"]
+    names = names or [each.name for each in others if each.quantity == "frequency"] or [each.name for each in others]
+    if not (names := [name for name in names if name != probe]):
+        raise InputError("--input is the only signal; name an output with --signal.")
+    signals = modal_signals(recording, names, reference)
+    low_hz, high_hz = band_hz or (0, TOP_HZ)
+    drive = recording.values([probe])[0, signals.part]
+    fit = probing_modes(drive, signals.values, signals.rate_hz, order, signals.weights, max(high_hz, TOP_HZ))
+    result = ModalAnalysis(
+        method="probing",
+        modes=tuple(mode for mode in fit.modes if low_hz <= mode.frequency_hz <= high_hz),
+        least_damping_percent=least,
+        warnings=signals.warnings,
+        signals=signals,
+        working=fit,
+    )
+    return _with_cautions(result)
 
 
 def _with_cautions(result: ModalAnalysis) -> ModalAnalysis:

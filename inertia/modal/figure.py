@@ -8,6 +8,7 @@ from matplotlib.lines import Line2D
 from inertia.conditioning.filters import detrend
 from inertia.modal.ambient import AmbientFit
 from inertia.modal.mode import Mode
+from inertia.modal.probing import ProbingFit
 from inertia.plots import modes as panels
 from inertia.plots.canvas import literal, new_figure
 
@@ -45,9 +46,15 @@ def draw(result: "ModalAnalysis") -> Any:
         )
         frequency_hz = np.fft.rfftfreq(4 * count, 1 / signals.rate_hz)
         density = np.abs(np.fft.rfft(detrend(signals.values, "line"), 4 * count)) ** 2
+    if isinstance(working, ProbingFit):
+        # Repeated pulses cut a comb into the outputs' own spectrum.
+        density = np.abs(working.gain(frequency_hz)) ** 2
     band = (frequency_hz > 0.03) & (frequency_hz <= top_hz)
     marks = (np.array([each.frequency_hz for each in kind]) for kind in (result.modes, result.forced))
     panels.draw_spectrum(axes["spectrum"], frequency_hz[band], (signals.weights**2 @ density)[band], *marks)
+    if isinstance(working, ProbingFit):
+        axes["working"].set_title("The response to the probe, and its fit")
+        axes["spectrum"].set_title("The model's frequency response")
 
     if shown:
         shapes = np.array([each.shape * signals.weights for each in shown])

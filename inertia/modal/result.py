@@ -3,8 +3,11 @@
 from dataclasses import dataclass
 from typing import Any
 
+from inertia.errors import InputError
 from inertia.modal.ambient import AmbientFit
+from inertia.modal.energy_flow import EnergyFlow
 from inertia.modal.mode import ForcedOscillation, Mode
+from inertia.modal.probing import ProbingFit
 from inertia.modal.ringdown import RingdownFit
 from inertia.modal.signals import ModalSignals
 
@@ -19,21 +22,24 @@ class ModalAnalysis:
         Natural modes, the most dominant first. Their shapes are in the order of ``channels``.
     forced : tuple of ForcedOscillation
         These are not among ``modes``.
+    energy_flow : tuple of EnergyFlow
+        One for each forced or sustained oscillation, if the recording has terminals with P, Q and a voltage phasor.
     window_s : (float, float)
         The part of the record that was analysed.
     signals : ModalSignals
         That part's values.
-    working : AmbientFit or RingdownFit
+    working : AmbientFit, RingdownFit or ProbingFit
         What the method found on the way.
     """
 
     method: str
     modes: tuple[Mode, ...]
     forced: tuple[ForcedOscillation, ...] = ()
+    energy_flow: tuple[EnergyFlow, ...] = ()
     least_damping_percent: float
     warnings: tuple[str, ...]
     signals: ModalSignals
-    working: AmbientFit | RingdownFit
+    working: AmbientFit | RingdownFit | ProbingFit
 
     @property
     def channels(self) -> tuple[str, ...]:
@@ -50,12 +56,20 @@ class ModalAnalysis:
             "method": self.method,
             "modes": [mode.summary(self.channels, self.least_damping_percent) for mode in self.modes],
             "forced": [forced.summary(self.channels) for forced in self.forced],
+            "energy_flow": [flow.summary() for flow in self.energy_flow],
+            "poles": self.working.summary(self.channels) if isinstance(self.working, ProbingFit) else None,
             "channels": list(self.channels),
             "window_s": list(self.window_s),
             "fit_percent": getattr(self.working, "fit_percent", None),
             "welch_agrees": getattr(self.working, "welch_agrees", None),
             "warnings": list(self.warnings),
         }
+
+    def reduced_model(self) -> Any:
+        """After probing, the dominant poles as a ``control.StateSpace`` from the input to ``channels``."""
+        if not isinstance(self.working, ProbingFit):
+            raise InputError("Only probing gives a reduced model; name the probing signal with input=.")
+        return self.working.reduced_model()
 
     def plot(self) -> Any:
         """Draw the fit or the stabilisation diagram, the spectrum and the mode shapes. Return the figure."""
@@ -76,4 +90,5 @@ class ModalAnalysis:
             lines.append(
                 f"  {forced.frequency_hz:.4f} Hz  forced, most likely at {forced.summary(self.channels)['source']}"
             )
+        lines += [f"  {flow.frequency_hz:.4f} Hz  by energy flow, {flow.verdict}" for flow in self.energy_flow]
         return "\n".join([*lines, *(f"warning: {warning}" for warning in self.warnings)])
