@@ -79,8 +79,8 @@ class Mode(Oscillation):
 
     @property
     def unstable(self) -> bool:
-        """Whether it grows."""
-        return self.damping_percent < 0
+        """Whether it grows, beyond the doubt of its interval."""
+        return max(self.damping_interval_percent or [self.damping_percent]) < 0
 
     def summary(self, channels: Sequence[str], least_damping_percent: float = POOR_DAMPING_PERCENT) -> dict[str, Any]:
         """The mode as plain data."""
