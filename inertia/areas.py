@@ -10,7 +10,13 @@ from dataclasses import dataclass, fields
 from inertia.errors import InputError
 from inertia.tomlfile import Section, read_toml, suggestion
 
-TOP_LEVEL_KEYS = ("area",)  # every command reads the same file, so this names the tables of them all
+POOR_DAMPING_PERCENT = 5.0  # the usual planning limit, which holds where an area sets none
+TOP_LEVEL_KEYS = (
+    "area",
+    "source",
+    "monitor",
+    "server",
+)  # every command reads the same file, so this names the tables of them all
 
 
 @dataclass(frozen=True)

@@ -73,6 +73,25 @@ class Section:
         self.complain(key, f'must be a name in quotes or a list of them, such as ["A", "B"], not {value!r}.')
         return ()
 
+    def text(self, key: str, choices: Collection[str] = (), secret: bool = False) -> str | None:
+        """Return one text, or None if it is left out. A ``secret`` is never repeated in a message."""
+        value = self.content.get(key)
+        if value is not None and not (isinstance(value, str) and value and "\0" not in value):
+            self.complain(key, "must be a text in quotes" + ("." if secret else f", not {value!r}."))
+        elif value is not None and choices and value not in choices:
+            self.complain(key, f'cannot be "{value}". {suggestion(value, choices)}')
+        else:
+            return value
+        return None
+
+    def integer(self, key: str, least: int, most: int) -> int | None:
+        """Return a whole number from ``least`` to ``most``, or None if it is left out."""
+        value = self.content.get(key)
+        if value is None or (isinstance(value, int) and not isinstance(value, bool) and least <= value <= most):
+            return value
+        self.complain(key, f"must be a whole number from {least} to {most}, with no quotes, not {value!r}.")
+        return None
+
     def number(self, key: str, above: float = 0.0, below: float = math.inf) -> float | None:
         """Return a number strictly between ``above`` and ``below``, or None if it is left out."""
         value = self.content.get(key)

@@ -7,7 +7,7 @@ from typing import NoReturn
 
 import click
 
-from inertia.cli import demo, estimate, info, modes, pilot, simulate, track
+from inertia.cli import demo, estimate, info, modes, monitor, pilot, replay, simulate, track
 from inertia.cli.output import print_json, printable
 from inertia.errors import InputError, RefusalError
 from inertia.version import __version__
@@ -22,7 +22,7 @@ def commands() -> None:
     """
 
 
-for module in (demo, info, estimate, track, modes, pilot, simulate):
+for module in (demo, info, estimate, track, modes, pilot, simulate, monitor, replay):
     commands.add_command(module.command)
 
 

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from inertia.areas import POOR_DAMPING_PERCENT
 from inertia.arrays import Array
 
 INTER_AREA_UNTIL_HZ, LOCAL_UNTIL_HZ = 0.7, 2.0
-POOR_DAMPING_PERCENT = 5.0
 Z_95 = 1.96
 
 

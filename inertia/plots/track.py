@@ -9,10 +9,8 @@ import xarray as xr
 from matplotlib.dates import ConciseDateFormatter
 from matplotlib.figure import Figure
 
-from inertia.areas import Area
+from inertia.areas import POOR_DAMPING_PERCENT, Area
 from inertia.arrays import Array, runs
-from inertia.modal.analysis import AMBIENT_METHOD
-from inertia.modal.mode import POOR_DAMPING_PERCENT
 from inertia.plots.canvas import ALERT, MEASURED, MODEL, MUTED, TRUTH, literal, new_figure
 
 HEIGHTS = {"inertia": 2.6, "response": 1.4, "frequency": 2.0, "damping": 2.0}  # in inches
@@ -102,7 +100,7 @@ def _draw_modes(upper: Any, lower: Any, area: xr.Dataset, limit_percent: float) 
         lower.plot(time, mode["mode_damping_percent"].values, **style)
         low, high = mode["mode_damping_interval_percent"].transpose("bound", "time").values
         lower.fill_between(time, low, high, color=colour, alpha=0.12, linewidth=0)
-    rung = ~np.isin(area["mode_method"].values, ("", AMBIENT_METHOD))
+    rung = ~np.isin(area["mode_method"].values, ("", "cca"))
     for axes, key in ((upper, "mode_frequency_hz"), (lower, "mode_damping_percent")):
         values = area[key].transpose("time", "mode").values[rung]
         if values.size:

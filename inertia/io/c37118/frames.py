@@ -1,0 +1,113 @@
+"""What every frame shares: its header, its checksum, and finding frames in a stream of bytes."""
+
+import enum
+import struct
+from binascii import crc_hqx
+
+from inertia.errors import InputError
+
+HEADER = struct.Struct(">BBHHII")  # sync, kind and version, size, stream id, second, fraction
+SYNC = 0xAA
+SMALLEST, LARGEST = HEADER.size + 2, 0xFFFF
+# A false start costs a checksum of up to 64 kB. Past this much wasted work on one chunk, the chunk is given up.
+MOST_WASTED_BYTES = 4_000_000
+
+
+class FrameError(InputError):
+    """A frame passed its checksum, but its content is not what the standard allows."""
+
+
+class Kind(enum.IntEnum):
+    DATA = 0
+    HEADER = 1
+    CFG1 = 2
+    CFG2 = 3
+    COMMAND = 4
+    CFG3 = 5
+
+
+class Command(enum.IntEnum):
+    DATA_OFF = 1
+    DATA_ON = 2
+    SEND_HEADER = 3
+    SEND_CFG1 = 4
+    SEND_CFG2 = 5
+    SEND_CFG3 = 6
+
+
+def kind_of(frame: bytes) -> int:
+    """A frame's :class:`Kind`."""
+    return frame[1] >> 4
+
+
+def stream_id(frame: bytes) -> int:
+    """A frame's IDCODE."""
+    return frame[4] << 8 | frame[5]
+
+
+def body_of(frame: bytes) -> bytes:
+    """What lies between a frame's header and its checksum."""
+    return frame[HEADER.size : -2]
+
+
+def seal(kind: Kind, idcode: int, body: bytes, soc: int = 0, fraction: int = 0, version: int = 2) -> bytes:
+    """Put a header before a body, and a checksum after it."""
+    if len(body) + SMALLEST > LARGEST:
+        raise FrameError(f"A C37.118 frame holds {LARGEST:,} bytes, and this needs {len(body):,}; send fewer channels.")
+    frame = HEADER.pack(SYNC, kind << 4 | version, len(body) + SMALLEST, idcode, soc, fraction) + body
+    return frame + crc_hqx(frame, 0xFFFF).to_bytes(2)
+
+
+def command_frame(command: Command, idcode: int, soc: int = 0) -> bytes:
+    """A command, in the 2005 edition where that has it, since devices of both editions accept those."""
+    return seal(Kind.COMMAND, idcode, command.to_bytes(2), soc, version=2 if command is Command.SEND_CFG3 else 1)
+
+
+class Splitter:
+    """Cuts bytes, however they arrive, into frames with a good checksum, and finds the next one after damage.
+
+    Attributes
+    ----------
+    damaged : int
+        How many times bytes had to be thrown away.
+    """
+
+    def __init__(self) -> None:
+        self._pending = b""
+        self._in_step = True
+        self._last_size = 0
+        self.damaged = 0
+
+    def feed(self, chunk: bytes, *, last: bool = False) -> list[bytes]:
+        """Return the frames that ``chunk`` completes. With ``last``, as for a datagram, no more bytes are awaited."""
+        data, frames = self._pending + chunk, []
+        at, end, wasted, awaited = 0, 0, 0, None
+        while (start := data.find(SYNC, at)) >= 0 and wasted < MOST_WASTED_BYTES:
+            size = _announced_size(data, start)
+            if size is None or (size and start + size > len(data)):
+                awaited = start if awaited is None else awaited
+                if not last and self._in_step and start == end and size in (None, self._last_size):
+                    break  # the usual case: the rest of a frame like the last one is on its way
+                # A damaged size could keep us waiting for 64 kB, so a good frame behind it settles the matter.
+            elif size and not crc_hqx(data[start : start + size], 0xFFFF):
+                self.damaged += self._in_step and start != end
+                frames.append(data[start : start + size])
+                at = end = start + size
+                awaited, self._in_step, self._last_size = None, True, size
+                continue
+            else:
+                wasted += size + 64
+            at = start + 1
+        kept = len(data) if last or awaited is None or wasted >= MOST_WASTED_BYTES else awaited
+        if kept != end:
+            self.damaged, self._in_step = self.damaged + self._in_step, False
+        self._pending = data[kept:]
+        return frames
+
+
+def _announced_size(data: bytes, start: int) -> int | None:
+    """The size in a header; 0 if this cannot be a header, and None if too little of it is here to tell."""
+    if len(data) - start < 4:
+        return None
+    size = data[start + 2] << 8 | data[start + 3]
+    return size if data[start + 1] >> 4 <= Kind.CFG3 and 1 <= data[start + 1] & 0xF <= 2 and size >= SMALLEST else 0

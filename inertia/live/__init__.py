@@ -1,0 +1,1 @@
+"""The live service: stream client, replay server, monitor, history and dashboard."""

@@ -1,0 +1,103 @@
+"""The last minutes of one stream, on its frame grid."""
+
+import time
+from collections.abc import Sequence
+
+import numpy as np
+
+from inertia.arrays import Array
+
+LONGEST_STEP_S = 5.0  # a frame farther than this from the newest must be borne out by those after it
+LEAST_PROOF_S = 1.0
+# A clock with no fix counts from 1970 or 1980, or stands at 2036. Only our own clock can vouch for such a date.
+PLAUSIBLE_UNIX_S = (631_152_000, 2_082_758_400)
+FAILED_CLOCK = 15
+
+
+class Ring:
+    """A ring of frames, addressed by ``round(Unix time × rate)``. Its size never changes.
+
+    Attributes
+    ----------
+    first, head : int or None
+        The oldest and the newest frame since the clock last jumped.
+    late, repeated, strays, jumps, skipped : int
+        Frames that came out of order (and were put in place), twice, or with a stamp that cannot be right; jumps of
+        the clock; and frames that were stepped over and have not come since.
+    """
+
+    def __init__(self, names: Sequence[str], rate_hz: float, seconds: float) -> None:
+        self.names, self.rate_hz = list(names), rate_hz
+        self.size = round(seconds * rate_hz) + 1
+        self.values = np.full((len(names), self.size), np.nan)
+        self.held = np.full(self.size, -1)
+        self.first: int | None = None
+        self.head: int | None = None
+        self.late = self.repeated = self.strays = self.jumps = self.skipped = 0
+        self._rivals: list[tuple[int, Array]] = []
+
+    def inherit(self, earlier: "Ring") -> None:
+        """Keep the counts of the ring before a new configuration and, at the same rate, the channels that stay."""
+        for count in ("late", "repeated", "strays", "jumps", "skipped"):
+            setattr(self, count, getattr(earlier, count))
+        if earlier.rate_hz == self.rate_hz:
+            self.first, self.head, self.held = earlier.first, earlier.head, earlier.held
+            rows = {name: row for row, name in enumerate(earlier.names)}
+            for row, name in enumerate(self.names):
+                if name in rows:
+                    self.values[row] = earlier.values[rows[name]]
+
+    def add(self, soc: Array, fraction_s: Array, clock_quality: Array, values: Array) -> int:
+        """Put frames in place, given a row of values a frame. Return how many were new."""
+        indices = np.rint(soc * self.rate_hz + fraction_s * self.rate_hz).astype(np.int64)
+        dated = ((soc > PLAUSIBLE_UNIX_S[0]) & (soc < PLAUSIBLE_UNIX_S[1])) | (np.abs(soc - time.time()) < 86_400)
+        sound = dated & (clock_quality != FAILED_CLOCK) & (fraction_s < 1)
+        self.strays += int(np.count_nonzero(~sound))
+        indices, values = indices[sound], values[sound]
+        if self.head is not None and 0 < indices.size < self.size and np.all(np.diff(indices, prepend=self.head) == 1):
+            self.values[:, indices % self.size], self.held[indices % self.size] = values.T, indices
+            self.head = int(indices[-1])
+            self._forget_rivals()
+            return indices.size
+        return sum(self._add_one(index, row) for index, row in zip(indices.tolist(), values, strict=True))
+
+    def _add_one(self, index: int, row: Array) -> int:
+        if self.head is not None and abs(index - self.head) <= max(2, LONGEST_STEP_S * self.rate_hz):
+            self._forget_rivals()
+            return self._put(index, row)
+        if self._rivals and not 0 < index - self._rivals[-1][0] <= max(2, LEAST_PROOF_S * self.rate_hz):
+            self._forget_rivals()
+        self._rivals.append((index, row))
+        if len(self._rivals) < (2 if self.head is None else max(2, LEAST_PROOF_S * self.rate_hz)):
+            return 0
+        rivals, self._rivals = self._rivals, []
+        # A step forward within the ring is an outage, and what came before it still counts.
+        if self.head is None or not 0 < rivals[0][0] - self.head < self.size:
+            self.jumps += self.head is not None
+            self.held[:] = -1
+            self.first, self.head = rivals[0][0], rivals[0][0] - 1
+        return sum(self._put(*rival) for rival in rivals)
+
+    def _forget_rivals(self) -> None:
+        self.strays += len(self._rivals)
+        self._rivals.clear()
+
+    def _put(self, index: int, row: Array) -> int:
+        assert self.head is not None
+        assert self.first is not None
+        if self.held[index % self.size] == index:
+            self.repeated += 1
+            return 0
+        if index <= self.head:
+            self.late, self.skipped = self.late + 1, self.skipped - (index > self.first)
+        else:
+            self.skipped, self.head = self.skipped + index - self.head - 1, index
+        self.values[:, index % self.size], self.held[index % self.size] = row, index
+        return 1
+
+    def read(self, rows: Sequence[int], indices: Array) -> Array:
+        """The values of some channels at some frames, with NaN where no frame is held."""
+        slots = indices % self.size
+        values = self.values[np.ix_(rows, slots)]
+        values[:, self.held[slots] != indices] = np.nan
+        return values

@@ -1,0 +1,243 @@
+"""An asyncio client for one C37.118 stream, over TCP or UDP, that keeps going whatever the peer does."""
+
+import asyncio
+import contextlib
+import logging
+import random
+import socket
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+from urllib.parse import urlsplit
+
+from inertia.errors import InputError
+from inertia.io.c37118 import (
+    Command,
+    Configuration,
+    ConfigurationReader,
+    Decoder,
+    FrameError,
+    Frames,
+    Kind,
+    Splitter,
+    command_frame,
+    kind_of,
+)
+
+log = logging.getLogger("inertia.live")
+USUAL_PORTS = {"tcp": 4712, "udp": 4713, "listen": 4713}
+FIRST_RETRY_S, LONGEST_RETRY_S = 0.25, 30.0
+ASK_AGAIN_S = 1.0
+BATCH_S = 0.05  # frames are decoded this seldom, since a batch costs hardly more than one frame
+MOST_BATCH = 512
+CHANGE_PENDING = 0x0400
+RECEIVE_BUFFER_BYTES = 8 * 2**20  # seconds of a large stream, so that a busy moment loses no datagram
+
+
+@dataclass(frozen=True)
+class Source:
+    """Where a stream comes from.
+
+    Attributes
+    ----------
+    transport : {"tcp", "udp", "listen"}
+        With ``"listen"``, ``host`` and ``port`` are our own, and the device sends to them unasked.
+    data_port : int or None
+        With ``"tcp"``: commands go by TCP, and data comes to this UDP port of ours.
+    configuration : {2, 3}
+        The frame to ask for. The other is tried if that gets no answer.
+    silence_s : float
+        After this long with no data, the connection is made anew.
+    """
+
+    name: str
+    transport: str
+    host: str
+    port: int
+    idcode: int = 1
+    data_port: int | None = None
+    configuration: int = 2
+    silence_s: float = 5.0
+
+    @classmethod
+    def parse(cls, url: str, name: str = "", **settings: Any) -> "Source":
+        """Read ``tcp://HOST:PORT``, ``udp://HOST:PORT`` or ``listen://ADDRESS:PORT``."""
+        try:
+            parts = urlsplit(url)
+            if parts.scheme in USUAL_PORTS and parts.hostname and parts.path in ("", "/") and parts.port != 0:
+                parts.hostname.encode("idna")
+                return cls(
+                    name or url, parts.scheme, parts.hostname, parts.port or USUAL_PORTS[parts.scheme], **settings
+                )
+        except ValueError:
+            pass
+        raise InputError(
+            f'"{url}" is not a stream\'s address, such as tcp://HOST:4712, udp://HOST:4713 or listen://0.0.0.0:4713.'
+        )
+
+
+class _Receiver(asyncio.Protocol, asyncio.DatagramProtocol):
+    def __init__(self, client: "Client", ended: asyncio.Future[str], peer: str | None = None) -> None:
+        self.client, self.ended, self.peer, self.splitter = client, ended, peer, Splitter()
+
+    def data_received(self, data: bytes, last: bool = False) -> None:
+        before = self.splitter.damaged
+        frames = self.splitter.feed(data, last=last)
+        self.client.damaged += self.splitter.damaged - before
+        self.client.receive(frames)
+
+    def datagram_received(self, data: bytes, addr: Any) -> None:
+        if self.peer in (None, addr[0]):
+            self.data_received(data, last=True)
+
+    def error_received(self, exc: Exception) -> None:
+        self.connection_lost(exc)
+
+    def connection_lost(self, exc: Exception | None) -> None:
+        if not self.ended.done():
+            self.ended.set_result(str(exc or "the peer closed the connection"))
+
+
+class Client:
+    """Follows one stream, and hands on each new configuration and each batch of decoded frames.
+
+    Attributes
+    ----------
+    error : str
+        Why no data is coming; empty while it is.
+    frames, damaged, reconnects : int
+        Counts since the start: data frames decoded, times that bytes or a frame were thrown away, new connections.
+    """
+
+    def __init__(
+        self, source: Source, on_configuration: Callable[[Configuration], None], on_frames: Callable[[Frames], None]
+    ) -> None:
+        self.source, self.on_configuration, self.on_frames = source, on_configuration, on_frames
+        self.error, self.frames, self.damaged, self.reconnects = "not connected yet", 0, 0, 0
+        self._decoder: Decoder | None = None
+        self._reader, self._batch = ConfigurationReader(), list[bytes]()
+        self._send: Callable[[bytes], None] = lambda frame: None
+        self._heard_at, self._doubtful, self._change_pending, self._others_pending = 0.0, True, False, False
+
+    async def run(self) -> None:
+        """Connect, and reconnect with back-off, until cancelled."""
+        wait_s = FIRST_RETRY_S
+        while True:
+            before = self.frames
+            try:
+                error = await self._session()
+            except (OSError, TimeoutError) as failure:
+                error = str(failure) or "the connection timed out"
+            if error != self.error:
+                log.warning("Source %r: %s; trying again.", self.source.name, error)
+            self.error, self.reconnects = error, self.reconnects + 1
+            wait_s = FIRST_RETRY_S if self.frames > before else min(2 * wait_s, LONGEST_RETRY_S)
+            await asyncio.sleep(wait_s * random.uniform(0.8, 1.2))
+
+    async def _session(self) -> str:
+        """One connection, from opening to the reason that it ended."""
+        ended: asyncio.Future[str] = asyncio.get_running_loop().create_future()
+        with contextlib.ExitStack() as closing:
+            async with asyncio.timeout(self.source.silence_s):
+                await self._open(ended, closing)
+            # A device that sends unasked repeats its configuration only now and then, so the last one is kept.
+            self._doubtful = self.source.transport != "listen" or self._decoder is None
+            self._heard_at, asked_at, asked = time.monotonic(), -ASK_AGAIN_S, 0
+            self._command(Command.DATA_OFF)
+            closing.callback(self._command, Command.DATA_OFF)
+            closing.callback(self._flush)
+            while not ended.done():
+                now = time.monotonic()
+                if self._doubtful and now - asked_at >= ASK_AGAIN_S:
+                    third = (self.source.configuration == 3) != (asked % 4 >= 2)
+                    self._command(Command.SEND_CFG3 if third else Command.SEND_CFG2)
+                    asked_at, asked = now, asked + 1
+                asked *= self._doubtful
+                if now - self._heard_at > self.source.silence_s:
+                    missing = "no configuration came (is the idcode right?)" if self._doubtful else "no data came"
+                    if self.source.transport != "listen":
+                        return f"{missing} in {self.source.silence_s:g} s"
+                    self.error = missing
+                await asyncio.wait([ended], timeout=BATCH_S)
+                self._flush()
+            return ended.result()
+
+    async def _open(self, ended: asyncio.Future[str], closing: contextlib.ExitStack) -> None:
+        loop, source = asyncio.get_running_loop(), self.source
+        address = (source.host, source.port)
+
+        async def datagrams(peer: str | None = None, **where: Any) -> asyncio.DatagramTransport:
+            transport, _ = await loop.create_datagram_endpoint(lambda: _Receiver(self, ended, peer), **where)
+            closing.callback(transport.close)
+            with contextlib.suppress(OSError):
+                transport.get_extra_info("socket").setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, RECEIVE_BUFFER_BYTES)
+            return transport
+
+        if source.transport == "listen":
+            await datagrams(local_addr=address)
+        elif source.transport == "udp":
+            self._send = (await datagrams(remote_addr=address)).sendto
+        else:
+            stream, _ = await loop.create_connection(lambda: _Receiver(self, ended), *address)
+            closing.callback(stream.close)
+            self._send = lambda frame: None if stream.is_closing() else stream.write(frame)
+            if source.data_port:
+                ours, theirs = (stream.get_extra_info(key)[0] for key in ("sockname", "peername"))
+                await datagrams(theirs, local_addr=(ours, source.data_port))
+
+    def _command(self, command: Command) -> None:
+        self._send(command_frame(command, self.source.idcode, int(time.time())))
+
+    def receive(self, frames: list[bytes]) -> None:
+        """Take whole frames from a socket."""
+        for frame in frames:
+            kind = kind_of(frame)
+            if kind == Kind.DATA:
+                if self._decoder is None or len(frame) != self._decoder.frame_bytes:
+                    self.damaged += not self._doubtful
+                    self._doubtful = True
+                elif not self._doubtful or self.source.transport == "listen":
+                    self._take(frame)
+            elif kind in (Kind.CFG2, Kind.CFG3):
+                self._configure(frame)
+
+    def _take(self, frame: bytes) -> None:
+        assert self._decoder is not None
+        # The flag is raised for a minute before a change. After it falls, frames may have another meaning.
+        pending = bool(int.from_bytes(frame[14:16]) & CHANGE_PENDING)
+        if self._change_pending and not pending and self.source.transport != "listen":
+            self._doubtful = True
+        else:
+            self._batch.append(frame)
+        self._change_pending = pending
+        if len(self._batch) >= MOST_BATCH:
+            self._flush()
+
+    def _configure(self, frame: bytes) -> None:
+        try:
+            configuration = self._reader.feed(frame)
+        except FrameError as error:
+            self.damaged += 1
+            self.error = str(error)
+            return
+        if configuration is None:
+            return
+        self._flush()
+        if self._decoder is None or configuration != self._decoder.configuration:
+            self._decoder = Decoder(configuration)
+            self.on_configuration(configuration)
+        if self._doubtful:
+            self._doubtful = False
+            self._command(Command.DATA_ON)
+
+    def _flush(self) -> None:
+        batch, self._batch = self._batch, []
+        if batch and self._decoder:
+            frames = self._decoder.decode(batch)
+            self.error, self.frames, self._heard_at = "", self.frames + len(batch), time.monotonic()
+            # Only the first station's flag is watched frame by frame; a concentrator may flag any other.
+            others = (frames.status[:, 1:] & CHANGE_PENDING).any(axis=1)
+            self._doubtful |= bool((self._others_pending or others.any()) and not others[-1])
+            self._others_pending = bool(others[-1])
+            self.on_frames(frames)

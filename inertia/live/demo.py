@@ -1,0 +1,51 @@
+"""The stream behind ``inertia monitor --demo``."""
+
+import asyncio
+import contextlib
+import itertools
+import time
+from collections.abc import AsyncIterator
+from pathlib import Path
+
+from inertia.areas import Area
+from inertia.grids import LoadStep, Scenario, Sensors, UnitTrip, simulate
+from inertia.io.choosing import keep_channels
+from inertia.live.client import Source
+from inertia.live.replay import Playlist, StreamServer
+from inertia.live.settings import Server, Settings
+
+RATE_HZ, WINDOW_S = 30, 120.0
+HEAD_START_S = 150  # sent at once, so that the first figures need no waiting
+DURATION_S = 1800
+EVENTS = (LoadStep("47", 250, HEAD_START_S + 15), UnitTrip(("3", "6"), HEAD_START_S + 70))
+BUSES = {"nets": (24, 1, 5, 9), "nyps": (13, 10, 11, 12)}
+AREAS = (
+    Area("New England", tuple(f"f_bus{bus}_hz" for bus in BUSES["nets"]), ("p_nets_mw",), (), 700, 1.0, 24.5, 19, 1.5),
+    Area("New York", tuple(f"f_bus{bus}_hz" for bus in BUSES["nyps"]), ("p_nyps_mw",), (), 1300, 1.0, 50, 40, 1.5),
+)
+
+
+@contextlib.asynccontextmanager
+async def demo_stream(folder: Path, server: Server) -> AsyncIterator[Settings]:
+    """Serve the 68-bus grid on loopback, and yield the settings that monitor it.
+
+    A load step comes after 15 s, and after 70 s a quarter of New England's inertia trips. It repeats each half hour.
+    """
+    scenario = Scenario(DURATION_S, RATE_HZ, 4, 2, EVENTS, Sensors(0.1, 0.1))
+    names = [name for area in AREAS for name in (*area.frequency, *area.power)]
+    playlist = Playlist(keep_channels(simulate("ieee68", scenario).recording, names))
+    stream = StreamServer(playlist.configuration)
+    port = await stream.listen("127.0.0.1", 0)
+
+    async def play() -> None:
+        frames = itertools.chain.from_iterable(playlist.batches(int(time.time()) - HEAD_START_S, repeat=True))
+        await stream.play(lambda: iter([list(itertools.islice(frames, HEAD_START_S * RATE_HZ))]), speed=100)
+        await stream.play(lambda: ([frame] for frame in frames))
+
+    playing = asyncio.create_task(play())
+    try:
+        source = Source("simulated", "tcp", "127.0.0.1", port)
+        yield Settings(AREAS, (source,), folder / "history.sqlite", folder / "events", server, WINDOW_S)
+    finally:
+        playing.cancel()
+        await stream.close()

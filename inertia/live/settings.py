@@ -1,0 +1,153 @@
+"""The monitor's tables of the TOML file. As with the areas', keys may be added, and none changes its meaning."""
+
+import ipaddress
+import os
+import re
+from dataclasses import dataclass, fields
+from pathlib import Path
+from urllib.parse import urlsplit
+
+from inertia.areas import Area, areas_in
+from inertia.conditioning.units import POWER_UNITS
+from inertia.errors import InputError
+from inertia.live.client import Source
+from inertia.tomlfile import Section, read_toml
+
+TOKEN_VARIABLE = "INERTIA_TOKEN"
+LEAST_TOKEN_LENGTH = 16
+MONITOR_KEYS = (
+    "window_s",
+    "update_s",
+    "stale_s",
+    "base_mva",
+    "power_unit",
+    "history",
+    "retention_days",
+    "events",
+    "webhook",
+)
+
+
+@dataclass(frozen=True)
+class Server:
+    """Where the dashboard listens. ``allowed_hosts`` are its other names."""
+
+    host: str = "127.0.0.1"
+    port: int = 8047
+    token: str | None = None
+    allowed_hosts: tuple[str, ...] = ()
+
+    @property
+    def is_loopback(self) -> bool:
+        try:
+            return ipaddress.ip_address(self.host).is_loopback
+        except ValueError:
+            return self.host == "localhost"
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Everything that the monitor is told.
+
+    Attributes
+    ----------
+    window_s, update_s : float
+        How much data each estimate uses, and how often one is made, by the stream's clock.
+    stale_s : float
+        An area is stale after this long, by our own clock, with no frame.
+    power_unit : str or None
+        The unit of analog channels used as powers, where their names do not tell it.
+    history, events : Path
+        The SQLite file, and the folder for recordings of events.
+    """
+
+    areas: tuple[Area, ...]
+    sources: tuple[Source, ...]
+    history: Path
+    events: Path
+    server: Server = Server()
+    window_s: float = 600.0
+    update_s: float = 5.0
+    stale_s: float = 10.0
+    base_mva: float = 100.0
+    power_unit: str | None = None
+    retention_days: float = 90.0
+    webhook: str | None = None
+
+
+def read_settings(path: str | os.PathLike[str]) -> Settings:
+    """Read a monitor's file, reporting every mistake by its key. Paths in it start from its own folder."""
+    document, path = read_toml(path), Path(path)
+    areas = areas_in(document)
+    if document.content.get("source", {}) == {}:
+        document.complain("source", "is missing; give each stream a table headed [source.NAME], with its url.")
+    sources = tuple(filter(None, (_source(name, section) for name, section in document.sections("source").items())))
+    monitor = document.section("monitor")
+    monitor.allow(MONITOR_KEYS)
+    limits = {"window_s": (59.999, 3600.001), "update_s": (0.099, 3600.001), "stale_s": (0.099, 86400)}
+    numbers = {key: monitor.number(key, *limits.get(key, ())) for key in (*limits, "base_mva", "retention_days")}
+    webhook = monitor.text("webhook")
+    if webhook and not _is_web_address(webhook):
+        monitor.complain("webhook", "must be an address that starts with http:// or https://.")
+    settings = Settings(
+        areas=areas,
+        sources=sources,
+        history=path.parent / (monitor.text("history") or f"{path.stem}-history.sqlite"),
+        events=path.parent / (monitor.text("events") or f"{path.stem}-events"),
+        server=_server(document.section("server")),
+        power_unit=monitor.text("power_unit", POWER_UNITS),
+        webhook=webhook,
+        **{key: value for key, value in numbers.items() if value is not None},
+    )
+    document.check()
+    return settings
+
+
+def _is_web_address(url: str) -> bool:
+    try:
+        parts = urlsplit(url)
+        return parts.scheme in ("http", "https") and bool(parts.hostname) and parts.port != 0
+    except ValueError:
+        return False
+
+
+def _source(name: str, section: Section) -> Source | None:
+    section.allow(("url", "idcode", "data_port", "configuration", "silence_s"))
+    given = {
+        "idcode": section.integer("idcode", 0, 65535),
+        "data_port": section.integer("data_port", 1, 65535),
+        "configuration": section.integer("configuration", 2, 3),
+        "silence_s": section.number("silence_s", below=86400),
+    }
+    if "url" not in section.content:
+        section.complain("url", 'is missing; give the stream\'s address, such as "tcp://pdc.example:4712".')
+    if not (url := section.text("url")):
+        return None
+    try:
+        source = Source.parse(url, name, **{key: value for key, value in given.items() if value is not None})
+    except InputError as error:
+        section.complain("url", f"is wrong: {error}")
+        return None
+    if source.data_port and source.transport != "tcp":
+        section.complain("data_port", "is only for a tcp:// source whose data comes by UDP.")
+    return source
+
+
+def _server(section: Section) -> Server:
+    section.allow([field.name for field in fields(Server)])
+    port = section.integer("port", 0, 65535)
+    server = Server(
+        host=section.text("host") or Server.host,
+        port=Server.port if port is None else port,
+        token=os.environ.get(TOKEN_VARIABLE) or section.text("token", secret=True),
+        allowed_hosts=section.texts("allowed_hosts"),
+    )
+    if server.token and not re.fullmatch(rf"[!-~]{{{LEAST_TOKEN_LENGTH},}}", server.token):
+        section.complain(
+            "token", f"(or {TOKEN_VARIABLE}) must be {LEAST_TOKEN_LENGTH} or more ASCII characters, with no space."
+        )
+    if not server.is_loopback and not server.token:
+        section.complain(
+            "host", f"is open to other machines, which needs a token: set server.token or {TOKEN_VARIABLE}."
+        )
+    return server
