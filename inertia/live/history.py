@@ -101,6 +101,10 @@ class History:
         with contextlib.closing(sqlite3.connect(self.path, check_same_thread=False)) as reader:
             yield from (json.loads(record) for (record,) in reader.execute(query, values))
 
+    def has_recording(self, file: str) -> bool:
+        """Whether an event was saved under this name."""
+        return any(event["file"] == file for event in self.records("events"))
+
     def prune(self, retention_days: float, events_folder: Path) -> None:
         """Delete what is older than the retention, with its events' recordings.
 

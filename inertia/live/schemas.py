@@ -1,0 +1,156 @@
+"""The API's answers, as ``/openapi.json`` describes them. Keys may be added, and none changes its meaning."""
+
+from typing import Literal
+
+from pydantic import BaseModel
+
+Level = Literal["normal", "warning", "alarm"]
+Interval = tuple[float | None, float | None] | None
+
+
+class Mode(BaseModel):
+    """An oscillation. It keeps its number from one update to the next."""
+
+    number: int
+    frequency_hz: float
+    damping_percent: float
+    damping_interval_percent: Interval
+    energy_share: float | None
+    kind: str
+    poorly_damped: bool
+
+
+class Forced(BaseModel):
+    """A forced oscillation, and the channel most likely nearest to its source."""
+
+    frequency_hz: float
+    source: str
+
+
+class Update(BaseModel):
+    """One area's estimate from the window that ends at `time`. If `refusal` is not empty, it has no inertia."""
+
+    area: str
+    time: float
+    inertia_s: float | None
+    inertia_interval_s: Interval
+    kinetic_energy_mws: float | None
+    kinetic_energy_interval_mws: Interval
+    damping_pu: float | None
+    frequency_response_mw_per_hz: float | None
+    fit_percent: float | None
+    rocof_hz_per_s: float | None
+    margin_hz_per_s: float | None
+    largest_loss_mw: float | None
+    window_start: float | None
+    window_end: float | None
+    event_time: float | None
+    base_mva: float
+    refusal: str
+    warnings: list[str]
+    modes: list[Mode]
+    forced: list[Forced]
+    mode_method: str
+
+
+class Event(BaseModel):
+    """A disturbance. `file` is its recording under /api/events/, or null if that could not be saved."""
+
+    area: str
+    time: float
+    frequency_change_hz: float | None
+    power_change_mw: float | None
+    file: str | None
+
+
+class Alarm(BaseModel):
+    """A change of level; "normal" ends an alarm. `area` is empty for the monitor's own alarms."""
+
+    area: str
+    kind: str
+    level: Level
+    message: str
+    time: float
+
+
+class Limits(BaseModel):
+    """An area's limits, from the TOML file."""
+
+    inertia_warning_gws: float | None
+    inertia_alarm_gws: float | None
+    loss_mw: float | None
+    rocof_limit_hz_per_s: float | None
+    least_damping_percent: float
+
+
+class Area(BaseModel):
+    """`latest` holds present figures only while `state` is "fresh"; otherwise `reason` says why not."""
+
+    name: str
+    state: Literal["fresh", "refused", "stale", "waiting"]
+    reason: str
+    level: Level
+    age_s: float | None
+    frequency_hz: float | None
+    limits: Limits
+    latest: Update | None
+    last_good: Update | None
+    updates: int
+    missed_updates: int
+    update_took_s: float
+
+
+class Pmu(BaseModel):
+    """A station's health."""
+
+    name: str
+    state: Literal["good", "bad", "silent"]
+    good_share: float
+    frequency_hz: float | None
+
+
+class Source(BaseModel):
+    """A stream's health, with its counts."""
+
+    name: str
+    receiving: bool
+    error: str
+    rate_hz: float | None
+    frames: int
+    damaged: int
+    reconnects: int
+    late: int
+    repeated: int
+    strays: int
+    jumps: int
+    skipped: int
+    pmus: list[Pmu]
+
+
+class Status(BaseModel):
+    """The present. `time` is by the monitor's own clock, and `alarms` are those that stand."""
+
+    version: str
+    time: float
+    update_s: float
+    window_s: float
+    areas: list[Area]
+    alarms: list[Alarm]
+    sources: list[Source]
+
+
+class Updates(BaseModel):
+    updates: list[Update]
+
+
+class Events(BaseModel):
+    events: list[Event]
+
+
+class Alarms(BaseModel):
+    alarms: list[Alarm]
+
+
+class Health(BaseModel):
+    ok: bool
+    problems: list[Literal["stale_data", "storage"]]
