@@ -1,0 +1,50 @@
+// One area's card.
+
+import { drawModes, drawTrend } from "./charts.js";
+import { MARKS, counted, duration, element, fill, gws, quantity } from "./text.js";
+
+const STATES = { refused: "REFUSED", stale: "STALE", waiting: "WAITING", lost: "NOT LIVE" };
+
+/** `sinceS` is the age of the status itself. Only a fresh area shows anything but its last good inertia. */
+export function showArea(card, area, { lost, sinceS, updates, events, spanS, stepS, nowS }) {
+  const part = (name) => card.querySelector(`.${name}`);
+  const say = (name, text) => fill(part(name), text ? [new Text(text)] : []);
+  const state = lost ? "lost" : area.state;
+  const fresh = state === "fresh";
+  const [figure, current] = fresh ? [area.latest, area.latest] : [area.last_good, {}];
+  const ageS = (area.age_s ?? 0) + sinceS;
+  const level = lost || (!fresh && area.level === "normal") ? "unknown" : area.level;
+  Object.assign(card.dataset, { state, level });
+  say("name", area.name);
+  say("level", MARKS[level] ?? (area.level === "normal" ? "? Unknown" : `? Was ${area.level}`));
+  part("level").className = `level ${level}`;
+
+  const [energy, band] = [figure?.kinetic_energy_mws, figure?.kinetic_energy_interval_mws];
+  say("value", Number.isFinite(energy) ? gws(energy) : "—");
+  part("value").classList.toggle("old", !fresh && Boolean(figure));
+  say("band", band ? `95 % band ${gws(band[0])} – ${gws(band[1])}` : "");
+  const old = figure ? `last good figure ${duration(ageS + area.latest.time - figure.time)} ago` : "no figure yet";
+  say("state", fresh ? `Updated ${duration(ageS)} ago` : `${STATES[state]} · ${old}`);
+  say("reason", lost ? "No answer from the server." : area.reason);
+
+  say("frequency", quantity(lost ? null : area.frequency_hz, 3, "Hz"));
+  say("response", quantity(current.frequency_response_mw_per_hz, 0, "MW/Hz"));
+  say("loss", area.limits.loss_mw ? `RoCoF, ${area.limits.loss_mw} MW` : "RoCoF");
+  say("rocof", quantity(current.rocof_hz_per_s, 2, "Hz/s"));
+  const short = current.margin_hz_per_s < 0;
+  say("margin", (short ? "▲ " : "") + quantity(current.margin_hz_per_s, 2, "Hz/s", true));
+  part("margin").classList.toggle("short", short);
+  say("largest", quantity(current.largest_loss_mw, 0, "MW"));
+
+  const { forced = [], modes = [], warnings = [] } = current;
+  const sources = forced.map((each) => `${each.frequency_hz.toFixed(3)} Hz, most likely near ${each.source}`);
+  say("forced", forced.length ? `▲ Forced oscillation at ${sources.join("; ")}` : "");
+  card.querySelector("summary").textContent = `${counted(warnings.length, "warning")} on this estimate`;
+  card.querySelector("details").hidden = !warnings.length;
+  fill(part("warnings"), warnings.map((text) => element("li", "", text)));
+
+  // The stream's clock may be far from ours, and the axis must move on when the updates stop.
+  const endS = area.latest ? area.latest.time + ageS : nowS;
+  drawTrend(part("trend"), { updates, events, limits: area.limits, endS, spanS, stepS });
+  drawModes(part("modes"), modes, forced, area.limits.least_damping_percent);
+}
