@@ -36,8 +36,11 @@ class History:
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self.path, self._lock = Path(path), threading.Lock()
         try:
-            self.connection = sqlite3.connect(path, check_same_thread=False, isolation_level=None)
-            self._migrate()
+            with contextlib.ExitStack() as on_failure:
+                self.connection = sqlite3.connect(path, check_same_thread=False, isolation_level=None)
+                on_failure.callback(self.connection.close)
+                self._migrate()
+                on_failure.pop_all()
         except sqlite3.Error as error:
             raise InputError(
                 f"Cannot open the history {path}: {error}. Correct monitor.history, or move the file."

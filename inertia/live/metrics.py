@@ -27,7 +27,6 @@ SOURCE_COUNTS = {
     "repeated": "Frames that came twice.",
     "strays": "Frames whose time stamp cannot be right.",
     "jumps": "Jumps of the stream's clock.",
-    "skipped": "Frames missing from the sequence.",
 }
 
 
@@ -96,6 +95,7 @@ def _add_source(scrape: _Scrape, source: dict[str, Any]) -> None:
     scrape.add("source_receiving", "1 while frames arrive.", source["receiving"], source=name)
     for key, meaning in SOURCE_COUNTS.items():
         scrape.add(f"source_{key}_total", meaning, source[key], source=name)
+    scrape.add("source_skipped", "Frames still missing; it falls when one comes late.", source["skipped"], source=name)
     for position, pmu in enumerate(source["pmus"], 1):  # a stream may give two stations one name
         share = 0 if pmu["state"] == "silent" else pmu["good_share"]
         meaning = "The share of a PMU's recent frames that were good; 0 while it is silent."

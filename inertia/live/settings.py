@@ -1,9 +1,10 @@
 """The monitor's tables of the TOML file. As with the areas', keys may be added, and none changes its meaning."""
 
 import ipaddress
+import itertools
 import os
 import re
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from pathlib import Path
 from urllib.parse import urlsplit
 
@@ -34,7 +35,7 @@ class Server:
 
     host: str = "127.0.0.1"
     port: int = 8047
-    token: str | None = None
+    token: str | None = field(default=None, repr=False)
     allowed_hosts: tuple[str, ...] = ()
 
     @property
@@ -72,7 +73,7 @@ class Settings:
     base_mva: float = 100.0
     power_unit: str | None = None
     retention_days: float = 90.0
-    webhook: str | None = None
+    webhook: str | None = field(default=None, repr=False)  # its path is often a secret
 
 
 def read_settings(path: str | os.PathLike[str]) -> Settings:
@@ -86,7 +87,7 @@ def read_settings(path: str | os.PathLike[str]) -> Settings:
     monitor.allow(MONITOR_KEYS)
     limits = {"window_s": (59.999, 3600.001), "update_s": (0.099, 3600.001), "stale_s": (0.099, 86400)}
     numbers = {key: monitor.number(key, *limits.get(key, ())) for key in (*limits, "base_mva", "retention_days")}
-    webhook = monitor.text("webhook")
+    webhook = monitor.text("webhook", secret=True)
     if webhook and not _is_web_address(webhook):
         monitor.complain("webhook", "must be an address that starts with http:// or https://.")
     settings = Settings(
@@ -109,6 +110,14 @@ def _is_web_address(url: str) -> bool:
         return parts.scheme in ("http", "https") and bool(parts.hostname) and parts.port != 0
     except ValueError:
         return False
+
+
+def _is_host(name: str) -> bool:
+    try:
+        ipaddress.ip_address(name)
+    except ValueError:
+        return bool(re.fullmatch(r"[\w.-]+", name, re.ASCII))
+    return True
 
 
 def _source(name: str, section: Section) -> Source | None:
@@ -134,7 +143,7 @@ def _source(name: str, section: Section) -> Source | None:
 
 
 def _server(section: Section) -> Server:
-    section.allow([field.name for field in fields(Server)])
+    section.allow([each.name for each in fields(Server)])
     port = section.integer("port", 0, 65535)
     server = Server(
         host=section.text("host") or Server.host,
@@ -142,11 +151,14 @@ def _server(section: Section) -> Server:
         token=os.environ.get(TOKEN_VARIABLE) or section.text("token", secret=True),
         allowed_hosts=section.texts("allowed_hosts"),
     )
+    for key, names in (("host", [server.host]), ("allowed_hosts", server.allowed_hosts)):
+        for name in itertools.filterfalse(_is_host, names):
+            section.complain(key, f'takes a bare name or address, with no port, "http://" or wildcard, not {name!r}.')
     if server.token and not re.fullmatch(rf"[!-~]{{{LEAST_TOKEN_LENGTH},}}", server.token):
         section.complain(
             "token", f"(or {TOKEN_VARIABLE}) must be {LEAST_TOKEN_LENGTH} or more ASCII characters, with no space."
         )
-    if not server.is_loopback and not server.token:
+    if _is_host(server.host) and not server.is_loopback and not server.token:
         section.complain(
             "host", f"is open to other machines, which needs a token: set server.token or {TOKEN_VARIABLE}."
         )
