@@ -11,6 +11,8 @@ from dataclasses import dataclass
 from typing import Any
 from urllib.parse import urlsplit
 
+import numpy as np
+
 from inertia.errors import InputError
 from inertia.io.c37118 import (
     Command,
@@ -32,6 +34,7 @@ ASK_AGAIN_S = 1.0
 BATCH_S = 0.05  # frames are decoded this seldom, since a batch costs hardly more than one frame
 MOST_BATCH = 512
 CHANGE_PENDING = 0x0400
+FILLER_STATUS = 0xFFFF  # stands for an absent station, and announces no change
 RECEIVE_BUFFER_BYTES = 8 * 2**20  # seconds of a large stream, so that a busy moment loses no datagram
 
 
@@ -118,7 +121,7 @@ class Client:
         self._decoder: Decoder | None = None
         self._reader, self._batch = ConfigurationReader(), list[bytes]()
         self._send: Callable[[bytes], None] = lambda frame: None
-        self._heard_at, self._doubtful, self._change_pending, self._others_pending = 0.0, True, False, False
+        self._heard_at, self._doubtful, self._change_pending = 0.0, True, np.zeros(0, bool)
 
     async def run(self) -> None:
         """Connect, and reconnect with back-off, until cancelled."""
@@ -142,7 +145,7 @@ class Client:
             async with asyncio.timeout(self.source.silence_s):
                 await self._open(ended, closing)
             # A device that sends unasked repeats its configuration only now and then, so the last one is kept.
-            self._doubtful = self.source.transport != "listen" or self._decoder is None
+            self._doubtful |= self.source.transport != "listen"
             self._heard_at, asked_at, asked = time.monotonic(), -ASK_AGAIN_S, 0
             self._command(Command.DATA_OFF)
             closing.callback(self._command, Command.DATA_OFF)
@@ -196,23 +199,14 @@ class Client:
             if kind == Kind.DATA:
                 if self._decoder is None or len(frame) != self._decoder.frame_bytes:
                     self.damaged += not self._doubtful
-                    self._doubtful = True
-                elif not self._doubtful or self.source.transport == "listen":
-                    self._take(frame)
+                    # A device that cannot be asked is not given up for one odd frame.
+                    self._doubtful |= self.source.transport != "listen"
+                elif not self._doubtful:
+                    self._batch.append(frame)
+                    if len(self._batch) >= MOST_BATCH:
+                        self._flush()
             elif kind in (Kind.CFG2, Kind.CFG3):
                 self._configure(frame)
-
-    def _take(self, frame: bytes) -> None:
-        assert self._decoder is not None
-        # The flag is raised for a minute before a change. After it falls, frames may have another meaning.
-        pending = bool(int.from_bytes(frame[14:16]) & CHANGE_PENDING)
-        if self._change_pending and not pending and self.source.transport != "listen":
-            self._doubtful = True
-        else:
-            self._batch.append(frame)
-        self._change_pending = pending
-        if len(self._batch) >= MOST_BATCH:
-            self._flush()
 
     def _configure(self, frame: bytes) -> None:
         try:
@@ -225,7 +219,7 @@ class Client:
             return
         self._flush()
         if self._decoder is None or configuration != self._decoder.configuration:
-            self._decoder = Decoder(configuration)
+            self._decoder, self._change_pending = Decoder(configuration), np.zeros(len(configuration.stations), bool)
             self.on_configuration(configuration)
         if self._doubtful:
             self._doubtful = False
@@ -233,11 +227,18 @@ class Client:
 
     def _flush(self) -> None:
         batch, self._batch = self._batch, []
-        if batch and self._decoder:
+        if not batch or not self._decoder:
+            return
+        frames = self._decoder.decode(batch)
+        # A station raises the flag for a minute before a change. Once it falls, frames may have another meaning.
+        raised = (frames.status & CHANGE_PENDING != 0) & (frames.status != FILLER_STATUS)
+        pending = np.vstack([self._change_pending, raised])
+        falls = np.flatnonzero((pending[:-1] & ~pending[1:]).any(axis=1))
+        self._change_pending = raised[-1]
+        if falls.size:
+            self._doubtful, self._change_pending = True, np.zeros_like(raised[-1])
+            if not (batch := batch[: falls[0]]):
+                return
             frames = self._decoder.decode(batch)
-            self.error, self.frames, self._heard_at = "", self.frames + len(batch), time.monotonic()
-            # Only the first station's flag is watched frame by frame; a concentrator may flag any other.
-            others = (frames.status[:, 1:] & CHANGE_PENDING).any(axis=1)
-            self._doubtful |= bool((self._others_pending or others.any()) and not others[-1])
-            self._others_pending = bool(others[-1])
-            self.on_frames(frames)
+        self.error, self.frames, self._heard_at = "", self.frames + len(batch), time.monotonic()
+        self.on_frames(frames)

@@ -29,6 +29,7 @@ from inertia.version import __version__
 log = logging.getLogger("inertia.live")
 TICK_S = 0.05
 PRUNE_EVERY_S = 3600.0
+EVENT_TROUBLE_S = 600.0  # how long an unsaved event holds the storage alarm, as the next may be weeks away
 RECOVERY_S = 2.0  # data must flow again for this long before a stale alarm ends
 MODE_KEYS = ("frequency_hz", "damping_percent", "damping_interval_percent", "energy_share", "kind", "poorly_damped")
 LIMIT_KEYS = ("inertia_warning_gws", "inertia_alarm_gws", "loss_mw", "rocof_limit_hz_per_s")
@@ -65,7 +66,7 @@ class Monitor:
         self._watches = [_Watch(area) for area in settings.areas]
         self._workers = max(1, min(len(settings.areas), os.cpu_count() or 1, 8))
         self._pool, self._writer = self._new_pool(), ThreadPoolExecutor(1, "history")
-        self._started_at, self._event_trouble = time.monotonic(), ""
+        self._started_at, self._event_trouble, self._event_at = time.monotonic(), "", 0.0
 
     def _new_pool(self) -> ProcessPoolExecutor:
         return ProcessPoolExecutor(self._workers, multiprocessing.get_context("spawn"), start_worker)
@@ -127,8 +128,11 @@ class Monitor:
 
     def _due(self, watch: _Watch) -> float | None:
         now_s = watch.tap.now_s() if watch.tap else None
-        end_s = None if now_s is None else now_s // self.settings.update_s * self.settings.update_s
-        return None if end_s == watch.done_until_s else end_s
+        if now_s is None:
+            return None
+        end_s, done_s = now_s // self.settings.update_s * self.settings.update_s, watch.done_until_s
+        # When a second source falls behind, the area's time steps back a little, which is no jump of the clock.
+        return None if done_s is not None and end_s <= done_s <= now_s + LONGEST_WAIT_S else end_s
 
     async def _estimate(self, watch: _Watch, end_s: float) -> Outcome:
         assert watch.tap is not None
@@ -159,6 +163,7 @@ class Monitor:
         for event in outcome.events:
             log.info("Event in area %r, saved as %s.", watch.area.name, event["file"])
             watch.captured_until_s, self._event_trouble = event["time"], outcome.storage_error
+            self._event_at = time.monotonic()
             await self._store(self.history.add_event, event)
         await self._store(self.history.add_update, update)
         watch.latest, watch.updated_at, watch.updates = update, time.monotonic(), watch.updates + 1
@@ -168,7 +173,7 @@ class Monitor:
     async def _store(self, write: Callable[..., Any], *record: Any) -> None:
         try:
             await asyncio.get_running_loop().run_in_executor(self._writer, write, *record)
-            trouble = self._event_trouble
+            trouble = self._event_trouble if time.monotonic() - self._event_at < EVENT_TROUBLE_S else ""
         except (sqlite3.Error, OSError) as error:
             trouble = f"The history cannot be written ({error}); monitoring goes on, unrecorded."
         self.alarms.observe(
