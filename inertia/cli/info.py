@@ -13,24 +13,61 @@ from inertia.errors import InputError
 @click.command("info")
 @click.argument("files", nargs=-1, required=True, metavar="FILE...")
 @click.option("--channel", "channels", multiple=True, metavar="CH", help="Keep only this channel. Repeats.")
-@click.option("--out", metavar="FILE", help="Save the recording as .nc (exact), .csv, .csv.gz, .parquet or .xlsx.")
+@click.option(
+    "--out",
+    metavar="FILE",
+    help="Save the recording as .nc (exact), .csv, .csv.gz, .parquet or .xlsx. For a stream, .toml drafts the "
+    "monitor's file.",
+)
+@click.option("--idcode", type=click.IntRange(0, 65535), help="A stream's IDCODE; 1 if left out.")
+@click.option("--cfg3", is_flag=True, help="Ask a stream for CFG-3, which has whole names.")
+@click.option("--wait", "wait_s", type=click.FloatRange(0.1, 3600), metavar="S", help="How long to wait for a stream.")
 @reading_options
 @json_option
 def command(
-    files: tuple[str, ...], channels: tuple[str, ...], out: str | None, reading: dict[str, Any], as_json: bool
+    files: tuple[str, ...],
+    channels: tuple[str, ...],
+    out: str | None,
+    idcode: int | None,
+    cfg3: bool,
+    wait_s: float | None,
+    reading: dict[str, Any],
+    as_json: bool,
 ) -> None:
-    """Show what was read from FILE, and what was repaired. Several files are joined by time and by channel."""
+    """Show what was read from FILE, and what was repaired. Several files are joined by time and by channel.
+
+    FILE may be a C37.118 stream: tcp://HOST:PORT, udp://HOST:PORT or listen://ADDRESS:PORT.
+    """
     from inertia.io import read, write
     from inertia.io.writing import RECORDING_ENDINGS, check_target
 
+    is_stream = any("://" in file for file in files)
+    if is_stream and len(files) > 1:
+        raise InputError("A stream is listed alone; give one address, and no file.")
+    if not is_stream and (idcode is not None or cfg3 or wait_s):
+        raise InputError("--idcode, --cfg3 and --wait are for a stream, such as tcp://HOST:4712; leave them out.")
+    draft = out if is_stream and out and out.lower().endswith(".toml") else None
     if out:
-        check_target(out, RECORDING_ENDINGS)
+        check_target(out, (*RECORDING_ENDINGS, ".toml") if is_stream else RECORDING_ENDINGS)
         if os.path.exists(out) and any(os.path.exists(file) and os.path.samefile(out, file) for file in files):
             raise InputError(f"--out would overwrite {out}, which is being read; choose another name.")
-    recording = read(files, channels=channels, **reading)
-    if out:
-        write(recording, out)
+    if draft and os.path.lexists(draft):
+        raise InputError(f"{draft} exists, and is never overwritten; choose another name for --out.")
+    if is_stream:
+        from inertia.io.table import ReadOptions
+        from inertia.live.client import Source
+        from inertia.live.listing import sample_stream, starting_file
+
+        source = Source.parse(files[0], idcode=1 if idcode is None else idcode, configuration=3 if cfg3 else 2)
+        recording = read(sample_stream(source, ReadOptions(**reading), wait_s), channels=channels)
+    else:
+        recording = read(files, channels=channels, **reading)
     summary = recording.summary()
+    if draft:
+        _create(draft, starting_file(source, recording))
+        summary["warnings"].append(f"{draft} is a draft: check which frequencies and powers belong to each area.")
+    elif out:
+        write(recording, out)
     if as_json:
         print_json(summary)
     else:
@@ -42,3 +79,11 @@ def command(
         rows = ([*(channel[key] for key in keys), figure(channel["mean"], ".7g")] for channel in summary["channels"])
         print_table((*keys, "mean"), rows)
     print_warnings(summary["warnings"])
+
+
+def _create(path: str, text: str) -> None:
+    try:
+        with open(path, "x", encoding="utf-8") as file:
+            file.write(text)
+    except OSError as error:
+        raise InputError(f"{path} cannot be written: {error.strerror or error}. Choose another --out.") from None

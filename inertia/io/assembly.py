@@ -48,6 +48,8 @@ def assemble(table: Table, options: ReadOptions, source: str, **attributes: Any)
     check_shape(source, measured, grid.size)
     channels, hints = describe_columns(table.columns, options, warnings)
     plan = plan_derived(channels, hints)
+    if table.powers_derived:
+        plan = replace(plan, circuits=[])
 
     values = np.empty((measured + plan.size, grid.size))
     flags = np.zeros(values.shape, np.uint8)

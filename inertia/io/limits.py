@@ -5,6 +5,7 @@ from inertia.errors import InputError
 MOST_BYTES = 8 * 2**30  # of one file, after decompression
 MOST_EXPANSION = 500  # PMU text compresses about 5 times, a simulator's constants 100; only a bomb does more
 MOST_WORKBOOK_BYTES = 512 * 2**20  # unpacked; workbooks are read whole
+MOST_CAPTURE_BYTES = 2**30  # captures are read whole, and take up to ten times their size
 MOST_CHANNELS = 20_000
 MOST_VALUES = 600_000_000  # channels times frames of the grid: about 5.4 GB with their flags
 MOST_CONFIGURATION_BYTES = 16 * 2**20  # of a COMTRADE .cfg, which has a short line a channel

@@ -42,8 +42,8 @@ def read(
     Parameters
     ----------
     source
-        A file (text, workbook, Parquet, COMTRADE, MATLAB or NetCDF); a list of files, joined by time and by channel;
-        a DataFrame; a mapping of names to arrays; an xarray Dataset; or an array with ``names``.
+        A file (text, workbook, Parquet, COMTRADE, MATLAB, NetCDF or a C37.118 capture); a list of files, joined by
+        time and by channel; a DataFrame; a mapping of names to arrays; an xarray Dataset; or an array with ``names``.
     names : sequence of str, optional
         The name of each column of an array.
     channels : str or sequence of str, optional

@@ -27,7 +27,8 @@ CONTROL_BYTES = bytes([*range(1, 9), *range(14, 26), *range(28, 32)])  # 11 % of
 
 
 def file_format(path: Path, label: str) -> str:
-    """Return "text", "workbook", "parquet", "matlab", "netcdf" or "comtrade"."""
+    """Return "text", "workbook", "parquet", "matlab", "netcdf", "comtrade" or "capture"."""
+    from inertia.io.capture import is_capture
     from inertia.io.comtrade import partner
 
     status = path.stat()
@@ -48,6 +49,8 @@ def file_format(path: Path, label: str) -> str:
         return "workbook" if ending in (".xlsx", ".xlsm") or _holds_workbook(path, label) else "text"
     if kind or head.startswith(PACKED):
         return kind or "text"
+    if is_capture(path):
+        return "capture"
     if ending == ".mat" and b"\0" in head:  # version 4 has no signature
         return "matlab"
     if ending in BINARY_ENDINGS and not (b"\n" in head and _is_text(head)):
@@ -74,13 +77,15 @@ def _holds_workbook(path: Path, label: str) -> bool:
 
 def read_file(path: Path, options: ReadOptions, label: str, wanted: Wanted | None) -> Table | Recording:
     """Read one file, with no repairs. Only a saved recording comes back as a recording."""
-    from inertia.io import comtrade, matlab, netcdf, tables
+    from inertia.io import capture, comtrade, matlab, netcdf, tables
 
     try:
         kind = file_format(path, label)
         tabular = {"text": tables.read_text, "workbook": tables.read_workbook, "parquet": tables.read_parquet}
         if kind in tabular:
             return tabular[kind](path, options, label, wanted)
+        if kind == "capture":
+            return capture.read_capture(path, options, label)
         if kind == "netcdf":
             return netcdf.read_netcdf(path, options, label)
         return (matlab.read_matlab if kind == "matlab" else comtrade.read_comtrade)(path, options, label)

@@ -49,6 +49,7 @@ class Table:
     """Rows of channels with a stamp each, in seconds: from ``epoch`` if the file holds dates.
 
     Rows are in the file's order, and may be late, repeated or strays. ``rate_hz`` is a rate that the file states.
+    ``powers_derived`` says that the reader has already worked out the powers of its phasors.
     """
 
     time_s: Array
@@ -57,6 +58,7 @@ class Table:
     nominal_hz: float | None = None
     warnings: list[str] = field(default_factory=list)
     rate_hz: float | None = None
+    powers_derived: bool = False
 
 
 @dataclass(frozen=True)

@@ -33,6 +33,7 @@ MOST_BATCH = 256
 MOST_BACKLOG_BYTES = 4 * 2**20
 PATIENCE_S = 5.0  # a client that reads nothing for this long is dropped, so that it holds up no other
 ABSENT_STATUS = 0x8000
+LAST_SECOND = 2**32 - 1
 
 
 class Playlist:
@@ -72,6 +73,8 @@ class Playlist:
             recording.origin
             and recording.origin.replace(tzinfo=recording.origin.tzinfo or UTC).timestamp() + recording.time_s[0]
         )
+        if self.start_s and not 0 <= self.start_s < LAST_SECOND - len(self._frequency_hz) / rate_hz:
+            raise InputError(f"A stream's clock runs from 1970 to 2106, and {recording.source} is dated outside that.")
 
     def batches(self, start_s: float, repeat: bool = False) -> Iterator[list[bytes]]:
         """Yield the data frames, a batch at a time, stamped from ``start_s`` on."""

@@ -155,6 +155,9 @@ class Decoder:
         """The reverse of :meth:`decode`, without headers and checksums: a row of big-endian words a frame."""
         words = np.zeros((frames.soc.size, self.frame_bytes // 2), np.uint16)
         first, second = frames.magnitudes.astype(float), frames.angles_rad + self._turns
+        # An integer angle holds little more than ±π, and only the angle has a mark for an absent phasor.
+        second = np.where(np.abs(second) > np.pi, (second + np.pi) % (2 * np.pi) - np.pi, second)
+        second[np.isnan(first)] = np.nan
         phasors = first[:, self._rectangular] * np.exp(1j * second[:, self._rectangular])
         first[:, self._rectangular], second[:, self._rectangular] = phasors.real, phasors.imag
         given = (
