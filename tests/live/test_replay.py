@@ -19,6 +19,7 @@ from inertia.live.client import Source
 from inertia.live.listing import starting_file
 from inertia.live.replay import Playlist
 from inertia.live.settings import read_settings
+from inertia.recording import Channel, Recording
 
 TIME_S = np.arange(250) / 50
 FREQUENCY_HZ, POWER_MW = 50 + 0.05 * np.sin(TIME_S), 400 + 9 * np.cos(TIME_S)
@@ -44,10 +45,12 @@ def replay(tmp_path, *options):
 @pytest.mark.skipif(not shutil.which("tshark"), reason="tshark is not installed")
 @pytest.mark.parametrize("command", [Command.SEND_CFG2, Command.SEND_CFG3])
 def test_tshark_decodes_what_replay_sends(tmp_path, command):
-    with replay(tmp_path, "--speed", "100") as url:
-        with socket.create_connection(("127.0.0.1", Source.parse(url).port), 20) as peer:
-            peer.sendall(b"".join(command_frame(each, 1) for each in (Command.SEND_HEADER, command, Command.DATA_ON)))
-            data = b"".join(iter(lambda: peer.recv(65536), b""))
+    with (
+        replay(tmp_path, "--speed", "100") as url,
+        socket.create_connection(("127.0.0.1", Source.parse(url).port), 20) as peer,
+    ):
+        peer.sendall(b"".join(command_frame(each, 1) for each in (Command.SEND_HEADER, command, Command.DATA_ON)))
+        data = b"".join(iter(lambda: peer.recv(65536), b""))
     frames = Splitter().feed(data)
     assert b"".join(frames) == data
     with (path := tmp_path / "replay.pcap").open("wb") as file:
@@ -86,7 +89,7 @@ def test_info_lists_a_stream_and_drafts_a_file_that_the_monitor_accepts(tmp_path
 
 def test_any_name_stays_text_in_the_draft(tmp_path):
     name = 'a"\\\n[server]\x7f\x01é😀 f (Hz)'
-    recording = inertia.read({"time": TIME_S, name: FREQUENCY_HZ})
+    recording = Recording.from_arrays(FREQUENCY_HZ[None], [Channel(name, "frequency", "Hz")], 50)
     (path := tmp_path / "grid.toml").write_text(starting_file(Source.parse("tcp://127.0.0.1:1"), recording), "utf-8")
     assert read_settings(path).areas[0].frequency == (name,)
 

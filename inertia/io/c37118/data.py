@@ -1,6 +1,6 @@
 """Data frames, decoded many at a time.
 
-Every field starts on a 16-bit word, so a batch of frames is one matrix of words, and each kind of field is gathered
+Every field starts on a 16-bit word, so a batch of frames is one matrix of words, and each form of number is gathered
 from it with one index array. The work in Python does not grow with the number of stations.
 """
 
@@ -15,6 +15,7 @@ from inertia.io.c37118.frames import HEADER, SMALLEST, Kind, seal
 
 FIRST_WORD = HEADER.size // 2
 FLOAT, SIGNED, UNSIGNED = 0, 1, 2
+WIRE_TYPES = (np.dtype(">f4"), np.dtype(">i2"), np.dtype(">u2"))
 ABSENT = -0x8000  # what a concentrator puts in a signed field of a station that it did not hear from
 RADIANS_A_COUNT = 1e-4
 
@@ -48,25 +49,28 @@ class Frames:
 
 
 class _Fields:
-    """Numbers of one meaning, each at its own word, in its own form, and with its own scale and offset."""
+    """Numbers, each at its own word, in its own form, and with its own scale and offset."""
 
     def __init__(self, rows: list[tuple[int, int, float, float]]) -> None:
         words, forms, self.scale, self.offset = np.array(rows, float).reshape(-1, 4).T
         self.groups = [
             (form, np.flatnonzero(forms == form), words[forms == form].astype(int)) for form in np.unique(forms)
         ]
+        self._gathers = [
+            (int(form), np.column_stack([at, at + 1]).ravel() if form == FLOAT else at) for form, _, at in self.groups
+        ]
+        self._order = np.argsort(np.argsort(forms, kind="stable"))
 
     def read(self, words: Array) -> Array:
-        values = np.empty((len(words), self.scale.size))
-        for form, columns, at in self.groups:
-            if form == FLOAT:
-                values[:, columns] = (words[:, at].astype(np.uint32) << 16 | words[:, at + 1]).view(np.float32)
-            elif form == SIGNED:
-                signed = words[:, at].view(np.int16)
-                values[:, columns] = np.where(signed == ABSENT, np.nan, signed)
-            else:
-                values[:, columns] = words[:, at]
-        return values * self.scale + self.offset
+        """Take the values from rows of big-endian words."""
+        parts = []
+        for form, at in self._gathers:
+            part = words.take(at, axis=1).view(WIRE_TYPES[form])
+            parts.append(np.where(part == ABSENT, np.nan, part) if form == SIGNED else part)
+        values = np.concatenate(parts, axis=1, dtype=float).take(self._order, axis=1)
+        values *= self.scale
+        values += self.offset
+        return values
 
     def write(self, words: Array, values: Array) -> None:
         values = (values - self.offset) / self.scale
@@ -121,27 +125,29 @@ class Decoder:
             for _ in station.digital_names[::16]:
                 add("digitals", UNSIGNED)
         self.frame_bytes = 2 * at + 2
-        self._fields = {key: _Fields(found) for key, found in rows.items()}
+        self._fields = _Fields([row for found in rows.values() for row in found])
+        ends = np.cumsum([len(found) for found in rows.values()]).tolist()
+        self._columns = {key: slice(end - len(rows[key]), end) for key, end in zip(rows, ends, strict=True)}
         self._rectangular, self._turns = np.flatnonzero(~np.array(polar, bool)), np.array(turns)
 
     def decode(self, frames: Sequence[bytes]) -> Frames:
         """Decode data frames, each of ``frame_bytes``."""
-        words = np.frombuffer(b"".join(frames), ">u2").reshape(-1, self.frame_bytes // 2).astype(np.uint16)
-        stamp = words[:, 3:FIRST_WORD].astype(np.int64)
+        words = np.frombuffer(b"".join(frames), ">u2").reshape(-1, self.frame_bytes // 2)
+        soc, fraction = words[:, 3:FIRST_WORD].view(">u4").astype(np.int64).T
         with np.errstate(all="ignore"):  # any bit pattern may arrive as a float
-            found = {key: fields.read(words) for key, fields in self._fields.items()}
+            values = self._fields.read(words)
+            found = {key: values[:, columns] for key, columns in self._columns.items()}
             sizes, angles = found["first"], found["second"]
-            real, imaginary = sizes[:, self._rectangular], angles[:, self._rectangular]
-            sizes[:, self._rectangular], angles[:, self._rectangular] = (
-                np.hypot(real, imaginary),
-                np.arctan2(imaginary, real),
-            )
+            if self._rectangular.size:
+                real, imaginary = sizes[:, self._rectangular], angles[:, self._rectangular]
+                sizes[:, self._rectangular] = np.hypot(real, imaginary)
+                angles[:, self._rectangular] = np.arctan2(imaginary, real)
             sizes[np.isnan(angles)] = np.nan
             angles -= self._turns
         return Frames(
-            soc=stamp[:, 0] << 16 | stamp[:, 1],
-            fraction_s=((stamp[:, 2] & 0xFF) << 16 | stamp[:, 3]) / self.configuration.time_base,
-            clock_quality=stamp[:, 2] >> 8 & 0xF,
+            soc=soc,
+            fraction_s=(fraction & 0xFFFFFF) / self.configuration.time_base,
+            clock_quality=fraction >> 24 & 0xF,
             status=found["status"].astype(np.uint16),
             frequency_hz=found["frequency"],
             rocof_hz_per_s=found["rocof"],
@@ -169,8 +175,7 @@ class Decoder:
             frames.analogs,
             frames.digitals,
         )
-        for fields, values in zip(self._fields.values(), given, strict=True):
-            fields.write(words, values)
+        self._fields.write(words, np.concatenate(given, axis=1, dtype=float))
         return words[:, FIRST_WORD : FIRST_WORD + (self.frame_bytes - SMALLEST) // 2].astype(">u2")
 
 

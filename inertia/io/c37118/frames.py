@@ -91,8 +91,12 @@ class Splitter:
                 # A damaged size could keep us waiting for 64 kB, so a good frame behind it settles the matter.
             elif size and not crc_hqx(data[start : start + size], 0xFFFF):
                 self.damaged += self._in_step and start != end
-                frames.append(data[start : start + size])
-                at = end = start + size
+                frame, opening, end = data[start : start + size], data[start : start + 4], start
+                while len(frame) == size and frame[:4] == opening and (end == start or not crc_hqx(frame, 0xFFFF)):
+                    frames.append(frame)  # a run of like frames needs no search
+                    end += size
+                    frame = data[end : end + size]
+                at = end
                 awaited, self._in_step, self._last_size = None, True, size
                 continue
             else:

@@ -123,7 +123,8 @@ def _station_bytes(station: Station, third: bool) -> bytes:
     digital_count = len(station.digital_names) // 16
     counts = station.format, len(station.phasors), len(station.analogs), digital_count
     parts = [name(station.name), struct.pack(">H16x4H" if third else ">5H", station.idcode, *counts)]
-    parts += map(name, [*(each.name for each in (*station.phasors, *station.analogs)), *station.digital_names])
+    parts += [name(phasor.name) for phasor in station.phasors] + [name(analog.name) for analog in station.analogs]
+    parts += map(name, station.digital_names)
     codes = {component: code for code, component in COMPONENTS.items()}
     for phasor in station.phasors:
         if third:
