@@ -98,6 +98,6 @@ class Ring:
     def read(self, rows: Sequence[int], indices: Array) -> Array:
         """The values of some channels at some frames, with NaN where no frame is held."""
         slots = indices % self.size
-        values = self.values[np.ix_(rows, slots)]
+        values = self.values[np.ix_(np.array(rows, int), slots)]
         values[:, self.held[slots] != indices] = np.nan
         return values
