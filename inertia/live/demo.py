@@ -17,7 +17,8 @@ from inertia.live.settings import Server, Settings
 RATE_HZ, WINDOW_S = 30, 120.0
 HEAD_START_S = 150  # sent at once, so that the first figures need no waiting
 DURATION_S = 1800
-EVENTS = (LoadStep("47", 250, HEAD_START_S + 15), UnitTrip(("3", "6"), HEAD_START_S + 70))
+# A step of 250 MW is lost in the ambient swings, and is not captured as an event.
+EVENTS = (LoadStep("20", 600, HEAD_START_S + 15), UnitTrip(("3", "6"), HEAD_START_S + 70))
 BUSES = {"nets": (24, 1, 5, 9), "nyps": (13, 10, 11, 12)}
 AREAS = (
     Area("New England", tuple(f"f_bus{bus}_hz" for bus in BUSES["nets"]), ("p_nets_mw",), (), 700, 1.0, 24.5, 19, 1.5),
