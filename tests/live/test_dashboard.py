@@ -132,6 +132,9 @@ def test_a_fresh_area_shows_its_figures_and_a_trend_broken_by_refusals_and_silen
     expect(page.locator(".warnings li")).to_be_hidden()
     page.click("summary")
     expect(page.locator(".warnings li")).to_be_visible()
+    site.status["areas"][0]["latest"].update(event_time=NOW_S - 180, forced=[{"frequency_hz": 0.7, "source": "G3"}])
+    expect(page.locator(".state")).to_contain_text("from an event 3 min ago")
+    expect(page.locator(".forced")).to_contain_text("0.700 Hz, most likely near G3")
 
 
 def test_refused_stale_and_waiting_figures_look_old_and_say_why(page, site):

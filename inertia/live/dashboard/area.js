@@ -24,7 +24,9 @@ export function showArea(card, area, { lost, sinceS, updates, events, spanS, ste
   part("value").classList.toggle("old", !fresh && Boolean(figure));
   say("band", band ? `95 % band ${gws(band[0])} – ${gws(band[1])}` : "");
   const old = figure ? `last good figure ${duration(ageS + area.latest.time - figure.time)} ago` : "no figure yet";
-  say("state", fresh ? `Updated ${duration(ageS)} ago` : `${STATES[state]} · ${old}`);
+  // A figure from an event stays the same for as long as the event is in the window.
+  const basis = current.event_time ? `, from an event ${duration(ageS + current.time - current.event_time)} ago` : "";
+  say("state", fresh ? `Updated ${duration(ageS)} ago${basis}` : `${STATES[state]} · ${old}`);
   say("reason", lost ? "No answer from the server." : area.reason);
 
   say("frequency", quantity(lost ? null : area.frequency_hz, 3, "Hz"));
