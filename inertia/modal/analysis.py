@@ -7,6 +7,7 @@ import numpy as np
 from inertia.errors import InputError, RefusalError
 from inertia.modal import ringdown
 from inertia.modal.ambient import BAND_HZ, LEAST_AMBIENT_S, ambient_modes
+from inertia.modal.background import above_background
 from inertia.modal.energy_flow import energy_flow
 from inertia.modal.mode import POOR_DAMPING_PERCENT, Mode
 from inertia.modal.probing import TOP_HZ, probing_modes
@@ -17,6 +18,8 @@ from inertia.recording import Channels, Recording
 AMBIENT_METHOD = "cca"
 METHODS = (*ringdown.METHODS, AMBIENT_METHOD)
 LONGEST_AMBIENT_S = 3600.0  # modes drift with the load; longer records are for `track`
+DISTURBANCE_S = 3.0  # a ringdown starts no later than this after its event
+CLEAR_RINGDOWN = 0.6
 SUSTAINED_PERCENT = 1.0
 
 
@@ -79,8 +82,15 @@ def analyse(
     part = None if method == AMBIENT_METHOD else ringdown.find_ringdown(signals.values, signals.rate_hz)
     if part is not None or method in ringdown.METHODS:
         try:
-            result = _from_ringdown(signals.cut(part or slice(0, count)), method, order, band_hz, least_damping_percent)
-            if result.modes or method or count < LEAST_AMBIENT_S * signals.rate_hz:
+            result = _from_ringdown(signals, part or slice(0, count), method, order, band_hz, least_damping_percent)
+            # A ringdown that is mostly ambient swing tells less than the ambient method does of the whole record.
+            kept, fitted = (sum(mode.energy_share for mode in each.modes) for each in (result, result.working))
+            if (
+                kept > CLEAR_RINGDOWN * fitted
+                or (band_hz and result.modes)
+                or method
+                or count < LEAST_AMBIENT_S * signals.rate_hz
+            ):
                 return _with_cautions(result)
         except RefusalError:
             if method or count < LEAST_AMBIENT_S * signals.rate_hz:
@@ -105,14 +115,21 @@ def analyse(
 
 
 def _from_ringdown(
-    signals: ModalSignals, method: str | None, order: int | None, band_hz: tuple[float, float] | None, least: float
+    whole: ModalSignals,
+    part: slice,
+    method: str | None,
+    order: int | None,
+    band_hz: tuple[float, float] | None,
+    least: float,
 ) -> ModalAnalysis:
-    method = method or ringdown.METHODS[0]
+    method, signals = method or ringdown.METHODS[0], whole.cut(part)
     fit = ringdown.ringdown_modes(signals.values, signals.rate_hz, method, order, signals.weights)
+    calm = whole.values[:, : max(0, part.start - round(DISTURBANCE_S * whole.rate_hz))]
+    found = above_background(fit.modes, signals.values.shape[1] / whole.rate_hz, calm, whole.rate_hz, whole.weights)
     low_hz, high_hz = band_hz or (0, np.inf)
     return ModalAnalysis(
         method=method,
-        modes=tuple(mode for mode in fit.modes if low_hz <= mode.frequency_hz <= high_hz),
+        modes=tuple(mode for mode in found if low_hz <= mode.frequency_hz <= high_hz),
         least_damping_percent=least,
         warnings=signals.warnings,
         signals=signals,
