@@ -11,11 +11,14 @@ if TYPE_CHECKING:
     from inertia.estimation import Estimate, estimate
     from inertia.estimation.tracking import track
     from inertia.grids import simulate
+    from inertia.grids.planning import study
     from inertia.io import read
     from inertia.modal import modes
     from inertia.pilot import rank_pilots
+    from inertia.plots.study import plot_study
     from inertia.plots.track import plot_track
     from inertia.recording import Recording
+    from inertia.report import write_report
 
 # Loaded on first use, so that `inertia --help` imports no numerical library.
 _HOMES = {
@@ -24,12 +27,15 @@ _HOMES = {
     "Recording": "recording",
     "estimate": "estimation",
     "modes": "modal",
+    "plot_study": "plots.study",
     "plot_track": "plots.track",
     "rank_pilots": "pilot",
     "read": "io",
     "read_areas": "areas",
     "simulate": "grids",
+    "study": "grids.planning",
     "track": "estimation.tracking",
+    "write_report": "report",
 }
 
 __all__ = [
@@ -42,12 +48,15 @@ __all__ = [
     "__version__",
     "estimate",
     "modes",
+    "plot_study",
     "plot_track",
     "rank_pilots",
     "read",
     "read_areas",
     "simulate",
+    "study",
     "track",
+    "write_report",
 ]
 
 

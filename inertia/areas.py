@@ -55,6 +55,26 @@ class Area:
     voltage: tuple[str, ...] = ()
 
 
+AREA_KEYS = (*(field.name for field in fields(Area) if field.name != "name"), "buses")
+
+
+def read_buses(path: str | os.PathLike[str]) -> dict[str, tuple[str, ...]]:
+    """Read each area's ``buses``, which is all that a study needs of the file."""
+    document, areas = read_toml(path), {}
+    document.allow(TOP_LEVEL_KEYS)
+    for name, section in document.sections("area").items():
+        section.allow(AREA_KEYS)
+        listed = section.content.get("buses")
+        if not isinstance(listed, list) or not listed or not all(type(bus) in (int, str) for bus in listed):
+            section.complain("buses", 'must list the area\'s buses, as in buses = [1, 2, "10-19"].')
+        else:
+            areas[name] = tuple(map(str, listed))
+    if not document.content.get("area"):
+        document.complain("area", "is missing; describe each area in a table headed [area.NAME].")
+    document.check()
+    return areas
+
+
 def read_areas(path: str | os.PathLike[str]) -> tuple[Area, ...]:
     """Read the ``[area.NAME]`` tables of a TOML file, in its order.
 
@@ -78,7 +98,7 @@ def areas_in(document: Section) -> tuple[Area, ...]:
 
 
 def _area(name: str, section: Section) -> Area:
-    section.allow([field.name for field in fields(Area) if field.name != "name"])
+    section.allow(AREA_KEYS)
     area = Area(
         name,
         frequency=section.texts("frequency"),

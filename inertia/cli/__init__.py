@@ -7,7 +7,7 @@ from typing import NoReturn
 
 import click
 
-from inertia.cli import demo, estimate, info, modes, monitor, pilot, replay, simulate, track
+from inertia.cli import demo, estimate, info, modes, monitor, pilot, replay, simulate, study, track
 from inertia.cli.output import print_json, printable
 from inertia.errors import InputError, RefusalError
 from inertia.version import __version__
@@ -22,14 +22,16 @@ def commands() -> None:
     """
 
 
-for module in (demo, info, estimate, track, modes, pilot, simulate, monitor, replay):
+for module in (demo, info, estimate, track, modes, pilot, simulate, study, monitor, replay):
     commands.add_command(module.command)
 
 
 def run(arguments: Sequence[str]) -> int:
     """Run one command line, and return its exit code."""
     try:
-        commands.main(list(arguments), prog_name="inertia", standalone_mode=False, windows_expand_args=False)
+        commands.main(
+            list(arguments), prog_name="inertia", standalone_mode=False, windows_expand_args=False, obj=arguments
+        )
     except click.exceptions.NoArgsIsHelpError as usage:
         click.echo(usage.format_message())
         return 2

@@ -6,7 +6,16 @@ from typing import Any
 import click
 
 from inertia.areas import Area
-from inertia.cli.options import areas_option, frequency_option, json_option, power_option, reading_options, tie_option
+from inertia.cli.options import (
+    areas_option,
+    command_line,
+    frequency_option,
+    json_option,
+    power_option,
+    reading_options,
+    report_option,
+    tie_option,
+)
 from inertia.cli.output import print_json, print_warnings
 from inertia.errors import InputError, RefusalError
 
@@ -28,6 +37,7 @@ from inertia.errors import InputError, RefusalError
 @click.option("--working", is_flag=True, help="Also print each step's figures, and the residual tests.")
 @click.option("--plot", metavar="PICTURE", help="Draw the working to a .png, .svg or .pdf file.")
 @click.option("--save", metavar="RESULT.json", help="Save the whole result, models included.")
+@report_option
 @reading_options
 @json_option
 def command(
@@ -44,6 +54,7 @@ def command(
     rocof_limit: float | None,
     working: bool,
     plot: str | None,
+    report: str | None,
     save: str | None,
     reading: dict[str, Any],
     as_json: bool,
@@ -60,6 +71,7 @@ def command(
     if len(areas) > 1 and (plot or save):
         raise InputError("--plot and --save take one area; choose it with --area.")
     recording, answers = read(files, **reading), dict[str, dict[str, Any]]()
+    results, rocofs = {}, {}
     for area in areas or [Area("", frequency, power, ties, voltage=voltage)]:
         credible_mw = area.loss_mw if rocof_loss_mw is None else rocof_loss_mw
         limit = area.rocof_limit_hz_per_s if rocof_limit is None else rocof_limit
@@ -84,6 +96,9 @@ def command(
             continue
         rocof = None if credible_mw is None else result.rocof(credible_mw, limit)
         answers[area.name] = result.summary() | {"rocof": rocof and asdict(rocof)}
+        results[area.name] = result
+        if rocof:
+            rocofs[area.name] = rocof
         if save:
             result.save(save)
         if plot:
@@ -96,5 +111,11 @@ def command(
         print_warnings(result.warnings)
     if all("error" in answer for answer in answers.values()):
         raise RefusalError(" ".join(f"{name}: {answer['error']}" for name, answer in answers.items()))
+    if report:
+        from inertia.report.estimate import estimate_page
+
+        page = estimate_page(results, rocofs)
+        page.warnings += [f"{name} was refused. {each['error']}" for name, each in answers.items() if "error" in each]
+        page.write(report, command_line())
     if as_json:
         print_json({"areas": answers} if len(areas) > 1 else answers.popitem()[1])

@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from inertia.cli.options import json_option, reading_options
+from inertia.cli.options import command_line, json_option, reading_options, report_option
 from inertia.cli.output import figure, print_json, print_table, print_warnings, progress_bar
 from inertia.errors import InputError, RefusalError
 
@@ -25,10 +25,17 @@ METHODS = ("varpro", "prony", "esprit", "pencil", "multistage", "vector-frequenc
 @click.option("--band", "band_hz", type=(float, float), metavar="LOW HIGH", help="In Hz. [default: 0.1 2 if ambient]")
 @click.option("--least-damping", "least_damping_percent", type=float, default=5.0, help="Flag modes under this, in %.")
 @click.option("--plot", metavar="PICTURE", help="Draw the working to a .png, .svg or .pdf file.")
+@report_option
 @reading_options
 @json_option
 def command(
-    files: tuple[str, ...], compare: bool, plot: str | None, reading: dict[str, Any], as_json: bool, **settings: Any
+    files: tuple[str, ...],
+    compare: bool,
+    plot: str | None,
+    report: str | None,
+    reading: dict[str, Any],
+    as_json: bool,
+    **settings: Any,
 ) -> None:
     """Find the oscillation modes in FILE, and tell forced oscillations from them.
 
@@ -57,6 +64,10 @@ def command(
                     summary["compare"][method] = {key: other[key] for key in ("modes", "fit_percent")}
                 except RefusalError as refusal:
                     summary["compare"][method] = {"modes": [], "fit_percent": None, "error": str(refusal)}
+    if report:
+        from inertia.report import write_report
+
+        write_report(result, report, command_line())
     if plot:
         from inertia.plots.canvas import save_figure
 

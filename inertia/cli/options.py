@@ -1,6 +1,7 @@
 """Options that several commands share, so that they agree in name and meaning."""
 
 import functools
+import shlex
 from collections.abc import Callable
 from typing import Any
 
@@ -70,3 +71,38 @@ def areas_option(command: Command) -> Command:
         command(areas=areas, **arguments)
 
     return chosen
+
+
+def case_options(command: Command) -> Command:
+    """Add the options of ``load_grid``, and pass them to the command as one dict, ``loading``."""
+
+    @click.option("--dyr", metavar="FILE", help="A raw file's dynamic data.  [default: the .dyr of the same name]")
+    @click.option("--areas", metavar="FILE", help="A TOML file that lists each area's buses, in place of the case's.")
+    @click.option("--governors/--no-governors", default=True, help="ieee68 without them is the published setting.")
+    @functools.wraps(command)
+    def gathered(dyr: str | None, areas: str | None, governors: bool, **arguments: Any) -> None:
+        command(loading={"dyr": dyr, "areas": areas, "governors": governors}, **arguments)
+
+    return gathered
+
+
+def workers_options(command: Command) -> Command:
+    """Add ``--workers`` and ``--scheduler``."""
+    local = click.option("--workers", type=click.IntRange(1), help="Local processes.  [default: one a core]")
+    return local(click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster instead.")(command))
+
+
+def _checked_report(context: click.Context, parameter: click.Parameter, path: str | None) -> str | None:
+    if path is not None:
+        from inertia.io.writing import check_target
+
+        check_target(path, (".html", ".htm"))
+    return path
+
+
+report_option = click.option("--report", metavar="OUT.html", callback=_checked_report, help="Write a one-file report.")
+
+
+def command_line() -> dict[str, str]:
+    """The running command, as a report's setting."""
+    return {"command": shlex.join(["inertia", *click.get_current_context().obj])}

@@ -1,9 +1,11 @@
 """``inertia simulate``."""
 
+from typing import Any
+
 import click
 
-from inertia.cli.options import json_option, seed_option
-from inertia.cli.output import figure, print_json, print_table, progress_bar
+from inertia.cli.options import case_options, json_option, seed_option
+from inertia.cli.output import figure, print_json, print_table, print_warnings, progress_bar
 from inertia.errors import InputError
 
 
@@ -11,7 +13,7 @@ from inertia.errors import InputError
 @click.argument("case")
 @click.option("--out", required=True, metavar="FILE", help="The record: .csv, .csv.gz or .parquet.")
 @seed_option
-@click.option("--governors/--no-governors", default=True, help="ieee68 without them is the published setting.")
+@case_options
 @click.option("--dead-band-mhz", type=float, default=0.0, help="The governors' dead band, on either side.")
 @click.option("--inertia-seed", type=click.IntRange(0), help="Scale each machine's H by a draw from 0.7 to 1.3.")
 @click.option("--duration", type=float, help="Seconds.  [default: 300, 30 with an event, 82 with a probe]")
@@ -48,7 +50,7 @@ def command(
     case: str,
     out: str,
     seed: int,
-    governors: bool,
+    loading: dict[str, Any],
     dead_band_mhz: float,
     inertia_seed: int | None,
     duration: float | None,
@@ -71,7 +73,10 @@ def command(
     as_json: bool,
     **sensors: float,
 ) -> None:
-    """Write a simulated record of CASE (ieee39, ieee68, kundur or nordic44), and its truth as JSON beside it."""
+    """Write a simulated record of CASE and its truth as JSON beside it.
+
+    CASE is ieee39, ieee68, kundur or nordic44; or a PSS/E .raw file, or an ANDES .xlsx or .json one.
+    """
     from inertia.grids import Forcing, LoadStep, Probe, Scenario, Sensors, UnitTrip, load_grid, simulate
 
     if ramped and not trip:
@@ -93,11 +98,12 @@ def command(
         dead_band_mhz=dead_band_mhz,
         phasors=phasors,
     )
-    grid = load_grid(case, governors).with_load_exponent(load_exponent)
+    grid = load_grid(case, **loading).with_load_exponent(load_exponent)
     grid = grid if inertia_seed is None else grid.with_random_inertia(inertia_seed)
     with progress_bar("Simulating") as progress:
         simulation = simulate(grid, scenario, seed=seed, progress=lambda share: progress(share / 2))
         truth_path = simulation.save(out)
+    print_warnings(grid.notes)
     if as_json:
         print_json({"file": out, "truth_file": str(truth_path), **simulation.truth})
         return

@@ -9,7 +9,16 @@ from typing import Any
 import click
 
 from inertia.areas import Area
-from inertia.cli.options import areas_option, frequency_option, json_option, power_option, reading_options, tie_option
+from inertia.cli.options import (
+    areas_option,
+    command_line,
+    frequency_option,
+    json_option,
+    power_option,
+    reading_options,
+    report_option,
+    tie_option,
+)
 from inertia.cli.output import print_json, print_table, print_warnings, progress_bar
 from inertia.errors import InputError, RefusalError
 
@@ -29,12 +38,14 @@ MOST_WARNINGS = 5  # on the terminal; the rows hold them all
 @click.option("--method", type=click.Choice(["refined", "armax"]), default="refined", help="As for estimate.")
 @click.option("--out", metavar="FILE", help="Write every window to a .csv, .csv.gz, .parquet, .xlsx or .nc file.")
 @click.option("--plot", metavar="PICTURE", help="Draw the track to a .png, .svg or .pdf file.")
+@report_option
 @reading_options
 @json_option
 def command(
     files: tuple[str, ...],
     out: str | None,
     plot: str | None,
+    report: str | None,
     areas: tuple[Area, ...],
     reading: dict[str, Any],
     as_json: bool,
@@ -62,6 +73,10 @@ def command(
         write_netcdf(tracked, out)
     elif out:
         write_table(table, out)
+    if report:
+        from inertia.report.track import track_page
+
+        track_page(tracked, areas).write(report, command_line())
     if plot:
         from inertia.plots.canvas import save_figure
         from inertia.plots.track import plot_track

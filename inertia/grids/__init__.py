@@ -1,6 +1,7 @@
 """Simulated grids whose truth is known."""
 
 from inertia.grids.catalogue import case_names, load_grid
+from inertia.grids.converters import with_following_converters, with_forming_converters
 from inertia.grids.model import Grid
 from inertia.grids.scenario import Forcing, LoadStep, Probe, Scenario, Sensors, UnitTrip
 from inertia.grids.simulation import Simulation, simulate
@@ -17,4 +18,6 @@ __all__ = [
     "case_names",
     "load_grid",
     "simulate",
+    "with_following_converters",
+    "with_forming_converters",
 ]

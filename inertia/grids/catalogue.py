@@ -1,16 +1,23 @@
-"""The bundled grids, each described by a TOML file in ``models/``."""
+"""Finding a grid: a bundled one, described by a TOML file in ``models/``, or a user's own case."""
 
+import os
+import re
 import tomllib
-from functools import cache
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from inertia.areas import read_buses
 from inertia.errors import InputError
-from inertia.grids.model import Grid
+from inertia.grids.andes_backend import load_case
+from inertia.grids.model import Grid, Variation
 from inertia.grids.tops_backend import build_system, expand, linearise
 
+CASE_ENDINGS = (".raw", ".xlsx", ".json")
 # A wheel holds the files inside the package; a checkout has them at its top.
 _PACKED = Path(__file__).with_name("cases")
 FOLDER = _PACKED if _PACKED.is_dir() else Path(__file__).parents[2] / "models"
@@ -24,16 +31,66 @@ def case_names() -> list[str]:
 def read_case(name: str) -> dict[str, Any]:
     """A bundled grid's description."""
     if name not in case_names():
-        raise InputError(f'There is no bundled grid "{name}"; choose one of {", ".join(case_names())}.')
+        raise InputError(
+            f'There is no bundled grid "{name}"; choose one of {", ".join(case_names())}, or give a .raw file.'
+        )
     return tomllib.loads((FOLDER / f"{name}.toml").read_text(encoding="utf-8"))
 
 
-@cache
-def load_grid(name: str, governors: bool = True) -> Grid:
-    """Return a bundled grid, linearised, with its governors on or off."""
+def load_grid(
+    name: str | os.PathLike[str],
+    governors: bool = True,
+    *,
+    dyr: str | os.PathLike[str] | None = None,
+    areas: Mapping[str, Sequence[str]] | str | os.PathLike[str] | None = None,
+) -> Grid:
+    """Return a grid, linearised, with its governors on or off.
+
+    Parameters
+    ----------
+    name : str or path
+        A bundled grid; or, with the ``andes`` extra, a PSS/E ``.raw`` file or an ANDES ``.xlsx`` or ``.json`` one.
+    dyr : path, optional
+        A raw file's dynamic data. By default, the ``.dyr`` file of the same name.
+    areas : mapping or path, optional
+        Each area's buses, or a TOML file whose ``[area.NAME]`` tables list ``buses``, in place of the case's own.
+    """
+    path, rebuild = Path(name), partial(_bundled, os.fspath(name), governors)
+    if path.suffix.lower() in CASE_ENDINGS:
+        beside = path.with_suffix(".DYR" if path.suffix == ".RAW" else ".dyr")
+        dynamics = Path(dyr) if dyr else beside if path.suffix.lower() == ".raw" and beside.exists() else None
+        if absent := [each for each in (path, dynamics) if each and not each.is_file()]:
+            raise InputError(f"There is no file {absent[0]}; check its name and folder.")
+        rebuild = partial(load_case, path.resolve(), dynamics and dynamics.resolve(), governors)
+    elif dyr:
+        raise InputError("--dyr goes with a PSS/E .raw file.")
+    grid = replace(rebuild(Variation()), rebuild=rebuild)
+    return grid if areas is None else _with_areas(grid, areas if isinstance(areas, Mapping) else read_buses(areas))
+
+
+def _with_areas(grid: Grid, areas: Mapping[str, Sequence[str]]) -> Grid:
+    """A bus is a name, or a range such as ``"1-9"``, of which those that exist are taken."""
+    own: dict[str, tuple[str, ...]] = {}
+    for area, listed in areas.items():
+        names = set()
+        for entry in map(str, listed):
+            if span := entry not in grid.buses and re.fullmatch(r"(\d+)-(\d+)", entry):
+                names |= {bus for bus in grid.buses if bus.isdigit() and int(span[1]) <= int(bus) <= int(span[2])}
+            else:
+                names.add(grid.buses[grid.bus_index(entry)])
+        if twice := [bus for buses in own.values() for bus in buses if bus in names]:
+            raise InputError(f'Bus "{twice[0]}" is in area "{area}" and in another; keep it in one.')
+        if not any(machine.bus in names for machine in grid.machines):
+            raise InputError(f'Area "{area}" has no machine, and so no inertia; list its generators\' own buses too.')
+        own[area] = tuple(bus for bus in grid.buses if bus in names)
+    return replace(grid, areas=own)
+
+
+@lru_cache(maxsize=16)
+def _bundled(name: str, governors: bool, variation: Variation) -> Grid:
     case = read_case(name)
     areas = {area: expand(ranges) for area, ranges in case["areas"].items()}
-    grid = linearise(build_system(case, governors), name, areas)
+    grid = linearise(build_system(case, governors, variation), name, areas)
     if governors or "damping_without_governors" not in case:
         return grid
     damping = np.array([machine.inertia_s for machine in grid.machines])

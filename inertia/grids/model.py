@@ -6,16 +6,17 @@ row that multiplies ``z``. Powers are in per unit on 100 MVA.
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from inertia.arrays import Array
-from inertia.errors import InputError
+from inertia.errors import InputError, RefusalError
 
 BASE_MVA = 100.0
+DISPATCH_CHANGE = 0.15
 INERTIA_SCALES = (0.7, 1.3)  # wide enough that an estimator cannot be tuned to a textbook's H
 
 
@@ -38,6 +39,21 @@ class Branch:
     admittance: Array
 
 
+@dataclass(frozen=True)
+class Variation:
+    """Another operating point of a case: with one circuit between two buses out, or a dispatch drawn by a seed."""
+
+    outage: tuple[str, str] | None = None
+    dispatch_seed: int | None = None
+
+    def dispatch(self, outputs: Array) -> Array:
+        """Each output changed by up to :data:`DISPATCH_CHANGE`, with their sum kept."""
+        if self.dispatch_seed is None or not outputs.any():
+            return outputs
+        changes = np.random.default_rng(self.dispatch_seed).uniform(-DISPATCH_CHANGE, DISPATCH_CHANGE, outputs.size)
+        return outputs * (1 + changes - changes @ outputs / outputs.sum())
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Grid:
     """A linearised grid. Get one from :func:`load_grid`.
@@ -58,6 +74,8 @@ class Grid:
         For each state, the index of its machine (-1 for none), and whether it belongs to a governor.
     references : array, optional
         A column for each machine: dx/dt for 1 pu more on its voltage regulator's reference; zero if it has none.
+    notes : tuple of str
+        What was left out or changed in loading the case.
     """
 
     name: str
@@ -75,6 +93,8 @@ class Grid:
     in_governor: Array
     load_exponent: float = 2.0
     references: Array | None = None
+    notes: tuple[str, ...] = ()
+    rebuild: Callable[[Variation], Grid] | None = None
 
     @property
     def order(self) -> int:
@@ -174,6 +194,15 @@ class Grid:
         frequency_hz = poles.imag / (2 * np.pi)
         poles = poles[(frequency_hz > low_hz) & (frequency_hz < high_hz) & (-poles.real < 0.3 * np.abs(poles))]
         return poles[np.argsort(poles.imag)]
+
+    def varied(self, variation: Variation) -> Grid:
+        """The case solved and linearised again, keeping this grid's areas, inertias, machines and load model."""
+        if self.rebuild is None:
+            raise RefusalError(f"{self.name} did not come from load_grid, so its power flow cannot be solved again.")
+        fresh, own = self.rebuild(variation), {machine.name: machine for machine in self.machines}
+        fresh = fresh.without([machine.name for machine in fresh.machines if machine.name not in own])
+        fresh = fresh.with_inertia([own[machine.name].inertia_s / machine.inertia_s for machine in fresh.machines])
+        return replace(fresh.with_load_exponent(self.load_exponent), areas=self.areas)
 
     def with_damping(self, damping_pu: Array) -> Grid:
         """The same grid with each machine's effective D, on 100 MVA, set."""

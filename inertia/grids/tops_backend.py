@@ -1,6 +1,8 @@
 """Building and linearising a case with TOPS."""
 
+import contextlib
 import copy
+import io
 import re
 from collections.abc import Iterable, Mapping
 from importlib import import_module
@@ -10,7 +12,7 @@ import numpy as np
 
 from inertia.arrays import Array
 from inertia.errors import RefusalError
-from inertia.grids.model import BASE_MVA, Branch, Grid, Machine, power_sensitivity
+from inertia.grids.model import BASE_MVA, Branch, Grid, Machine, Variation, power_sensitivity
 
 NUDGE = 1e-6  # for central differences: far above rounding, far below any curvature
 CONTROLS = {"exciters": "avr", "stabilisers": "pss", "governors": "gov"}
@@ -27,7 +29,7 @@ def expand(ranges: Iterable[str]) -> tuple[str, ...]:
     return tuple(str(number) for pair in ends for number in range(pair[0], pair[-1] + 1))
 
 
-def build_system(case: Mapping[str, Any], governors: bool) -> Any:
+def build_system(case: Mapping[str, Any], governors: bool, variation: Variation | None = None) -> Any:
     """Return TOPS's own nonlinear model of a case, at its operating point."""
     from tops.dynamic import PowerSystemModel
 
@@ -37,6 +39,15 @@ def build_system(case: Mapping[str, Any], governors: bool) -> Any:
     data["loads"] = [header, *(row for row in loads if row[header.index("P")] or row[header.index("Q")])]
     header, *rows = data["generators"]["GEN"]
     machines = [dict(zip(header, row, strict=True)) for row in rows]
+    variation = variation or Variation()
+    for row, output in zip(rows, variation.dispatch(np.array([each["P"] for each in machines], float)), strict=True):
+        row[header.index("P")] = output
+    if variation.outage:
+        tables = (data[kind] for kind in ("lines", "transformers"))
+        circuits = [
+            (table, row) for table in tables for row in table[1:] if set(map(plain, row[1:3])) == set(variation.outage)
+        ]
+        circuits[0][0].remove(circuits[0][1])
     for section, category in CONTROLS.items():
         if section in case:
             groups = case[section] if isinstance(case[section], list) else [case[section]]
@@ -46,7 +57,8 @@ def build_system(case: Mapping[str, Any], governors: bool) -> Any:
     if not governors:
         data.pop("gov", None)
     system = PowerSystemModel(model=data)
-    system.power_flow()
+    with contextlib.redirect_stdout(io.StringIO()):  # it prints its failures, and standard output may carry JSON
+        system.power_flow()
     if not system.power_flow_ready:
         raise RefusalError(f"The power flow of {case['title']} has no solution.")
     system.init_dyn_sim()

@@ -1,0 +1,136 @@
+"""``inertia study``."""
+
+import json
+from typing import Any
+
+import click
+
+from inertia.cli.options import case_options, command_line, json_option, report_option, seed_option, workers_options
+from inertia.cli.output import figure, print_json, print_table, print_warnings, progress_bar
+
+
+@click.command("study")
+@click.argument("case")
+@case_options
+@click.option("--pmus", type=int, default=3, help="The most PMUs an area.")
+@click.option("--installed", multiple=True, metavar="BUS", help="A bus that already has a PMU. Repeats.")
+@click.option("--events", type=int, default=10, help="How many load steps, spread over the areas.")
+@click.option("--event-bus", "event_buses", multiple=True, metavar="BUS", help="Put them at these buses. Repeats.")
+@click.option("--ambient-records", type=int, default=2, help="How many ten-minute records of ambient data.")
+@click.option(
+    "--converter-share", "converter_shares", type=float, multiple=True, default=[0.4], help="Of an area's H. Repeats."
+)
+@click.option(
+    "--virtual-inertia", "virtual_inertia_s", type=float, default=5.0, metavar="S", help="Of forming converters."
+)
+@click.option("--quick", is_flag=True, help="Only rank the buses, from the linear model, with no simulation.")
+@click.option("--out", metavar="STUDY.nc", help="Save every figure as NetCDF.")
+@report_option
+@seed_option
+@workers_options
+@json_option
+def command(
+    case: str,
+    loading: dict[str, Any],
+    quick: bool,
+    out: str | None,
+    report: str | None,
+    workers: int | None,
+    scheduler: str | None,
+    as_json: bool,
+    **settings: Any,
+) -> None:
+    """Find where PMUs should go in CASE, and what error in H they will give.
+
+    CASE is ieee39, ieee68, kundur or nordic44; or a PSS/E .raw file, or an ANDES .xlsx or .json one.
+    """
+    from inertia.errors import InputError
+    from inertia.grids import load_grid
+    from inertia.grids.planning import StudySettings, rank_by_covariance, study
+    from inertia.io.writing import NETCDF_ENDINGS, check_target, write_netcdf
+
+    if quick and (out or report):
+        raise InputError("--quick only prints its ranking; leave it out to have --out or --report.")
+    if out:
+        check_target(out, NETCDF_ENDINGS)
+    chosen = StudySettings(**settings)
+    with progress_bar("Studying") as progress:
+        grid = load_grid(case, **loading)
+        found = None if quick else study(grid, chosen, workers=workers, scheduler=scheduler, progress=progress)
+    if found is None:
+        rankings = rank_by_covariance(grid)
+        if as_json:
+            print_json(
+                {"areas": {area: each.summary() for area, each in rankings.items()}, "warnings": list(grid.notes)}
+            )
+        else:
+            print_table(
+                ("area", "best buses first"), ((area, " ".join(each.channels[:10])) for area, each in rankings.items())
+            )
+    else:
+        if out:
+            write_netcdf(found, out)
+        if report:
+            from inertia.report import write_report
+
+            write_report(found, report, command_line())
+        summary = _summary(found)
+        print_json(summary | {"warnings": list(grid.notes)}) if as_json else _print(summary)
+    print_warnings(grid.notes)
+
+
+def _summary(found: Any) -> dict[str, Any]:
+    def rows(part: Any, dimension: str, prefix: str = "") -> list[dict[str, Any]]:
+        keys = [key for key in part.data_vars if dimension in part[key].dims and key.startswith(prefix)]
+        listed = []
+        for label in part[dimension].values.tolist():
+            row = {dimension: label}
+            for key in keys:
+                value, name = part[key].sel({dimension: label}).values.tolist(), key.removeprefix(prefix)
+                row |= (
+                    {f"event_{name}": value[0], f"ambient_{name}": value[1]}
+                    if isinstance(value, list)
+                    else {name: value}
+                )
+            listed.append(row)
+        return listed
+
+    areas = {}
+    for area in found["area"].values.tolist():
+        own = found.sel(area=area).isel(bus=found["bus_area"].values == area).sortby("idir")
+        sets = [row | {"buses": row["buses"].split()} for row in rows(own, "pmus", "set_") if row["buses"]]
+        areas[area] = {
+            **{key: own[key].item() for key in ("inertia_s", "rank_agreement")},
+            "recommended": sets[-1]["buses"],
+            "sets": sets,
+            "conditions": rows(own, "condition", "condition_"),
+            "converters": rows(own, "scenario", "scenario_"),
+            "buses": rows(own, "bus"),
+        }
+    return {"case": found.attrs["case"], "areas": areas, "settings": json.loads(found.attrs["settings"])}
+
+
+def _print(summary: dict[str, Any]) -> None:
+    def percent(value: float) -> str | None:
+        return figure(value if value == value else None, ".1f")
+
+    for area, found in summary["areas"].items():
+        click.secho(
+            f"\n{area}: H = {found['inertia_s']:.1f} s. Put PMUs at {', '.join(found['recommended'])}.", bold=True
+        )
+        keys = [f"{kind}_{name}_percent" for kind in ("event", "ambient") for name in ("error", "half_width")]
+        header = ("PMUs at", "event error, %", "interval, ± %", "ambient error, %", "interval, ± %")
+        print_table(header, ((" ".join(row["buses"]), *(percent(row[key]) for key in keys)) for row in found["sets"]))
+        rows = [
+            (
+                row["condition"],
+                percent(row["error_percent"]),
+                "yes" if row["survives"] else "no" if percent(row["refused_percent"]) else None,
+                row["detail"],
+            )
+            for row in found["conditions"]
+        ]
+        print_table(("condition", "error, %", "survives", ""), rows)
+        keys = ["true_inertia_s", "seen_inertia_s", "error_percent"]
+        rows = [(row["scenario"], *(percent(row[key]) for key in keys), row["detail"]) for row in found["converters"]]
+        print_table(("converters", "true H, s", "seen H, s", "error, %", ""), rows)

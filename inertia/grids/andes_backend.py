@@ -1,0 +1,203 @@
+"""Loading and linearising a user's own case with ANDES: PSS/E raw and dyr files, or ANDES's xlsx and json."""
+
+import contextlib
+import io
+import logging
+import re
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from inertia.arrays import Array
+from inertia.errors import InputError, RefusalError
+from inertia.grids.model import BASE_MVA, Branch, Grid, Machine, Variation
+
+MOST_VARIABLES = 12_000  # the linear model is dense; this many take a few GB and minutes
+SLOW_DRIFT_PER_S = 0.05
+
+
+def load_case(path: Path, dyr: Path | None, governors: bool, variation: Variation) -> Grid:
+    """Solve a case's power flow, and linearise it there."""
+    try:
+        import andes
+    except ImportError:
+        raise InputError(f'{path.name} needs ANDES; in the project folder run: pip install ".[andes]"') from None
+    with _quietly() as complaints:
+        try:
+            system = andes.load(str(path), addfile=dyr and str(dyr), no_output=True, default_config=True)
+        except Exception as error:  # its parsers raise whatever a malformed line happens to cause
+            raise InputError(f"ANDES cannot read {path.name}: {type(error).__name__}: {error}") from None
+        if system is None or not system.Bus.n or not system.is_setup:
+            raise InputError(f"ANDES cannot read {path.name}: {complaints[-1] if complaints else 'it holds no bus'}")
+        notes = _unloaded(system, dyr)
+        if not system.SynGen.n:
+            cure = notes[0] if notes else "Give its dynamic data with --dyr."
+            raise InputError(f"{path.name} has no synchronous machine with a dynamic model. {cure}")
+        _vary(system, variation)
+        if not system.PFlow.run():
+            raise RefusalError(f"The power flow of {path.name} has no solution.")
+        system.TDS.config.no_tqdm = 1
+        system.TDS.init()
+        if system.TDS.test_ok is False:
+            notes.append("ANDES found the dynamic models not quite at rest at the operating point; check their limits.")
+        if system.dae.n + system.dae.m > MOST_VARIABLES:
+            raise InputError(f"{path.name} has over {MOST_VARIABLES:,} variables; reduce the far parts to equivalents.")
+        system.j_update(models=system.exist.pflow_tds)
+    grid = _linearise(system, path.stem, notes)
+    if not governors:
+        dynamics = grid.dynamics.copy()
+        dynamics[np.ix_(grid.in_governor, [machine.speed for machine in grid.machines])] = 0
+        grid = replace(grid, dynamics=dynamics)
+    return _without_drift(grid)
+
+
+@contextlib.contextmanager
+def _quietly() -> Iterator[list[str]]:
+    """Keep ANDES off standard output, which may be carrying JSON, and collect its errors."""
+    complaints: list[str] = []
+
+    class Collector(logging.Handler):
+        def emit(self, record: logging.LogRecord) -> None:
+            complaints.append(record.getMessage())
+
+    logger, collector = logging.getLogger("andes"), Collector(logging.ERROR)
+    handlers, propagate, logger.handlers, logger.propagate = logger.handlers, logger.propagate, [collector], False
+    try:
+        with contextlib.redirect_stdout(io.StringIO()):
+            yield complaints
+    finally:
+        logger.handlers, logger.propagate = handlers, propagate
+
+
+def _unloaded(system: Any, dyr: Path | None) -> list[str]:
+    """Name each kind of record in the dyr file that ANDES has no model for, and each generator left with none."""
+    import andes
+    import yaml
+
+    notes = []
+    if dyr:
+        known = yaml.safe_load((Path(andes.__file__).parent / "io" / "psse-dyr.yaml").read_text())
+        records = re.findall(
+            r"(?m)^\s*\w+[\s,]+'\s*([^']+?)\s*'(?:[\s,]+\S+[\s,]+'\s*([^']+?)\s*')?", dyr.read_text(errors="replace")
+        )
+        kinds = Counter(kind if kind in known or not own else f"{kind} {own}" for kind, own in records)
+        if lost := [f"{kind} ({count})" for kind, count in kinds.items() if kind not in known]:
+            notes.append(
+                f"ANDES has no model for these records of {dyr.name}, so they are left out: {', '.join(lost)}."
+            )
+    modelled = {unit for model in system.models.values() if hasattr(model, "gen") for unit in model.gen.v}
+    static = [
+        str(bus)
+        for model in system.StaticGen.models.values()
+        for unit, bus, on in zip(model.idx.v, model.bus.v, model.u.v, strict=True)
+        if on and unit not in modelled
+    ]
+    if static and system.SynGen.n:
+        notes.append(f"The generators at these buses have no dynamic model, and so no inertia: {', '.join(static)}.")
+    return notes
+
+
+def _vary(system: Any, variation: Variation) -> None:
+    if variation.outage:
+        lines = system.Line
+        rows = zip(lines.idx.v, lines.bus1.v, lines.bus2.v, lines.u.v, strict=True)
+        name = next(name for name, one, other, on in rows if on and {str(one), str(other)} == set(variation.outage))
+        lines.set_status(name, 0) if hasattr(lines, "set_status") else lines.alter("u", name, 0)
+    system.PV.p0.v[:] = variation.dispatch(system.PV.p0.v * system.PV.u.v)
+
+
+def _eliminate(system: Any) -> tuple[Array, Array, Array]:
+    """Return the Jacobian, the true states, and the matrix that gives every variable from ``[x, θ, V]``."""
+    from kvxopt import matrix
+
+    dae = system.dae
+    jacobian = np.block([[np.array(matrix(part)) for part in row] for row in ((dae.fx, dae.fy), (dae.gx, dae.gy))])
+    algebraic = np.append(dae.Tf == 0, np.ones(dae.m, bool))
+    # A second-order filter with no time constants has a state that only feeds another; that one is algebraic too.
+    for column in np.flatnonzero(dae.Tf == 0):
+        if not jacobian[algebraic, column].any():
+            algebraic[np.flatnonzero(jacobian[: dae.n, column])] = True
+    states = np.flatnonzero(~algebraic)
+    kept = np.concatenate([states, dae.n + system.Bus.a.a, dae.n + system.Bus.v.a])
+    rest = np.setdiff1d(np.arange(len(jacobian)), kept)
+    variables = np.zeros((len(jacobian), kept.size))
+    variables[kept] = np.eye(kept.size)
+    try:
+        variables[rest] = -np.linalg.solve(jacobian[np.ix_(rest, rest)], jacobian[np.ix_(rest, kept)])
+    except np.linalg.LinAlgError:
+        raise RefusalError("The case's equations are singular; look for an islanded bus or a zero gain.") from None
+    return jacobian, states, variables
+
+
+def _linearise(system: Any, name: str, notes: list[str]) -> Grid:
+    jacobian, states, variables = _eliminate(system)
+    first_algebraic, to_base = system.dae.n, system.config.mva / BASE_MVA
+    buses, place = tuple(map(str, system.Bus.idx.v)), {address: at for at, address in enumerate(states)}
+    machines, outputs, number = [], [], {}
+    units = [(model, at) for model in system.SynGen.models.values() for at in range(model.n) if model.u.v[at]]
+    at_bus = Counter(str(model.bus.v[at]) for model, at in units)
+    for model, at in units:
+        bus, number[model.idx.v[at]] = str(model.bus.v[at]), len(machines)
+        label = bus if at_bus[bus] == 1 else f"{bus}-{1 + sum(machine.bus == bus for machine in machines)}"
+        output = complex(model.Pe.v[at], model.Qe.v[at]) * to_base
+        machines.append(Machine(label, bus, float(model.M.v[at] * to_base / 2), output, place[model.omega.a[at]]))
+        outputs.append((model.Pe.a[at], model.Qe.a[at]))
+    generation = variables[first_algebraic + np.array(outputs).T.ravel()] * to_base
+    feeding = np.kron(np.eye(2), np.eye(len(buses))[:, [buses.index(machine.bus) for machine in machines]])
+    balance = jacobian[first_algebraic + np.append(system.Bus.a.a, system.Bus.v.a)] @ variables * to_base
+
+    owner, in_governor = np.full(states.size, -1), np.zeros(states.size, bool)
+    for group in ("SynGen", "TurbineGov", "Exciter", "PSS"):
+        for model in system.groups[group].models.values():
+            for at in range(model.n):
+                own = [place[state.a[at]] for state in model.states.values() if state.a[at] in place]
+                owner[own] = number.get((model.idx if group == "SynGen" else model.syn).v[at], -1)
+                in_governor[own] = group == "TurbineGov"
+
+    areas: dict[str, list[str]] = {}
+    for bus, area in zip(buses, system.Bus.area.v, strict=True):
+        areas.setdefault(f"area{1 if area is None else area}", []).append(bus)
+    loads = np.bincount([buses.index(str(bus)) for bus in system.PQ.bus.v], system.PQ.p0.v * system.PQ.u.v, len(buses))
+    return Grid(
+        name=name,
+        nominal_hz=float(system.SynGen.get("fn", units[0][0].idx.v[units[0][1]])),
+        buses=buses,
+        voltage=system.Bus.v.v * np.exp(1j * system.Bus.a.v),
+        load=loads * to_base,
+        machines=tuple(machines),
+        branches=tuple(_branches(system.Line, to_base)),
+        areas={area: tuple(own) for area, own in areas.items() if at_bus.keys() & own},
+        dynamics=jacobian[states] @ variables / system.dae.Tf[states, None],
+        generation=generation,
+        demand=balance + feeding @ generation,
+        owner=owner,
+        in_governor=in_governor,
+        notes=tuple(notes),
+    )
+
+
+def _branches(lines: Any, to_base: float) -> Iterator[Branch]:
+    for at in np.flatnonzero(lines.u.v):
+        series, ratio = 1 / complex(lines.r.v[at] + 1e-8, lines.x.v[at]), lines.tap.v[at] * np.exp(1j * lines.phi.v[at])
+        near, far = (
+            complex(own.v[at] + lines.g.v[at] / 2, shunt.v[at] + lines.b.v[at] / 2)
+            for own, shunt in ((lines.g1, lines.b1), (lines.g2, lines.b2))
+        )
+        admittance = [[(series + near) / abs(ratio) ** 2, -series / ratio.conjugate()], [-series / ratio, series + far]]
+        yield Branch((str(lines.bus1.v[at]), str(lines.bus2.v[at])), np.array(admittance) * to_base)
+
+
+def _without_drift(grid: Grid) -> Grid:
+    """Mirror slow, real, growing modes, which some cases' exciters have and which would swamp a long record."""
+    poles, right = np.linalg.eig(grid.state_matrix)
+    drifting = (poles.imag == 0) & (poles.real > 1e-5) & (poles.real < SLOW_DRIFT_PER_S)
+    if not drifting.any():
+        return grid
+    dynamics = grid.dynamics.copy()
+    dynamics[:, : grid.order] -= 2 * ((right * poles)[:, drifting] @ np.linalg.pinv(right)[drifting]).real
+    note = f"The case has a slow drift, at {poles.real[drifting].max():+.2g} /s; that mode was made to decay."
+    return replace(grid, dynamics=dynamics, notes=(*grid.notes, note))

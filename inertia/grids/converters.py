@@ -1,0 +1,70 @@
+"""Replacing machines by converters that follow the grid, or that form it."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from inertia.errors import InputError
+from inertia.grids.model import Grid, Machine, power_sensitivity
+
+LOADING = 0.8  # a converter's apparent power at the operating point, over its rating
+REACTANCE_PU = 0.3  # filter and virtual impedance, on that rating
+DROOP = 0.05
+VOLTAGE_DROOP = 0.1  # grid codes ask converters to hold their voltage; with none, large shares collapse it
+
+
+def _rating(machine: Machine) -> float:
+    return max(abs(machine.output) / LOADING, 0.1)
+
+
+def with_following_converters(grid: Grid, machines: Sequence[str]) -> Grid:
+    """Put a source of constant active power, with a droop on voltage and no inertia, in each machine's place."""
+    changed, count = grid.without(machines), len(grid.buses)
+    demand = changed.demand.copy()
+    for machine in (grid.machines[index] for index in grid.machine_indices(machines)):
+        row = count + grid.bus_index(machine.bus)
+        demand[row, changed.order + row] += _rating(machine) / VOLTAGE_DROOP
+    return replace(changed, demand=demand, rebuild=None)
+
+
+def with_forming_converters(grid: Grid, machines: Sequence[str], virtual_inertia_s: float) -> Grid:
+    """Put a virtual synchronous machine in each one's place: a fixed voltage behind a reactance, on a swing equation.
+
+    ``virtual_inertia_s`` is on each converter's own rating. Its droop acts at once, and so is its damping.
+    """
+    if not 0 < virtual_inertia_s < np.inf:
+        raise InputError(f"The virtual inertia must be a positive number of seconds, not {virtual_inertia_s:g}.")
+    indices, count = grid.machine_indices(machines), len(grid.machines)
+    kept, extra = ~np.isin(grid.owner, indices), 2 * len(indices)
+    remaining, columns = int(kept.sum()), np.pad(kept, (0, 2 * len(grid.buses)), constant_values=True)
+    dynamics, generation, demand = (
+        np.insert(rows[:, columns], [remaining] * extra, 0, axis=1)
+        for rows in (np.pad(grid.dynamics[kept], ((0, extra), (0, 0))), grid.generation, grid.demand)
+    )
+    units = [replace(machine, speed=int(kept[: machine.speed].sum())) for machine in grid.machines]
+    for rank, index in enumerate(indices):
+        machine, speed, angle = grid.machines[index], remaining + 2 * rank, remaining + 2 * rank + 1
+        bus, rating = grid.bus_index(machine.bus), _rating(machine)
+        admittance, terminal = rating / (1j * REACTANCE_PU), grid.voltage[bus]
+        inner = terminal + (machine.output / terminal).conjugate() / admittance
+        # What enters the reactance at the terminal's end is the converter's output with the sign turned.
+        entering = power_sensitivity(np.array([terminal, inner]), admittance * np.array([[1, -1], [-1, 1]]))
+        at = [remaining + extra + bus, angle, remaining + extra + len(grid.buses) + bus]
+        generation[[index, count + index]] = 0
+        generation[np.ix_([index, count + index], at)] = -entering[np.ix_([0, 2], [0, 1, 2])]
+        units[index] = replace(machine, inertia_s=virtual_inertia_s * rating, speed=speed)
+        dynamics[speed] = -generation[index] / (2 * units[index].inertia_s)
+        dynamics[speed, speed] = -1 / (2 * virtual_inertia_s * DROOP)
+        dynamics[angle, speed] = 2 * np.pi * grid.nominal_hz
+    return replace(
+        grid,
+        machines=tuple(units),
+        dynamics=dynamics,
+        generation=generation,
+        demand=demand,
+        owner=np.append(grid.owner[kept], np.repeat(indices, 2)),
+        in_governor=np.pad(grid.in_governor[kept], (0, extra)),
+        references=None,
+        rebuild=None,
+    )

@@ -1,0 +1,82 @@
+"""The report of a modal analysis."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from inertia.modal import ModalAnalysis
+from inertia.report.page import Page, number, span
+
+MOST_RANKED = 8
+
+
+def modes_page(result: ModalAnalysis) -> Page:
+    """The least damped and the most dominant mode, and any forced oscillation; then all of them."""
+    page, summary = Page("Oscillation modes"), result.summary()
+    modes, cards = summary["modes"], []
+    if modes:
+        least = min(modes, key=lambda mode: mode["damping_percent"])
+        for label, mode in {
+            "Least damped mode": least,
+            **({} if least is modes[0] else {"Most dominant mode": modes[0]}),
+        }.items():
+            value = f"{mode['frequency_hz']:.3f} Hz, {mode['damping_percent']:.1f} %"
+            cards.append((label, value, ", ".join(filter(None, (mode["kind"], _verdict(mode))))))
+    else:
+        cards.append(("Natural modes", "None stands out", "Use a longer record, or more channels."))
+    cards += [
+        ("Forced oscillation", f"{each['frequency_hz']:.3f} Hz", f"Most likely at {each['source']}")
+        for each in summary["forced"]
+    ]
+    page.answers(
+        cards + [("Forced oscillation", "None found", "")] * (result.method == "cca" and not summary["forced"])
+    )
+
+    page.heading("Evidence", f"By {result.method}, over {span(result.window_s)} s of {len(result.channels)} channels.")
+    if modes:
+        add_modes(page, modes)
+    page.figure(result.plot(), "The fit or stabilisation diagram, the spectrum, and the mode shapes")
+    for forced in summary["forced"]:
+        page.heading(
+            f"Where the {forced['frequency_hz']:.3f} Hz oscillation is driven",
+            "The score is each channel's share of the drive.",
+        )
+        rows = (
+            (each["channel"], number(each["source_score"], ".2f"), number(each["amplitude"], ".3g"))
+            for each in forced["ranking"][:MOST_RANKED]
+        )
+        page.table(("channel", "source score", "amplitude, in its unit"), rows)
+    for flow in summary["energy_flow"]:
+        page.heading(f"Energy flow at {flow['frequency_hz']:.3f} Hz", f"In short, {flow['verdict']}. {flow['sign']}")
+        ranking = flow["ranking"][:MOST_RANKED]
+        page.table(
+            [key.replace("_", " ") for key in ranking[0]],
+            ([f"{cell:.3g}" if isinstance(cell, float) else cell for cell in each.values()] for each in ranking),
+        )
+    page.warnings += result.warnings
+    page.settings |= {
+        "method": result.method,
+        "channels": result.channels,
+        "least_damping_percent": result.least_damping_percent,
+    }
+    return page
+
+
+def add_modes(page: Page, modes: Sequence[dict[str, Any]]) -> None:
+    """Add a table of modes, given as their summaries."""
+    rows = (
+        (
+            number(mode["frequency_hz"], ".3f"),
+            number(mode["damping_percent"]),
+            span(mode["damping_interval_percent"]),
+            number(100 * mode["energy_share"], ".0f"),
+            mode["kind"],
+            max(mode["shape"], key=lambda each: each["amplitude"])["channel"],
+            _verdict(mode),
+        )
+        for mode in modes
+    )
+    page.table(("frequency, Hz", "damping, %", "95 % interval", "energy, %", "kind", "largest in", ""), rows)
+
+
+def _verdict(mode: dict[str, Any]) -> str:
+    return "UNSTABLE" if mode["unstable"] else "poorly damped" * mode["poorly_damped"]
