@@ -6,10 +6,12 @@ from matplotlib.figure import Figure
 from inertia.arrays import Array
 from inertia.plots.canvas import MEASURED, new_figure
 
+LEAST_HOURS = 6  # fewer hours of the day show no pattern
+
 
 def plot_pattern(energy_gws: Array, hour_of_day: Array | None) -> Figure:
     """Draw the duration curve and, where the windows have dates, the daily pattern."""
-    daily = hour_of_day is not None and np.unique(hour_of_day).size > 1
+    daily = hour_of_day is not None and np.unique(hour_of_day).size >= LEAST_HOURS
     figure, axes = new_figure("", [["duration", "daily"] if daily else ["duration"]], (11, 3.6), sharey=True)
     axes["duration"].plot(np.linspace(0, 100, energy_gws.size), np.sort(energy_gws)[::-1], color=MEASURED)
     axes["duration"].set(

@@ -62,7 +62,7 @@ def _draw_network(figure: Figure, axes: Any, studied: xr.Dataset) -> None:
             *places[chosen & np.isnan(index)].T, marker=marker, s=size, facecolors="white", edgecolors=MUTED, zorder=2
         )
         dots = axes.scatter(*places[chosen].T, c=index[chosen], marker=marker, **colours)
-        axes.plot([], [], marker, color=MUTED, label=label)
+        axes.plot([], [], marker, color=MUTED, markersize=14, label=label)
     picked = np.isin(nodes, [bus for sets in studied["set_buses"].values for bus in max(sets, key=len).split()])
     axes.scatter(
         *places[picked].T,

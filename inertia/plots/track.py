@@ -5,6 +5,7 @@ from itertools import cycle
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from matplotlib.dates import ConciseDateFormatter
 from matplotlib.figure import Figure
@@ -16,6 +17,9 @@ from inertia.plots.canvas import ALERT, MEASURED, MODEL, MUTED, TRUTH, literal, 
 HEIGHTS = {"inertia": 2.6, "response": 1.4, "frequency": 2.0, "damping": 2.0}  # in inches
 MODE_COLOURS = (MEASURED, MODEL, "tab:green", "tab:purple", "tab:brown", "tab:cyan", "tab:pink", "tab:olive", MUTED)
 MOST_DAMPING_PERCENT = 25.0  # better damped modes would squeeze the ones that matter
+MOST_WINDOWS = 300  # with more, marks merge into a block: they are drawn faint, under a running median
+MEDIANS = 150  # how many independent medians span such a track
+MOST_MARKS = 40  # more events or refused spans than this would hide the track, and become ticks at its foot
 
 
 def plot_track(tracked: xr.Dataset, areas: Sequence[Area] = ()) -> Figure:
@@ -75,17 +79,50 @@ def _draw_area(upper: Any, lower: Any, area: xr.Dataset) -> None:
     if np.isfinite(low).any():
         upper.fill_between(edges, held(low), held(high), color=MEASURED, alpha=0.2, linewidth=0, label="95 % interval")
     for axes, values in ((upper, energy), (lower, area["frequency_response_mw_per_hz"].values)):
-        axes.plot(edges, held(values), color=MEASURED, linewidth=1.2)
-        axes.plot(time, values, ".", color=MEASURED, markersize=5, label="estimate")
+        if time.size > MOST_WINDOWS:
+            _draw_dense(axes, time, values, MEASURED, "running median")
+        else:
+            axes.plot(edges, held(values), color=MEASURED, linewidth=1.2)
+            axes.plot(time, values, ".", color=MEASURED, markersize=5, label="estimate")
         axes.margins(x=0.01, y=0.15)
-        for number, (first, stop) in enumerate(runs(area["refusal"].values != "")):
-            style = {"facecolor": "#eceef0", "edgecolor": MUTED, "hatch": "//", "linewidth": 0}
-            axes.axvspan(since[first], time[stop - 1], label=None if number else "refused", **style)
-        events = area["event_time" if dated else "event_s"].values[np.isfinite(area["event_s"].values)]
-        for number, event in enumerate(np.unique(events)):
-            axes.axvline(event, color=TRUTH, linestyle=":", linewidth=1.2, label=None if number else "event")
+        _mark(axes, area, since)
     upper.set_ylabel("inertia (GW·s)")
     lower.set_ylabel("frequency response\n(MW/Hz)")
+
+
+def _mark(axes: Any, area: xr.Dataset, since: Array) -> None:
+    """Show the refused windows and the events."""
+    time, refused = area["time"].values, area["refusal"].values != ""
+    spans = list(runs(refused))
+    if len(spans) > MOST_MARKS:
+        _draw_ticks(axes, time[refused], 0.03, MUTED, "refused")
+    else:
+        for number, (first, stop) in enumerate(spans):
+            style = {"facecolor": "#eceef0", "edgecolor": MUTED, "hatch": "//", "linewidth": 0}
+            axes.axvspan(since[first], time[stop - 1], label=None if number else "refused", **style)
+    key = "event_time" if time.dtype.kind == "M" else "event_s"
+    events = np.unique(area[key].values[np.isfinite(area["event_s"].values)])
+    if events.size > MOST_MARKS:
+        _draw_ticks(axes, events, 0.09, TRUTH, "event")
+    else:
+        for number, event in enumerate(events):
+            axes.axvline(event, color=TRUTH, linestyle=":", linewidth=1.2, label=None if number else "event")
+
+
+def _draw_ticks(axes: Any, time: Array, height: float, colour: str, label: str) -> None:
+    place = axes.get_xaxis_transform()
+    axes.plot(time, np.full(time.size, height), "|", color=colour, markersize=5, transform=place, label=label)
+
+
+def _draw_dense(axes: Any, time: Array, values: Array, colour: str, label: str | None) -> None:
+    """Draw each window as a faint dot, and their running median, which breaks where there is no window."""
+    axes.plot(time, values, ".", color=colour, markersize=2, markeredgewidth=0, alpha=0.4, rasterized=True)
+    count = time.size // MEDIANS | 1
+    stretches = np.cumsum(np.diff(time, prepend=time[0]) > (time[-1] - time[0]) / MEDIANS)
+    for stretch in np.unique(stretches):
+        own = stretches == stretch
+        median = pd.Series(values[own]).rolling(count, center=True, min_periods=count // 3 + 1).median()
+        axes.plot(time[own], median.to_numpy(), color=colour, linewidth=1.2, label=None if stretch else label)
 
 
 def _draw_modes(upper: Any, lower: Any, area: xr.Dataset, limit_percent: float) -> None:
@@ -95,22 +132,32 @@ def _draw_modes(upper: Any, lower: Any, area: xr.Dataset, limit_percent: float) 
         frequency_hz = mode["mode_frequency_hz"].values
         if np.isnan(frequency_hz).all():
             continue
+        label = f"{np.nanmedian(frequency_hz):.2f} Hz"
+        if time.size > MOST_WINDOWS:
+            _draw_dense(upper, time, frequency_hz, colour, label)
+            _draw_dense(lower, time, mode["mode_damping_percent"].values, colour, None)
+            continue
         style = {"color": colour, "marker": ".", "markersize": 5, "linewidth": 1.2}
-        upper.plot(time, frequency_hz, label=f"{np.nanmedian(frequency_hz):.2f} Hz", **style)
+        upper.plot(time, frequency_hz, label=label, **style)
         lower.plot(time, mode["mode_damping_percent"].values, **style)
         low, high = mode["mode_damping_interval_percent"].transpose("bound", "time").values
         lower.fill_between(time, low, high, color=colour, alpha=0.12, linewidth=0)
     rung = ~np.isin(area["mode_method"].values, ("", "cca"))
+    ring = 7 if rung.sum() <= MOST_MARKS else 2
     for axes, key in ((upper, "mode_frequency_hz"), (lower, "mode_damping_percent")):
         values = area[key].transpose("time", "mode").values[rung]
         if values.size:
             times = np.repeat(time[rung], values.shape[1])
-            axes.plot(times, values.ravel(), "o", color=TRUTH, fillstyle="none", markersize=7, label="from a ringdown")
+            axes.plot(
+                times, values.ravel(), "o", color=TRUTH, fillstyle="none", markersize=ring, label="from a ringdown"
+            )
     if np.isfinite(area["forced_hz"].values).any():
         upper.plot(time, area["forced_hz"].values, "x", color=ALERT, label="forced")
     limit = lower.axhline(limit_percent, color=ALERT, linestyle="--", linewidth=1, label=f"limit, {limit_percent:g} %")
     lower.legend(handles=[limit], loc="upper right", fontsize="small")
     bottom, top = lower.get_ylim()
-    lower.set_ylim(min(0, bottom), min(top, max(MOST_DAMPING_PERCENT, 1.2 * limit_percent)))
+    damping = area["mode_damping_percent"].values
+    least = np.nanmin(damping) if np.isfinite(damping).any() else 0
+    lower.set_ylim(min(0, bottom), min(top, max(MOST_DAMPING_PERCENT, 1.2 * limit_percent, 1.2 * least)))
     upper.set_ylabel("mode frequency (Hz)")
     lower.set_ylabel("damping (%)")

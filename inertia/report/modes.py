@@ -7,6 +7,7 @@ from inertia.modal import ModalAnalysis
 from inertia.report.page import Page, number, span
 
 MOST_RANKED = 8
+SUSTAINED_PERCENT = 1.0  # an unsteady forced oscillation passes for a mode with less damping than this
 
 
 def modes_page(result: ModalAnalysis) -> Page:
@@ -24,12 +25,18 @@ def modes_page(result: ModalAnalysis) -> Page:
     else:
         cards.append(("Natural modes", "None stands out", "Use a longer record, or more channels."))
     cards += [
-        ("Forced oscillation", f"{each['frequency_hz']:.3f} Hz", f"Most likely at {each['source']}")
+        ("Forced oscillation", f"{each['frequency_hz']:.3f} Hz", f"Channel nearest its drive: {each['source']}")
         for each in summary["forced"]
     ]
-    page.answers(
-        cards + [("Forced oscillation", "None found", "")] * (result.method == "cca" and not summary["forced"])
-    )
+    if result.method == "cca" and not result.forced:
+        sustained = any(abs(mode["damping_percent"]) < SUSTAINED_PERCENT for mode in modes)
+        verdict = ("Possible", "A mode this lightly damped may be forced.") if sustained else ("None found", "")
+        cards.append(("Forced oscillation", *verdict))
+    cards += [
+        (f"Energy flow at {flow['frequency_hz']:.3f} Hz", flow["source"] or "No clear source", flow["verdict"])
+        for flow in summary["energy_flow"]
+    ]
+    page.answers(cards)
 
     page.heading("Evidence", f"By {result.method}, over {span(result.window_s)} s of {len(result.channels)} channels.")
     if modes:
@@ -47,11 +54,17 @@ def modes_page(result: ModalAnalysis) -> Page:
         page.table(("channel", "source score", "amplitude, in its unit"), rows)
     for flow in summary["energy_flow"]:
         page.heading(f"Energy flow at {flow['frequency_hz']:.3f} Hz", f"In short, {flow['verdict']}. {flow['sign']}")
-        ranking = flow["ranking"][:MOST_RANKED]
-        page.table(
-            [key.replace("_", " ") for key in ranking[0]],
-            ([f"{cell:.3g}" if isinstance(cell, float) else cell for cell in each.values()] for each in ranking),
+        lines = (
+            (
+                each["terminal"],
+                number(each["flow_mw_rad_per_s"], "+.3g"),
+                number(each["error_mw_rad_per_s"], ".2g"),
+                number(each["mean_power_mw"]),
+                "yes" if each["clear"] else "no",
+            )
+            for each in flow["ranking"][:MOST_RANKED]
         )
+        page.table(("terminal", "flow, MW·rad/s", "standard error", "mean P, MW", "clear of the noise"), lines)
     page.warnings += result.warnings
     page.settings |= {
         "method": result.method,

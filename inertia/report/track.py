@@ -63,7 +63,7 @@ def _cards(where: str, rows: pd.DataFrame) -> list[tuple[str, str, str]]:
                 (
                     f"{label} inertia{where}",
                     number(row["kinetic_energy_mws"] / 1000, ".3g", "GW·s"),
-                    f"{interval}, at {_when(row['time'])}",
+                    f"95 %: {interval}, " * (interval != "–") + f"at {_when(row['time'])}",
                 )
             )
         median = number(good["kinetic_energy_mws"].median() / 1000, ".3g", "GW·s")
@@ -79,7 +79,11 @@ def _cards(where: str, rows: pd.DataFrame) -> list[tuple[str, str, str]]:
                 f"{row['least_damped_hz']:.2f} Hz, at {_when(row['time'])}",
             )
         )
-    return cards
+    if "forced_hz" in rows and len(forced := rows.dropna(subset="forced_hz")):
+        row = forced.iloc[-1]
+        note = f"at {_when(row['time'])}; one in {len(forced):,} of {len(rows):,} windows"
+        cards.append(("Latest forced oscillation", number(row["forced_hz"], ".3f", "Hz"), note))
+    return cards or [(f"Modes{where}", "None found", "No mode stands out in any window.")]
 
 
 def _add_area(page: Page, of: str, rows: pd.DataFrame) -> None:
