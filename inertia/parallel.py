@@ -10,7 +10,8 @@ from typing import Any, TypeVar
 
 from inertia.errors import InputError
 
-Job, Result = TypeVar("Job"), TypeVar("Result")
+Job = TypeVar("Job")
+Result = TypeVar("Result")
 # Our matrices are small, so BLAS threads would only fight the other workers for cores.
 ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"), "1")
 CONNECT_S = 10

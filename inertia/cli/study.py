@@ -121,7 +121,7 @@ def _print(summary: dict[str, Any]) -> None:
         keys = [f"{kind}_{name}_percent" for kind in ("event", "ambient") for name in ("error", "half_width")]
         header = ("PMUs at", "event error, %", "interval, ± %", "ambient error, %", "interval, ± %")
         print_table(header, ((" ".join(row["buses"]), *(percent(row[key]) for key in keys)) for row in found["sets"]))
-        rows = [
+        rows: list[tuple[Any, ...]] = [
             (
                 row["condition"],
                 percent(row["error_percent"]),

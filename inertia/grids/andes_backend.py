@@ -26,13 +26,14 @@ def load_case(path: Path, dyr: Path | None, governors: bool, variation: Variatio
         import andes
     except ImportError:
         raise InputError(f'{path.name} needs ANDES; in the project folder run: pip install ".[andes]"') from None
+    files = f"{path.name} with {dyr.name}" if dyr else path.name
     with _quietly() as complaints:
         try:
             system = andes.load(str(path), addfile=dyr and str(dyr), no_output=True, default_config=True)
         except Exception as error:  # its parsers raise whatever a malformed line happens to cause
-            raise InputError(f"ANDES cannot read {path.name}: {type(error).__name__}: {error}") from None
+            raise InputError(f"ANDES cannot read {files}: {type(error).__name__}: {error}") from None
         if system is None or not system.Bus.n or not system.is_setup:
-            raise InputError(f"ANDES cannot read {path.name}: {complaints[-1] if complaints else 'it holds no bus'}")
+            raise InputError(f"ANDES cannot read {files}: {complaints[-1] if complaints else 'it holds no bus'}")
         notes = _unloaded(system, dyr)
         if not system.SynGen.n:
             cure = notes[0] if notes else "Give its dynamic data with --dyr."
@@ -50,7 +51,7 @@ def load_case(path: Path, dyr: Path | None, governors: bool, variation: Variatio
     grid = _linearise(system, path.stem, notes)
     if not governors:
         dynamics = grid.dynamics.copy()
-        dynamics[np.ix_(grid.in_governor, [machine.speed for machine in grid.machines])] = 0
+        dynamics[np.ix_(grid.in_governor, np.array([machine.speed for machine in grid.machines]))] = 0
         grid = replace(grid, dynamics=dynamics)
     return _without_drift(grid)
 
@@ -112,7 +113,7 @@ def _vary(system: Any, variation: Variation) -> None:
 
 def _eliminate(system: Any) -> tuple[Array, Array, Array]:
     """Return the Jacobian, the true states, and the matrix that gives every variable from ``[x, θ, V]``."""
-    from kvxopt import matrix
+    from kvxopt.base import matrix
 
     dae = system.dae
     jacobian = np.block([[np.array(matrix(part)) for part in row] for row in ((dae.fx, dae.fy), (dae.gx, dae.gy))])
@@ -137,7 +138,8 @@ def _linearise(system: Any, name: str, notes: list[str]) -> Grid:
     jacobian, states, variables = _eliminate(system)
     first_algebraic, to_base = system.dae.n, system.config.mva / BASE_MVA
     buses, place = tuple(map(str, system.Bus.idx.v)), {address: at for at, address in enumerate(states)}
-    machines, outputs, number = [], [], {}
+    machines: list[Machine] = []
+    outputs, number = [], {}
     units = [(model, at) for model in system.SynGen.models.values() for at in range(model.n) if model.u.v[at]]
     at_bus = Counter(str(model.bus.v[at]) for model, at in units)
     for model, at in units:

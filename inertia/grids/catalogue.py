@@ -75,7 +75,10 @@ def _with_areas(grid: Grid, areas: Mapping[str, Sequence[str]]) -> Grid:
         names = set()
         for entry in map(str, listed):
             if span := entry not in grid.buses and re.fullmatch(r"(\d+)-(\d+)", entry):
-                names |= {bus for bus in grid.buses if bus.isdigit() and int(span[1]) <= int(bus) <= int(span[2])}
+                within = {bus for bus in grid.buses if bus.isdigit() and int(span[1]) <= int(bus) <= int(span[2])}
+                if not within:
+                    raise InputError(f'{grid.name} has no bus in the range "{entry}" of area "{area}"; correct it.')
+                names |= within
             else:
                 names.add(grid.buses[grid.bus_index(entry)])
         if twice := [bus for buses in own.values() for bus in buses if bus in names]:

@@ -21,22 +21,30 @@ RIDGE = 0.02  # stands for sensor noise, which forbids large weights of opposite
 
 
 def error_covariances(grid: Grid) -> dict[str, Array]:
-    """For each area, ``∫ e eᵀ dt``, where e is its buses' per-unit distance from its centre of inertia."""
+    """For each area, ``∫ e eᵀ dt`` summed over steps of equal effect; e is its buses' distance from its centre."""
     loaded, order = np.flatnonzero(grid.load > 0), grid.order
     slopes = np.hstack([grid.state_matrix, grid.load_matrix[:, loaded]])
     joint = np.pad(slopes, ((0, loaded.size), (0, 0)))
     step_s = (WINDOW_S - SPIKE_S) / 2**DOUBLINGS
     advance, start = linalg.expm(joint * step_s), linalg.expm(joint * (SPIKE_S + step_s / 2))[:, order:]
-    gramian = start @ start.T * step_s
-    for _ in range(DOUBLINGS):
-        gramian, advance = gramian + advance @ gramian @ advance.T, advance @ advance
     covariances = {}
     for area, buses in grid.areas.items():
         angles = grid.solution[[order + grid.bus_index(bus) for bus in buses], :order]
         rows = angles @ slopes / (2 * np.pi * grid.nominal_hz)
         rows[:, :order] -= grid.centre_of_inertia(area)[:order]
-        covariances[area] = rows @ gramian @ rows.T
+        # IDIR scales each event by its own size, so a load close by counts no more than a far one.
+        sizes = np.sum(start * (_gramian(advance.T, rows.T) @ start), axis=0)
+        scaled = start / np.sqrt(np.where(sizes > 0, sizes, np.inf))
+        covariances[area] = rows @ _gramian(advance, scaled) @ rows.T
     return covariances
+
+
+def _gramian(advance: Array, columns: Array) -> Array:
+    """The sum of ``x xᵀ`` over the window's steps, for x starting from each column."""
+    gramian = columns @ columns.T
+    for _ in range(DOUBLINGS):
+        gramian, advance = gramian + advance @ gramian @ advance.T, advance @ advance
+    return gramian
 
 
 def rank_by_covariance(grid: Grid) -> dict[str, PilotRanking]:

@@ -92,7 +92,6 @@ class _Study:
         self.grid, self.settings, self.pool, self.progress = grid, settings, pool, progress
         self.buses = [bus for buses in grid.areas.values() for bus in buses]
         self.event_buses = conditions.event_buses(grid, settings)
-        self.records = scenarios(grid, settings, self.event_buses, settings.ambient_records)
         self.timings: dict[str, float] = {}
         self.sets: dict[str, list[tuple[str, ...]]] = {}
 
@@ -103,10 +102,12 @@ class _Study:
             self.progress(span[0] + (span[1] - span[0]) * len(results) / len(trials))
         return [results[place] for place in range(len(trials))]
 
-    def _trials(self, choices: Sequence[Choice], batch: int = 0) -> list[Trial]:
-        """A trial a record. Each ``batch`` has its own seeds."""
-        first = 10_000 * self.settings.seed + 1000 * batch
-        return [Trial(self.grid, scenario, first + at, choices) for at, scenario in enumerate(self.records)]
+    def _trials(self, choices: Sequence[Choice], final: bool = False) -> list[Trial]:
+        """A trial a record. The ``final`` ones have fresh seeds, and no fewer ambient records than events."""
+        ambient = max(self.settings.ambient_records, len(self.event_buses) * final)
+        records = scenarios(self.grid, self.settings, self.event_buses, ambient)
+        first = 10_000 * self.settings.seed + 1000 * final
+        return [Trial(self.grid, scenario, first + at, choices) for at, scenario in enumerate(records)]
 
     def _by_kind(self, scores: Array) -> Array:
         """The :data:`FIGURES` over (figure, choice, kind)."""
@@ -121,7 +122,7 @@ class _Study:
         indices = [idir(np.array([found[at][0][area] for at in sorted(found)])) for area in self.grid.areas]
         quick = [each.diagonal() / each.diagonal().max() for each in self.covariances.values()]
         agreement = [
-            np.corrcoef(*(values.argsort().argsort() for values in pair))[0, 1] if pair[0].size > 1 else np.nan
+            np.corrcoef(np.argsort(np.argsort(pair)).astype(float))[0, 1] if pair[0].size > 1 else np.nan
             for pair in zip(indices, quick, strict=True)
         ]
         self.progress(0.04)
@@ -164,7 +165,7 @@ class _Study:
                     )
 
         choices = [Choice(area, buses) for area, sets in self.sets.items() for buses in sets]
-        measured = self._by_kind(np.array(self._run(self._trials(choices, batch=1), (0.82, 0.88))))
+        measured = self._by_kind(np.array(self._run(self._trials(choices, final=True), (0.82, 0.88))))
         shape = len(self.sets), max(map(len, self.sets.values()))
         names, figures = np.full(shape, "", object), np.full((len(FIGURES), *shape, 2), np.nan)
         for at, choice in enumerate(choices):
