@@ -54,7 +54,12 @@ def plot_track(tracked: xr.Dataset, areas: Sequence[Area] = ()) -> Figure:
         for panel in (panel for panel in panels[::2] if panel.get_legend_handles_labels()[0]):
             panel.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=8, fontsize="small", frameon=False)
     lower = panels[-1]
-    if tracked["time"].dtype.kind == "M":
+    dated = tracked["time"].dtype.kind == "M"
+    if "inertia" not in kinds:  # modes may show in one window or none, which would leave the axis without a span
+        lower.set_xlim(tracked["window_start" if dated else "window_start_s"].values.min(), tracked["time"].values[-1])
+        left, right = lower.get_xlim()
+        lower.set_xlim(left, right + 0.02 * (right - left))
+    if dated:
         lower.xaxis.set_major_formatter(ConciseDateFormatter(lower.xaxis.get_major_locator()))
         lower.set_xlabel("window's end" + (" (UTC)" if "time_zone" in tracked.attrs else ""))
     else:

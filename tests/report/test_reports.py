@@ -102,6 +102,11 @@ def test_thousands_of_windows_are_drawn_with_few_marks(results):
     assert {"running median", "refused", "event"} <= set(axes.get_legend_handles_labels()[1])
 
 
+def test_a_track_of_modes_spans_its_record_even_if_no_mode_shows(results):
+    left, right = inertia.plot_track(results["mode track"]).axes[-1].get_xlim()
+    assert left == 0 and 360 <= right < 400
+
+
 def test_anything_else_is_refused_and_no_file_is_left(tmp_path):
     with pytest.raises(inertia.InputError, match="estimate, modes, track or study"):
         inertia.write_report({"inertia_s": 5}, tmp_path / "report.html")
