@@ -86,10 +86,17 @@ def test_the_first_answer_is_the_kinetic_energy_in_gws(results, paths):
 
 
 def test_the_modes_report_names_the_machine_that_forces_an_oscillation(tmp_path):
-    scenario = Scenario(rate_hz=25, events=(Forcing("3", 0.8),), phasors=True)
-    recording = inertia.simulate("kundur", scenario, seed=1).recording
-    inertia.write_report(inertia.modes(recording, "f_bus?_hz"), tmp_path / "report.html")
-    assert {"0.800 Hz", "G3"} <= set(re.findall("<strong>(.*?)</strong>", Parsed(tmp_path / "report.html").html))
+    scenario = Scenario(duration_s=600, rate_hz=30, load_memory_s=2, events=(Forcing("5", 0.62),), phasors=True)
+    recording = inertia.simulate("ieee68", scenario, seed=1).recording
+    inertia.write_report(inertia.modes(recording, ["f_bus5_hz", "f_bus1?_hz"]), tmp_path / "report.html")
+    assert {"0.620 Hz", "G5"} <= set(re.findall("<strong>(.*?)</strong>", Parsed(tmp_path / "report.html").html))
+
+
+def test_the_modes_report_never_denies_a_forcing_that_passes_for_a_mode(tmp_path):
+    run = inertia.simulate("kundur", Scenario(rate_hz=25, events=(Forcing("3", 0.8),), phasors=True), seed=1)
+    inertia.write_report(inertia.modes(run.recording, "f_bus?_hz"), tmp_path / "report.html")
+    texts = Parsed(tmp_path / "report.html").texts
+    assert "G3" in texts and "None found" not in texts
 
 
 def test_thousands_of_windows_are_drawn_with_few_marks(results):
