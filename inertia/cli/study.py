@@ -57,12 +57,11 @@ def command(
     with progress_bar("Studying") as progress:
         grid = load_grid(case, **loading)
         found = None if quick else study(grid, chosen, workers=workers, scheduler=scheduler, progress=progress)
+    notes = list(grid.notes) if found is None else found.attrs["warnings"].splitlines()
     if found is None:
         rankings = rank_by_covariance(grid)
         if as_json:
-            print_json(
-                {"areas": {area: each.summary() for area, each in rankings.items()}, "warnings": list(grid.notes)}
-            )
+            print_json({"areas": {area: each.summary() for area, each in rankings.items()}, "warnings": notes})
         else:
             print_table(
                 ("area", "best buses first"), ((area, " ".join(each.channels[:10])) for area, each in rankings.items())
@@ -75,8 +74,8 @@ def command(
 
             write_report(found, report, command_line())
         summary = _summary(found)
-        print_json(summary | {"warnings": list(grid.notes)}) if as_json else _print(summary)
-    print_warnings(grid.notes)
+        print_json(summary | {"warnings": notes}) if as_json else _print(summary)
+    print_warnings(notes)
 
 
 def _summary(found: Any) -> dict[str, Any]:

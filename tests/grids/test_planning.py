@@ -4,6 +4,7 @@ import xarray as xr
 
 from inertia.grids import LoadStep, Scenario, load_grid, simulate
 from inertia.grids.planning import StudySettings, rank_by_covariance, study
+from inertia.grids.planning.placement import _setbacks
 from inertia.grids.published import EVENT_BUSES, rank_area
 
 SMALL = StudySettings(pmus=2, installed=("1",), events=2, ambient_records=1)
@@ -29,6 +30,15 @@ def test_an_installed_pmu_is_in_every_set(found):
 
 def test_the_recommended_sets_recover_the_inertia(found):
     assert (found["set_error_percent"].sel(pmus=2) < 10).all()
+
+
+def test_a_largest_set_far_worse_than_a_smaller_one_is_warned_of():
+    sets = {
+        "set_buses": (("area", "pmus"), [["1", "1 2"], ["3", "3 4"], ["5", ""]]),
+        "set_error_percent": (("area", "pmus", "kind"), [[[9, 7], [60, 4]], [[9, 7], [10, 6]], [[9, 7], [np.nan] * 2]]),
+    }
+    (warning,) = _setbacks(xr.Dataset(sets, {"area": ["worse", "level", "single"]}))
+    assert "In worse" in warning and "60 %" in warning and "PMUs at 1;" in warning
 
 
 def test_two_workers_save_and_print_what_one_finds(cli, found, tmp_path):

@@ -3,7 +3,7 @@
 import json
 import time
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import asdict, replace
 from typing import Any
 
@@ -79,10 +79,23 @@ def study(
         "written_by": __version__,
         "case": grid.name,
         "settings": json.dumps(asdict(replace(settings, event_buses=tuple(run.event_buses)))),
-        "warnings": "\n".join(grid.notes),
     }
     variables["inertia_s"] = "area", [grid.inertia_s(area) for area in grid.areas]
-    return xr.Dataset(variables, coordinates, attributes | run.timings)
+    found = xr.Dataset(variables, coordinates, attributes | run.timings)
+    return found.assign_attrs(warnings="\n".join([*grid.notes, *_setbacks(found)]))
+
+
+def _setbacks(found: xr.Dataset) -> Iterator[str]:
+    """Warn where an area's largest set did far worse on fresh records than a smaller one."""
+    for area, names, errors in zip(
+        found["area"].values, found["set_buses"].values, found["set_error_percent"].values, strict=True
+    ):
+        worst = np.nan_to_num(errors[names != ""], nan=np.inf).max(axis=1)
+        if np.inf > worst[-1] > max(SURVIVAL_FACTOR * worst.min(), SURVIVAL_FLOOR):
+            yield (
+                f"In {area}, the largest set's error reached {worst[-1]:.0f} % on fresh records, against "
+                f"{worst.min():.0f} % with PMUs at {names[worst.argmin()]}; prefer those, or study more events."
+            )
 
 
 class _Study:
