@@ -7,6 +7,7 @@ from inertia.errors import InertiaError, InputError, RefusalError
 from inertia.version import __version__
 
 if TYPE_CHECKING:
+    from inertia.archive import track_files
     from inertia.areas import Area, read_areas
     from inertia.estimation import Estimate, estimate
     from inertia.estimation.tracking import track
@@ -35,6 +36,7 @@ _HOMES = {
     "simulate": "grids",
     "study": "grids.planning",
     "track": "estimation.tracking",
+    "track_files": "archive",
     "write_report": "report",
 }
 
@@ -56,6 +58,7 @@ __all__ = [
     "simulate",
     "study",
     "track",
+    "track_files",
     "write_report",
 ]
 

@@ -18,6 +18,7 @@ from inertia.cli.options import (
     reading_options,
     report_option,
     tie_option,
+    workers_options,
 )
 from inertia.cli.output import print_json, print_table, print_warnings, progress_bar
 from inertia.errors import InputError, RefusalError
@@ -39,6 +40,7 @@ MOST_WARNINGS = 5  # on the terminal; the rows hold them all
 @click.option("--out", metavar="FILE", help="Write every window to a .csv, .csv.gz, .parquet, .xlsx or .nc file.")
 @click.option("--plot", metavar="PICTURE", help="Draw the track to a .png, .svg or .pdf file.")
 @report_option
+@workers_options
 @reading_options
 @json_option
 def command(
@@ -53,10 +55,11 @@ def command(
 ) -> None:
     """Track inertia and modes through FILES, window after window.
 
-    Events and ambient data both serve. A refused window stays in the output, with its reason.
+    FILES are files, folders, globs or fsspec addresses. Windows cross from one file to the next. A refused window
+    stays in the output, with its reason. If a run with --out is interrupted, the same command resumes it.
     """
-    from inertia.estimation.tracking import WARNING_SEPARATOR, track, track_table
-    from inertia.io import read
+    from inertia.archive import discard_checkpoint, track_files
+    from inertia.estimation.tracking import WARNING_SEPARATOR, track_table
     from inertia.io.writing import NETCDF_ENDINGS, TABLE_ENDINGS, check_target, write_netcdf, write_table
 
     if out:
@@ -66,13 +69,17 @@ def command(
     if plot:
         check_target(plot, (".png", ".svg", ".pdf"))
     with progress_bar("Tracking") as progress:
-        recordings = (read(file, **reading) for file in files)
-        tracked = track(recordings, areas=areas, progress=lambda done: progress(done / len(files)), **settings)
+        checkpoint = out and f"{out}.progress"
+        tracked = track_files(files, areas=areas, reading=reading, checkpoint=checkpoint, progress=progress, **settings)
+    skipped = tracked.attrs["skipped_files"].splitlines()
+    print_warnings(skipped)
     table = track_table(tracked)
     if out and out.lower().endswith(NETCDF_ENDINGS):
         write_netcdf(tracked, out)
     elif out:
         write_table(table, out)
+    if checkpoint:
+        discard_checkpoint(checkpoint)
     if report:
         from inertia.report.track import track_page
 
@@ -93,7 +100,16 @@ def command(
         warnings.append(f"{len(counts) - MOST_WARNINGS} rarer warnings are in the rows of --out and --json.")
     if as_json:
         rows = json.loads(table.to_json(orient="records", date_format="iso", double_precision=12))
-        print_json({**tracked.attrs, "out": out, "refused": len(refusals), "windows": rows, "warnings": warnings})
+        print_json(
+            {
+                **tracked.attrs,
+                "skipped_files": skipped,
+                "out": out,
+                "refused": len(refusals),
+                "windows": rows,
+                "warnings": warnings,
+            }
+        )
     elif out:
         click.echo(f"Wrote {out}: {len(table)} windows, {len(refusals)} refused.")
     else:

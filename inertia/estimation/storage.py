@@ -26,7 +26,7 @@ def save(result: Any, kind: str, path: str | os.PathLike[str]) -> None:
         "format": f"inertia-{kind}",
         "version": FORMAT_VERSION,
         "written_by": __version__,
-        kind: _encode(result),
+        kind: encode(result),
     }
     with replacing(path) as scratch:
         scratch.write_text(json.dumps(document, allow_nan=False), encoding="utf-8")
@@ -40,34 +40,36 @@ def load(cls: type[Result], kind: str, path: str | os.PathLike[str]) -> Result:
             raise KeyError("format")
         if document["version"] > FORMAT_VERSION:
             raise InputError(f"{path} is in format {document['version']}, from a later release; upgrade inertia.")
-        return _decode(document[kind], cls)
+        return decode(document[kind], cls)
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from None
     except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
         raise InputError(f"{path} is not a whole saved {kind}; write one with --save or .save().") from None
 
 
-def _encode(value: Any) -> Any:
+def encode(value: Any) -> Any:
+    """A value as plain data that JSON can hold."""
     if dataclasses.is_dataclass(value):
-        return {field.name: _encode(getattr(value, field.name)) for field in dataclasses.fields(value)}
+        return {field.name: encode(getattr(value, field.name)) for field in dataclasses.fields(value)}
     if isinstance(value, np.ndarray):
-        return {"shape": value.shape, "data": _encode(value.ravel().tolist())}
+        return {"shape": value.shape, "data": encode(value.ravel().tolist())}
     if isinstance(value, tuple | list):
-        return [_encode(item) for item in value]
+        return [encode(item) for item in value]
     if isinstance(value, float) and not np.isfinite(value):
         return str(value)
     return value.item() if isinstance(value, np.generic) else value
 
 
-def _decode(value: Any, hint: Any) -> Any:
+def decode(value: Any, hint: Any) -> Any:
+    """Undo :func:`encode`, given the type."""
     origin, arguments = typing.get_origin(hint), typing.get_args(hint)
     if origin in (types.UnionType, typing.Union):
-        return None if value is None else _decode(value, arguments[0])
+        return None if value is None else decode(value, arguments[0])
     if hint == Array:
         return np.array(value["data"], float).reshape(value["shape"])
     if origin is tuple:
-        return tuple(_decode(item, arguments[0]) for item in value)
+        return tuple(decode(item, arguments[0]) for item in value)
     if dataclasses.is_dataclass(hint) and isinstance(hint, type):
         hints = typing.get_type_hints(hint)
-        return hint(**{name: _decode(item, hints[name]) for name, item in value.items() if name in hints})
+        return hint(**{name: decode(item, hints[name]) for name, item in value.items() if name in hints})
     return hint(value)

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import Any
 
@@ -85,52 +86,118 @@ def track(
         window's end: a date if the recordings hold dates, else seconds. A refused window has NaN for its figures,
         and its reason in ``refusal``. The variables of the modes that were followed are over ``mode`` too.
     """
-    for name, value, least in (("--window", window_s, LEAST_WINDOW_S), ("--step", step_s, LEAST_STEP_S)):
-        if not least <= value < math.inf:
-            raise InputError(f"{name} must be at least {least:g} seconds, not {value:g}.")
-    areas = [areas] if isinstance(areas, Area) else list(areas)
-    if areas and (frequency or power or ties):
-        raise InputError("The areas name the channels; leave out frequency, power and ties.")
-    if len({area.name for area in areas}) < len(areas):
-        raise InputError("Two areas have the same name; rename one.")
-    if power and ties:
-        raise InputError("Give just one of --power and --tie.")
-    if signal and not modes:
-        raise InputError("--signal names the channels to find modes in; leave out either it or --no-modes.")
-    if signal and len(areas) > 1:
-        raise InputError("--signal serves one area; choose it with --area.")
-    alone = bool(signal) and not (areas or frequency or power or ties)
-    areas = areas or [Area("area", _names(frequency), _names(power), _names(ties))]
-
-    parts, zoned, every_row = [], set(), []
+    plan = TrackPlan.of(frequency, power, ties, areas, signal, window_s, step_s, method, base_mva, modes)
+    stretches = []
     for done, each in enumerate([recording] if isinstance(recording, Recording) else recording):
-        zoned.add(each.origin and each.origin.tzinfo is not None)
-        if None in zoned and len(zoned) > 1:
-            raise InputError(f"Of {each.source} and the files before it, only some hold dates; track them apart.")
-        windows = plan_windows(each.time_s.size, each.rate_hz, window_s, step_s)
-        signals = [] if alone else [signals_of(each, area, base_mva) for area in areas]
-        rows: list[list[dict[str, Any]]] = []
-        for window in windows:
-            last = window is windows[-1] or step_s > window_s
-            cuts = (cut_window(whole, window, last=last) for whole in signals)
-            found = [
-                window_row(cut, area, method, modes=modes and not signal)
-                for cut, area in zip(cuts, areas, strict=False)
-            ]
-            rows.append([_signal_row(each, signal, window, *found)] if signal else found)
+        windows, rows = plan_windows(each.time_s.size, each.rate_hz, window_s, step_s), []
+        for row in plan.rows(each, windows, windows[-1]):
+            rows.append(row)
             if progress:
                 progress(done + len(rows) / len(windows))
-        parts.append(_dataset(rows, areas, [each.time_s[0] + window.stop / each.rate_hz for window in windows], each))
-        every_row += rows
-    if not parts:
-        raise InputError("There is no recording to track; give at least one.")
-    tracked = xr.concat(parts, "time", data_vars="all", coords="minimal", compat="override", join="exact")
-    order = np.argsort(tracked["time"].values, kind="stable")
-    tracked = tracked.isel(time=order)
-    if modes:
-        tracked = tracked.assign(mode_dataset([every_row[at] for at in order]).data_vars)
-    attributes = ({} if alone else {"method": method}) | {"window_s": window_s, "step_s": step_s}
-    return tracked.assign_attrs(attributes | ({"time_zone": "UTC"} if True in zoned else {}))
+        ends_s = [each.time_s[0] + window.stop / each.rate_hz for window in windows]
+        stretches.append(Stretch(rows, ends_s, [each.source] * len(rows), each.origin))
+    return plan.gather(stretches)
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """The windows of one unbroken time axis: the areas' rows for each, its end in seconds, and the file it ends in."""
+
+    rows: list[list[dict[str, Any]]]
+    ends_s: list[float]
+    sources: list[str]
+    origin: datetime | None
+
+
+@dataclass(frozen=True)
+class TrackPlan:
+    """What to work out in each window. With ``alone``, only the modes of ``signal``."""
+
+    areas: tuple[Area, ...]
+    signal: tuple[str, ...]
+    alone: bool
+    window_s: float
+    step_s: float
+    method: str
+    base_mva: float | None
+    modes: bool
+
+    @classmethod
+    def of(
+        cls,
+        frequency: Channels,
+        power: Channels,
+        ties: Channels,
+        areas: Area | Sequence[Area],
+        signal: Channels,
+        window_s: float,
+        step_s: float,
+        method: str,
+        base_mva: float | None,
+        modes: bool,
+    ) -> TrackPlan:
+        """Check the arguments of :func:`track`."""
+        for name, value, least in (("--window", window_s, LEAST_WINDOW_S), ("--step", step_s, LEAST_STEP_S)):
+            if not least <= value < math.inf:
+                raise InputError(f"{name} must be at least {least:g} seconds, not {value:g}.")
+        areas = [areas] if isinstance(areas, Area) else list(areas)
+        if areas and (frequency or power or ties):
+            raise InputError("The areas name the channels; leave out frequency, power and ties.")
+        if len({area.name for area in areas}) < len(areas):
+            raise InputError("Two areas have the same name; rename one.")
+        if power and ties:
+            raise InputError("Give just one of --power and --tie.")
+        if signal and not modes:
+            raise InputError("--signal names the channels to find modes in; leave out either it or --no-modes.")
+        if signal and len(areas) > 1:
+            raise InputError("--signal serves one area; choose it with --area.")
+        alone = bool(signal) and not (areas or frequency or power or ties)
+        areas = areas or [Area("area", _names(frequency), _names(power), _names(ties))]
+        return cls(tuple(areas), _names(signal), alone, window_s, step_s, method, base_mva, modes)
+
+    def channels(self) -> tuple[str, ...]:
+        """The patterns of the channels that are needed; none if some are left to be found, so that all are."""
+        if self.alone:
+            return self.signal
+        if not all(area.frequency and (area.power or area.ties) for area in self.areas):
+            return ()
+        named = (
+            name for area in self.areas for name in (*area.frequency, *(area.power or (*area.ties, *area.voltage)))
+        )
+        return tuple(dict.fromkeys((*named, *self.signal)))
+
+    def rows(
+        self, recording: Recording, windows: Sequence[slice], last: slice | None
+    ) -> Iterator[list[dict[str, Any]]]:
+        """Yield the areas' rows for each window. ``last`` is the one after which the record ends."""
+        signals = [] if self.alone else [signals_of(recording, area, self.base_mva) for area in self.areas]
+        for window in windows:
+            cuts = (cut_window(whole, window, last=window == last or self.step_s > self.window_s) for whole in signals)
+            found = [
+                window_row(cut, area, self.method, modes=self.modes and not self.signal)
+                for cut, area in zip(cuts, self.areas, strict=False)
+            ]
+            yield [_signal_row(recording, self.signal, window, *found)] if self.signal else found
+
+    def gather(self, stretches: Sequence[Stretch]) -> xr.Dataset:
+        """Put the windows in time order, follow their modes, and make the Dataset."""
+        if not stretches:
+            raise InputError("There is no recording to track; give at least one.")
+        zoned = {each.origin and each.origin.tzinfo is not None for each in stretches}
+        if None in zoned and len(zoned) > 1:
+            undated = next(each.sources[0] for each in stretches if each.origin is None)
+            raise InputError(f"{undated} has no dates, and of the files only some hold dates; track them apart.")
+        parts = [_dataset(each, self.areas) for each in stretches]
+        tracked = xr.concat(parts, "time", data_vars="all", coords="minimal", compat="override", join="exact")
+        order = np.argsort(tracked["time"].values, kind="stable")
+        tracked, rows = tracked.isel(time=order), [row for each in stretches for row in each.rows]
+        if self.modes:
+            tracked = tracked.assign(mode_dataset([rows[at] for at in order]).data_vars)
+        attributes = ({} if self.alone else {"method": self.method}) | {
+            "window_s": self.window_s,
+            "step_s": self.step_s,
+        }
+        return tracked.assign_attrs(attributes | ({"time_zone": "UTC"} if True in zoned else {}))
 
 
 def _signal_row(
@@ -148,10 +215,8 @@ def _names(channels: Channels) -> tuple[str, ...]:
     return (channels,) if isinstance(channels, str) else tuple(channels or ())
 
 
-def _dataset(
-    rows: list[list[dict[str, Any]]], areas: list[Area], ends_s: list[float], recording: Recording
-) -> xr.Dataset:
-    """Gather one recording's rows, given as a list of the areas' rows for each window."""
+def _dataset(stretch: Stretch, areas: Sequence[Area]) -> xr.Dataset:
+    rows = stretch.rows
     variables: dict[str, Any] = {}
     for key in dict.fromkeys(key for row in rows[0] for key in row if key not in MODE_OBJECTS):
         blank = (math.nan, math.nan) if key in INTERVALS else math.nan
@@ -161,17 +226,17 @@ def _dataset(
         values = np.array(cells, object if key in TEXTS else float)
         units = {"units": UNITS[key]} if key in UNITS else {}
         variables[key] = (("area", "time", "bound")[: values.ndim], values, units)
-    time = np.round(ends_s, 6)
-    if recording.origin:
-        time = _dates(time, recording.origin)
+    time = np.round(stretch.ends_s, 6)
+    if stretch.origin:
+        time = _dates(time, stretch.origin)
         for key, dated in DATES.items():
             if key in variables:
-                variables[dated] = (("area", "time"), _dates(variables[key][1], recording.origin))
+                variables[dated] = (("area", "time"), _dates(variables[key][1], stretch.origin))
     coordinates = {
         "area": np.array([area.name for area in areas], object),
         "time": time,
         "bound": np.array(["low", "high"], object),
-        "source": ("time", np.full(len(rows), recording.source, object)),
+        "source": ("time", np.array(stretch.sources, object)),
     }
     return xr.Dataset(variables, coordinates)
 

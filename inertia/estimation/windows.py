@@ -16,6 +16,7 @@ from inertia.estimation.signals import AreaSignals
 from inertia.modal.result import ModalAnalysis
 
 RINGDOWN_S = 20.0  # what an estimate wants after an event: the swings, and the governors' answer
+LEAD_S = RINGDOWN_S + HISTORY_S  # how far before a window `cut_window` may look
 LEAST_TAIL_S = 1.0  # fewer frames than this at a record's end are not worth another window
 
 NUMBERS = {
