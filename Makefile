@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip --disable-pip-version-check
 
-.PHONY: demo test lint
+.PHONY: demo test lint bench
 # One environment cannot take two installs at once.
 .NOTPARALLEL:
 
@@ -32,3 +32,7 @@ $(BIN)/pip:
 .venv/stamp-%: pyproject.toml | .venv/stamp
 	$(PIP) install -e ".[$*]"
 	@touch $@
+
+# About a quarter of an hour. Leave the machine idle meanwhile.
+bench: .venv/stamp-sippy .venv/stamp-bench
+	$(BIN)/python -m benchmarks --write

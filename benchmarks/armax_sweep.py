@@ -24,10 +24,10 @@ def tables() -> dict[str, str]:
         sweep = partial(sweep_orders, working.power, working.speed, 1 / working.settings.rate_hz)
         native_s, fits[f"{area.upper()}, native"] = cpu_seconds(partial(sweep, engine="native"))
         sippy_s, fits[f"{area.upper()}, SIPPY"] = cpu_seconds(partial(sweep, engine="sippy"))
-        times.append((area.upper(), f"{native_s:.3f}", f"{sippy_s:.3f}", f"{native_s / sippy_s:.2f}"))
+        times.append((area.upper(), f"{native_s:.3f}", f"{sippy_s:.3f}", f"{sippy_s / native_s:.1f}"))
     fit_rows = ((row[0].order, *map(_fit, row)) for row in zip(*fits.values(), strict=True))
     return {
-        "armax-sweep-time": table(("area", "native (s)", "SIPPY ILLS (s)", "native / SIPPY"), times)
+        "armax-sweep-time": table(("area", "native (s)", "SIPPY ILLS (s)", "times as fast"), times)
         + f"\n\nMedian CPU time of five sweeps. {hardware()}, SIPPY {version('sippy_unipi')}.",
         "armax-sweep-fit": table(("order", *fits), fit_rows),
     }

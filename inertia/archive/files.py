@@ -52,7 +52,7 @@ def find_files(places: Iterable[str | os.PathLike[str]], leave_out: Iterable[str
     """Expand files, folders (with those inside them) and globs, in order of name."""
     found: dict[str, File] = {}
     ours = {os.path.abspath(path) for path in leave_out}
-    for place in map(os.fspath, places):
+    for place in (os.fspath(each) for each in places):
         if "://" not in place and os.path.isfile(place):  # the usual case, which need not wait for fsspec to load
             status = os.stat(place)
             found[os.path.abspath(place)] = File(os.path.abspath(place), place, f"{status.st_size} {status.st_mtime}")
@@ -71,7 +71,7 @@ def _listing(place: str) -> list[File]:
     try:
         system, path = fsspec.core.url_to_fs(place)
         tops = {path: {"type": "directory"}} if system.isdir(path) else system.glob(path, detail=True)
-        entries = {}
+        entries: dict[str, Any] = {}
         for top, entry in tops.items():
             entries |= system.find(top, detail=True) if entry["type"] == "directory" else {top: entry}
     except (OSError, ImportError, ValueError) as error:
@@ -126,4 +126,4 @@ def survey(job: tuple[File, Reading]) -> Span | InertiaError:
         return error
     origin: datetime | None = recording.origin
     covered = float(recording.time_s[0]), recording.time_s.size, recording.rate_hz, tuple(recording.channels)
-    return Span(job[0], origin and origin.isoformat(), *covered)
+    return Span(job[0], origin.isoformat() if origin else None, *covered)

@@ -142,7 +142,7 @@ def _relative_voltages(recording: Recording, patterns: Channels) -> Array:
 
 def _counted_twice(powers: Array, names: list[str]) -> list[str]:
     """Warn of each chosen power that is the sum of two or more of the others, as a wildcard easily picks up."""
-    sample = powers[:, :: 1 + powers.shape[1] // 2000]
+    sample = powers[:, :: 1 + powers.shape[1] // max(400, 2 * len(names))]
     sample = sample[:, np.isfinite(sample).all(axis=0)]
     if len(names) < 3 or sample.shape[1] < 2:
         return []

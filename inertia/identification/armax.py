@@ -5,6 +5,7 @@ from functools import cache
 from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import as_strided
 from scipy import linalg
 from scipy.signal import lfilter
 
@@ -13,6 +14,8 @@ from inertia.errors import RefusalError
 from inertia.identification.statespace import StateSpace
 
 MOST_ITERATIONS = 30
+STEP_LENGTHS = [0.5**halvings for halvings in range(10)]
+ONE = np.ones(1)
 SAMPLES_PER_PARAMETER = 2
 NOISE_ROOT_LIMIT = 0.999  # the predictor filters by 1/C, so the roots of C must stay inside the unit circle
 
@@ -61,7 +64,7 @@ class ArmaxModel:
         return control.tf(self.b, self.a, self.step_s)
 
 
-def fit_armax(inputs: Array, outputs: Array, order: int, step_s: float, tolerance: float = 1e-3) -> ArmaxModel:
+def fit_armax(inputs: Array, outputs: Array, order: int, step_s: float, tolerance: float = 3e-3) -> ArmaxModel:
     """Fit an ARMAX model with ``na = nb = nc = order`` and one sample of delay.
 
     It starts from the ARX solution and takes damped Gauss-Newton steps.
@@ -83,53 +86,64 @@ def fit_armax(inputs: Array, outputs: Array, order: int, step_s: float, toleranc
     # lets the normal equations, several times faster than a QR factorisation, keep enough digits.
     basis = _differences(order)
     past = np.vstack([-basis @ _lags(outputs, order), basis @ _lags(inputs, order)])
-    to_lags = linalg.block_diag(basis.T, basis.T, np.eye(order))
+    to_lags = np.eye(3 * order)
+    to_lags[:order, :order] = to_lags[order : 2 * order, order : 2 * order] = basis.T
 
-    def model(parameters: Array) -> ArmaxModel:
-        a, b, c = parameters.reshape(3, order)
-        return ArmaxModel(np.append(1, a), np.append(0, b), np.append(1, c), step_s)
+    # The parameters weight the rows of `past`, and then are C's. With C fixed, the errors are linear in the others.
+    def errors_of(parameters: Array, c: Array) -> Array:
+        return lfilter(ONE, c, outputs[order:] - parameters[: 2 * order] @ past)
 
-    parameters = to_lags @ np.append(_least_squares(past, outputs[order:]), np.zeros(order))
-    current = model(parameters)
-    errors = current.prediction_errors(inputs, outputs)
+    parameters, c = np.append(_least_squares(past, outputs[order:]), np.zeros(order)), np.eye(1, order + 1)[0]
+    errors, gradient = errors_of(parameters, c), _Gradient(past, basis)
     for _ in range(MOST_ITERATIONS):
-        filtered = lfilter([1.0], current.c, np.vstack([past[[0, order]], errors]))
-        gradient = _gradient(past, filtered, current.c, basis)
-        step = to_lags @ _least_squares(gradient, errors)
-        cost = errors @ errors
-        for length in 0.5 ** np.arange(10):
-            trial = model(parameters + length * step)
-            if _inside_circle(trial.c, NOISE_ROOT_LIMIT):
-                trial_errors = trial.prediction_errors(inputs, outputs)
+        step, cost = _least_squares(gradient(c, errors), errors), errors @ errors
+        for length in STEP_LENGTHS:
+            trial = parameters + length * step
+            trial_c = np.concatenate([ONE, trial[2 * order :]])
+            if _inside_circle(trial_c, NOISE_ROOT_LIMIT):
+                trial_errors = errors_of(trial, trial_c)
                 if trial_errors @ trial_errors < cost:
-                    parameters, current, errors = parameters + length * step, trial, trial_errors
+                    parameters, c, errors = trial, trial_c, trial_errors
                     break
         if errors @ errors >= cost * (1 - tolerance):
             break
-    return ArmaxModel(current.a, current.b * gain, current.c, step_s)
+    a, b, _ = (to_lags @ parameters).reshape(3, order)
+    return ArmaxModel(np.append(1, a), np.append(0, b) * gain, c, step_s)
 
 
-def _gradient(past: Array, filtered: Array, c: Array, basis: Array) -> Array:
-    """The predictor's derivative by each parameter: the regressors filtered by 1/C.
+class _Gradient:
+    """The predictor's derivative by each parameter: the regressors, and the errors' lags, filtered by 1/C.
 
-    Filtering commutes with delay, so two filtered signals give all the lags. The regressors' samples from before the
-    first error add a transient, which is a combination of shifted impulse responses.
+    Filtering commutes with differencing, so one filtered row gives all the others of its signal. The regressors'
+    samples from before the first error add a transient, which is a combination of shifted impulse responses.
     """
-    order, count = basis.shape[0], past.shape[1]
-    padded = np.pad(filtered, ((0, 0), (order, 0)))
-    impulse = lfilter([1.0], c, np.eye(1, count + order, order)[0])
-    shifted_impulses = _lags(np.append(impulse, 0), order)[:, 1:]
-    blocks = []
-    for row, regressors in zip(padded[:2], (past[:order], past[order:]), strict=True):
-        steady = _lags(np.append(row, 0), order)[:, 1:]
-        unfiltered_head = np.array([np.pad(regressors[0, : order - lag], (lag, 0)) for lag in range(order)])
-        blocks.append(basis @ steady + (regressors[:, :order] - basis @ unfiltered_head) @ shifted_impulses)
-    return np.vstack([*blocks, _lags(padded[2], order)])
+
+    def __init__(self, past: Array, basis: Array) -> None:
+        self.order, count = len(basis), past.shape[1]
+        order = self.order
+        self._signals = np.zeros((4, order + count))  # output, input, errors and an impulse, each after `order` zeros
+        self._signals[:2, order:], self._signals[3, order] = past[[0, order]], 1
+        heads = [linalg.toeplitz(np.eye(1, order)[0] * past[row, 0], past[row, :order]) for row in (0, order)]
+        self._transients = past[:, :order] - np.vstack([basis @ head for head in heads])
+        self._rows = np.empty((3 * order, count))
+
+    def __call__(self, c: Array, errors: Array) -> Array:
+        order, rows = self.order, self._rows
+        self._signals[2, order:] = errors
+        filtered = lfilter(ONE, c, self._signals)
+        np.matmul(self._transients, np.ascontiguousarray(_lags(filtered[3], order, 0)), out=rows[: 2 * order])
+        pair = filtered[:2]
+        for degree in range(order):
+            rows[degree : 2 * order : order] += pair[:, order - degree :]
+            pair = pair[:, :-1] - pair[:, 1:]
+        rows[2 * order :] = _lags(filtered[2], order)
+        return rows
 
 
-def _lags(values: Array, order: int) -> Array:
-    """Row k holds the values delayed by k + 1 samples, from sample ``order`` on."""
-    return np.array([values[order - lag : values.size - lag] for lag in range(1, order + 1)])
+def _lags(values: Array, order: int, least: int = 1) -> Array:
+    """A view whose row k holds the values delayed by ``least + k`` samples, from sample ``order`` on."""
+    stride = values.strides[0]
+    return as_strided(values[order - least :], (order, values.size - order), (-stride, stride), writeable=False)
 
 
 @cache

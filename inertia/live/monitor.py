@@ -3,7 +3,6 @@
 import asyncio
 import logging
 import multiprocessing
-import os
 import sqlite3
 import time
 from collections.abc import Callable
@@ -14,16 +13,18 @@ from typing import Any
 
 from inertia.areas import Area
 from inertia.errors import InputError
+from inertia.estimation.windows import LEAD_S
 from inertia.io.table import ReadOptions
 from inertia.live.alarms import Alarm, Alarms
 from inertia.live.feed import Feed
 from inertia.live.gathering import LONGEST_WAIT_S, ROLES, Tap, tap
 from inertia.live.history import History
 from inertia.live.settings import Settings
-from inertia.live.updating import LEAD_S, Job, Outcome, refused, start_worker, update_area
+from inertia.live.updating import Job, Outcome, refused, start_worker, update_area
 from inertia.live.webhook import Webhook
 from inertia.modal.following import ModeFollower
 from inertia.modal.mode import POOR_DAMPING_PERCENT
+from inertia.parallel import cores
 from inertia.version import __version__
 
 log = logging.getLogger("inertia.live")
@@ -64,7 +65,7 @@ class Monitor:
         seconds = settings.window_s + LEAD_S + 2 * (settings.update_s + LONGEST_WAIT_S) + 30
         self.feeds = [Feed(source, patterns, seconds, self._retap) for source in settings.sources]
         self._watches = [_Watch(area) for area in settings.areas]
-        self._workers = max(1, min(len(settings.areas), os.cpu_count() or 1, 8))
+        self._workers = max(1, min(len(settings.areas), cores(), 8))
         self._pool, self._writer = self._new_pool(), ThreadPoolExecutor(1, "history")
         self._started_at, self._event_trouble, self._event_at = time.monotonic(), "", 0.0
 

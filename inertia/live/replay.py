@@ -69,7 +69,7 @@ class Playlist:
         self._decoder = Decoder(self.configuration)
         if self._decoder.frame_bytes > LARGEST:
             raise InputError(f"{recording.source} has more channels than a C37.118 frame holds; choose with --channel.")
-        self.start_s = (
+        self.start_s: float | None = (
             recording.origin
             and recording.origin.replace(tzinfo=recording.origin.tzinfo or UTC).timestamp() + recording.time_s[0]
         )

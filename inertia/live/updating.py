@@ -25,7 +25,6 @@ from inertia.io.assembly import assemble
 from inertia.io.table import ReadOptions, Table
 from inertia.recording import Recording
 
-LEAD_S = 50.0  # frames before the window, from which an event at its start takes its lead-in
 BEFORE_EVENT_S, AFTER_EVENT_S = 15.0, 30.0
 FIGURES = (
     "inertia_s",

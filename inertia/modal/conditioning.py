@@ -19,9 +19,17 @@ def decimate(values: Array, rate_hz: float, least_rate_hz: float) -> tuple[Array
     factor = max(1, int(rate_hz / least_rate_hz + 1e-9))
     if factor == 1:
         return values, rate_hz, 0.0
+    # Polyphase form: one matrix product gives each block's share in each output that it reaches.
+    blocks, reach = values.shape[-1] // factor, 2 * HALF_TAPS
+    count = (values.shape[-1] - 1) // factor + 1 - reach
     taps = _taps(factor)
-    spans = np.lib.stride_tricks.sliding_window_view(values, taps.size, axis=-1)[..., ::factor, :]
-    return np.einsum("...k,k->...", spans, taps), rate_hz / factor, HALF_TAPS * factor / rate_hz
+    shares = (
+        values[..., : blocks * factor].reshape(*values.shape[:-1], blocks, factor) @ taps[:-1].reshape(reach, factor).T
+    )
+    slow = taps[-1] * values[..., reach * factor :: factor]
+    for block in range(reach):
+        slow += shares[..., block : block + count, block]
+    return slow, rate_hz / factor, HALF_TAPS * factor / rate_hz
 
 
 @cache

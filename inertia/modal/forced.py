@@ -6,7 +6,7 @@ still shows if its shape differs at all from the mode's.
 """
 
 import numpy as np
-from scipy import special
+from scipy import fft, special
 
 from inertia.arrays import Array
 from inertia.conditioning.filters import detrend
@@ -77,18 +77,18 @@ def _faint(values: Array, rate_hz: float, band_hz: tuple[float, float]) -> float
     """A tone too weak to show in any channel may still stand out in what drives one of them."""
     drives = _autoregression(values / (values.std(axis=1, keepdims=True) + 1e-300))[1]
     count = drives.shape[1]
-    frequency_hz = np.fft.rfftfreq(2 * PADDING * count, 1 / rate_hz)
+    size = fft.next_fast_len(PADDING * count, real=True)
+    frequency_hz = fft.rfftfreq(size, 1 / rate_hz)
     inside = (frequency_hz > band_hz[0]) & (frequency_hz < band_hz[1])
-    power = np.abs(np.fft.rfft(drives, 2 * PADDING * count)[:, inside]) ** 2
-    if power.shape[1] < 4 * SIDE_BINS * PADDING:
+    power = np.abs(fft.rfft(drives.astype(np.float32), size)[:, inside]) ** 2
+    if power.shape[1] < 2 * SIDE_BINS * PADDING:
         return None
-    row, at = np.unravel_index(np.argmax(power / (power.mean(axis=1, keepdims=True) + 1e-300)), power.shape)
+    row, at = np.unravel_index(np.argmax(power / (power.mean(axis=1, keepdims=True) + 1e-30)), power.shape)
     # The drives are only roughly white, so the peak must clear its own neighbourhood as well.
-    apart = np.abs(np.arange(power.shape[1]) - at) / (2 * PADDING)
+    apart = np.abs(np.arange(power.shape[1]) - at) * count / size
     level = max(power[row].mean(), power[row, (apart > GUARD_BINS) & (apart < 2 * SIDE_BINS)].mean())
-    return (
-        float(frequency_hz[inside][at]) if power[row, at] > level * np.log(power.size / PADDING / FALSE_ALARM) else None
-    )
+    trials = 2 * power.size / PADDING
+    return float(frequency_hz[inside][at]) if power[row, at] > level * np.log(trials / FALSE_ALARM) else None
 
 
 def _autoregression(values: Array) -> tuple[Array, Array]:

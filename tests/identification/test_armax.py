@@ -36,9 +36,8 @@ def test_the_gradient_matches_finite_differences(order):
 
     c = np.append(1, point[-order:])
     past = np.vstack([-basis @ armax._lags(outputs, order), basis @ armax._lags(inputs, order)])
-    filtered = lfilter([1], c, np.vstack([past[[0, order]], errors(point)]))
     numeric = [(errors(point - nudge) - errors(point + nudge)) / 2e-6 for nudge in 1e-6 * np.eye(3 * order)]
-    np.testing.assert_allclose(armax._gradient(past, filtered, c, basis), numeric, atol=1e-6)
+    np.testing.assert_allclose(armax._Gradient(past, basis)(c, errors(point)), numeric, atol=1e-6)
 
 
 def test_the_sweep_prefers_the_true_order_to_a_lower_one():
