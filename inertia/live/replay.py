@@ -70,8 +70,9 @@ class Playlist:
         if self._decoder.frame_bytes > LARGEST:
             raise InputError(f"{recording.source} has more channels than a C37.118 frame holds; choose with --channel.")
         self.start_s: float | None = (
-            recording.origin
-            and recording.origin.replace(tzinfo=recording.origin.tzinfo or UTC).timestamp() + recording.time_s[0]
+            recording.origin.replace(tzinfo=recording.origin.tzinfo or UTC).timestamp() + recording.time_s[0]
+            if recording.origin
+            else None
         )
         if self.start_s and not 0 <= self.start_s < LAST_SECOND - len(self._frequency_hz) / rate_hz:
             raise InputError(f"A stream's clock runs from 1970 to 2106, and {recording.source} is dated outside that.")
