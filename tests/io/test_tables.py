@@ -133,7 +133,7 @@ def test_rows_whose_cells_cannot_be_placed_are_left_out(read):
         (PLAIN + ROWS + "t,p,f\n0.3,900.5,60.01\n", "second table"),
         ("f_hz,p_mw\n60.01,900.5\n60.02,900.1\n", "--rate"),
         (bytes(range(256)) * 9, "neither text"),
-        (gzip.compress(PLAIN.encode())[:-12], "cannot be read"),
+        (gzip.compress(PLAIN.encode(), mtime=0)[:-12], "cannot be read"),
     ],
 )
 def test_what_is_no_table_is_refused_with_the_reason(read, text, message):
