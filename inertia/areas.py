@@ -41,6 +41,8 @@ class Area:
         The damping ratio under which an oscillation is poorly damped.
     voltage : tuple of str
         Voltage magnitudes near the area's loads, which correct an estimate from ``ties``.
+    loads, probe : tuple of str
+        The powers of load feeders, and known injections: with ``ties``, the references against turbine noise.
     """
 
     name: str
@@ -53,6 +55,8 @@ class Area:
     inertia_alarm_gws: float | None = None
     least_damping_percent: float | None = None
     voltage: tuple[str, ...] = ()
+    loads: tuple[str, ...] = ()
+    probe: tuple[str, ...] = ()
 
 
 AREA_KEYS = (*(field.name for field in fields(Area) if field.name != "name"), "buses")
@@ -105,6 +109,8 @@ def _area(name: str, section: Section) -> Area:
         power=section.texts("power"),
         ties=section.texts("ties"),
         voltage=section.texts("voltage"),
+        loads=section.texts("loads"),
+        probe=section.texts("probe"),
         loss_mw=section.number("loss_mw"),
         rocof_limit_hz_per_s=section.number("rocof_limit_hz_per_s"),
         inertia_warning_gws=section.number("inertia_warning_gws"),

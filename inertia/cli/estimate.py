@@ -11,7 +11,9 @@ from inertia.cli.options import (
     command_line,
     frequency_option,
     json_option,
+    load_option,
     power_option,
+    probe_option,
     reading_options,
     report_option,
     tie_option,
@@ -25,6 +27,8 @@ from inertia.errors import InputError, RefusalError
 @frequency_option
 @power_option
 @tie_option
+@load_option
+@probe_option
 @click.option("--loss-mw", type=float, help="In place of --power: the size of a trip, positive for lost generation.")
 @click.option("--voltage", multiple=True, metavar="CH", help="With --tie or --loss-mw: a voltage near the loads.")
 @areas_option
@@ -45,6 +49,8 @@ def command(
     frequency: tuple[str, ...],
     power: tuple[str, ...],
     ties: tuple[str, ...],
+    loads: tuple[str, ...],
+    probe: tuple[str, ...],
     loss_mw: float | None,
     voltage: tuple[str, ...],
     areas: tuple[Area, ...],
@@ -82,7 +88,14 @@ def command(
         else:
             metered, flows = ((), ()) if areas else (power, ties)
             signals = area_signals(
-                recording, area.frequency, metered, ties=flows, loss_mw=loss_mw, voltage=area.voltage
+                recording,
+                area.frequency,
+                metered,
+                ties=flows,
+                loss_mw=loss_mw,
+                voltage=area.voltage,
+                loads=loads,
+                probe=probe,
             )
         if len(areas) > 1 and not as_json:
             click.secho(f"\n{area.name}" if answers else area.name, bold=True)

@@ -23,6 +23,12 @@ power_option = click.option(
 tie_option = click.option(
     "--tie", "ties", multiple=True, metavar="CH", help="A tie-line flow, positive out of the area. Repeats."
 )
+load_option = click.option(
+    "--load", "loads", multiple=True, metavar="CH", help="A load feeder's power, against turbine noise. Repeats."
+)
+probe_option = click.option(
+    "--probe", multiple=True, metavar="CH", help="A known injected power, against turbine noise. Repeats."
+)
 
 _READING = {
     "start": click.option("--start", metavar="TIME", help="Seconds on the file's time axis, or an ISO time."),

@@ -29,6 +29,8 @@ def estimate(
     ties: Channels = None,
     loss_mw: float | None = None,
     voltage: Channels = None,
+    loads: Channels = None,
+    probe: Channels = None,
     method: str = "refined",
     base_mva: float | None = None,
     armax: ArmaxSettings | None = None,
@@ -59,7 +61,9 @@ def estimate(
     RefusalError
         The data cannot support an answer; the message says why.
     """
-    signals = area_signals(recording, frequency, power, base_mva, ties=ties, loss_mw=loss_mw, voltage=voltage)
+    signals = area_signals(
+        recording, frequency, power, base_mva, ties=ties, loss_mw=loss_mw, voltage=voltage, loads=loads, probe=probe
+    )
     return estimate_signals(signals, method=method, armax=armax)
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from inertia.areas import Area
 from inertia.arrays import Array
 from inertia.conditioning.units import level, powers_mw, speed_deviations
 from inertia.errors import InputError
+from inertia.estimation.references import References, pick_references
 from inertia.recording import Channels, Recording
 
 
@@ -29,6 +31,8 @@ class AreaSignals:
         What ``power`` is. For a known loss, of ``loss_pu``, it is zero until the estimator has found the event.
     voltages : array or None
         Magnitudes near the loads, each over its usual value.
+    references : References or None
+        Ties, load feeders and probes beside the generators' power, in MW.
     """
 
     speeds: Array
@@ -44,6 +48,7 @@ class AreaSignals:
     input_kind: str = "generators"
     loss_pu: float | None = None
     voltages: Array | None = None
+    references: References | None = None
 
     @property
     def power_label(self) -> str:
@@ -73,6 +78,7 @@ class AreaSignals:
             power=self.power[part],
             bad=self.bad[:, part],
             voltages=None if self.voltages is None else self.voltages[:, part],
+            references=self.references and self.references.cut(part),
             start_s=self.time_of(part.indices(self.power.size)[0]),
         )
 
@@ -90,13 +96,19 @@ def area_signals(
     ties: Channels = None,
     loss_mw: float | None = None,
     voltage: Channels = None,
+    loads: Channels = None,
+    probe: Channels = None,
 ) -> AreaSignals:
     """Pick an area's channels from a recording, sum its powers, and convert to per unit."""
     base_mva = recording.base_mva if base_mva is None else base_mva
     if not 0 < base_mva < np.inf:
         raise InputError(f"--base-mva must be a positive number, not {base_mva:g}.")
-    if bool(power) + bool(ties) + (loss_mw is not None) > 1:
-        raise InputError("Give just one of --power, --tie and --loss-mw.")
+    if (power or ties) and loss_mw is not None:
+        raise InputError("--loss-mw stands in for the power; give just one of --power, --tie and --loss-mw.")
+    if (loads or probe) and not power and (ties or loss_mw is not None):
+        raise InputError("--load and --probe are references for the generators' power; give --power or --unit too.")
+    references = None if ties and not power else pick_references(recording, ties, loads, probe)
+    ties = None if power else ties
     if loss_mw is not None and not 0 < abs(loss_mw) < np.inf:
         raise InputError(f"--loss-mw must be a number other than zero, not {loss_mw:g}.")
     if voltage and not (ties or loss_mw):
@@ -105,6 +117,7 @@ def area_signals(
     power_names = [] if loss_mw else recording.select(ties or power, "power")
     speeds, nominal_hz = speed_deviations(recording, frequency_names)
     powers, warnings = powers_mw(recording, power_names)
+    warnings += references.warnings if references else ()
     return AreaSignals(
         speeds=speeds,
         power=powers.sum(axis=0) / base_mva,
@@ -116,6 +129,7 @@ def area_signals(
         base_mva=base_mva,
         nominal_hz=nominal_hz,
         warnings=(*recording.warnings, *warnings, *_counted_twice(powers, power_names)),
+        references=references,
         input_kind="loss" if loss_mw else "ties" if ties else "generators",
         voltages=_relative_voltages(recording, voltage) if voltage else None,
         loss_pu=loss_mw / base_mva if loss_mw else None,
@@ -126,7 +140,12 @@ def signals_of(recording: Recording, area: Area, base_mva: float | None = None) 
     """Pick the channels that an area names: its generators' powers if it has them, and else its ties."""
     if area.ties and not area.power:
         return area_signals(recording, area.frequency, None, base_mva, ties=area.ties, voltage=area.voltage)
-    return area_signals(recording, area.frequency, area.power, base_mva)
+    chosen = partial(area_signals, recording, area.frequency, area.power, base_mva, loads=area.loads, probe=area.probe)
+    try:
+        return chosen(ties=area.ties if area.power else None)
+    except InputError as error:
+        # A file of areas may list ties that this recording lacks, and the generators' power does without them.
+        return chosen().warn(f"The area's ties cannot serve as a reference, and were left out. {error}")
 
 
 def _relative_voltages(recording: Recording, patterns: Channels) -> Array:
