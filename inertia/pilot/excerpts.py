@@ -1,6 +1,7 @@
 """Cutting recordings into the events and the ambient stretches on which buses are compared."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -59,8 +60,8 @@ def excerpts_of(speeds: Array, reference: Array | None, rate_hz: float) -> list[
         if stop - first <= WINDOW_S * rate_hz:
             continue
         calm = np.ones(stop - first, bool)
-        for onset in find_events(speeds[:, first:stop], rate_hz):
-            end = min(onset + round(RINGDOWN_S * rate_hz), calm.size)
+        for onset, following in pairwise([*find_events(speeds[:, first:stop], rate_hz), calm.size]):
+            end = min(onset + round(RINGDOWN_S * rate_hz), following)
             calm[max(0, onset - round(rate_hz)) : end] = False
             if end - onset > WINDOW_S * rate_hz + 1:
                 lead = min(LEAD_FRAMES, onset)

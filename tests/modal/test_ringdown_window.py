@@ -78,3 +78,10 @@ def test_a_settling_load_step_shows_no_unstable_mode(shared):
     found = modes(inertia.read(shared / "outside" / "pslf-load-step.csv.gz")).modes
     assert found
     assert not any(mode.unstable for mode in found)
+
+
+def test_the_decay_stops_short_of_a_second_event():
+    since = np.maximum(np.arange(900) / 30 - np.array([[2.0], [12.4]]), 0)
+    values = np.array([1, 0.7]) @ (np.exp(-0.3 * since) * np.sin(2 * np.pi * 0.6 * since))
+    decay = find_ringdown(values + 1e-3 * np.random.default_rng(0).standard_normal(900), 30)
+    assert (decay.start / 30, decay.stop / 30) == pytest.approx((2.5, 12.4), abs=0.15)

@@ -36,7 +36,8 @@ def find_ringdown(values: Array, rate_hz: float) -> slice | None:
     short = count < SHORT_RECORD_S * rate_hz
     values = values - values.mean(axis=1, keepdims=True)
     values = values / (values.std(axis=1, keepdims=True) + 1e-300)
-    events = find_events(values, rate_hz)
+    # A decay that starts with the record is free from its first sample, and is dealt with below.
+    events = [onset for onset in find_events(values, rate_hz) if onset > 1]
     decays = [
         decay
         for onset, stop in zip(events, [*events[1:], count], strict=False)
