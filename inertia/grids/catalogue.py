@@ -14,6 +14,7 @@ import numpy as np
 from inertia.areas import read_buses
 from inertia.errors import InputError
 from inertia.grids.andes_backend import load_case
+from inertia.grids.hydro import WATER_TIME_S, with_hydro_governors
 from inertia.grids.model import Grid, Variation
 from inertia.grids.tops_backend import build_system, expand, linearise
 
@@ -43,6 +44,8 @@ def load_grid(
     *,
     dyr: str | os.PathLike[str] | None = None,
     areas: Mapping[str, Sequence[str]] | str | os.PathLike[str] | None = None,
+    hydro: Sequence[str] | str = (),
+    water_time_s: float = WATER_TIME_S,
 ) -> Grid:
     """Return a grid, linearised, with its governors on or off.
 
@@ -54,7 +57,13 @@ def load_grid(
         A raw file's dynamic data. By default, the ``.dyr`` file of the same name.
     areas : mapping or path, optional
         Each area's buses, or a TOML file whose ``[area.NAME]`` tables list ``buses``, in place of the case's own.
+    hydro : sequence of str, or "all"
+        The machines that get a hydro turbine and governor in place of their own; see :func:`with_hydro_governors`.
+    water_time_s : float
+        Their water starting time.
     """
+    if hydro and not governors:
+        raise InputError("--hydro gives machines governors, and --no-governors takes them away; leave one out.")
     path, rebuild = Path(name), partial(_bundled, os.fspath(name), governors)
     if path.suffix.lower() in CASE_ENDINGS:
         beside = path.with_suffix(".DYR" if path.suffix == ".RAW" else ".dyr")
@@ -65,6 +74,7 @@ def load_grid(
     elif dyr:
         raise InputError("--dyr goes with a PSS/E .raw file.")
     grid = replace(rebuild(Variation()), rebuild=rebuild)
+    grid = with_hydro_governors(grid, hydro, water_time_s) if hydro else grid
     return grid if areas is None else _with_areas(grid, areas if isinstance(areas, Mapping) else read_buses(areas))
 
 

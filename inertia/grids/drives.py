@@ -1,8 +1,9 @@
-"""Signals that enter a grid through its machines: forced oscillations and probing pulses."""
+"""Signals that enter a grid through its machines: forced oscillations, probing pulses and turbine noise."""
 
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.signal import lfilter
 
 from inertia.arrays import Array
 from inertia.errors import InputError
@@ -22,8 +23,8 @@ class Drives:
     probe: Array | None
 
 
-def drives_of(grid: Grid, scenario: Scenario, warm_up: int, frames: int) -> Drives:
-    """The scenario's forcings and probe, from the start of the warm-up."""
+def drives_of(grid: Grid, scenario: Scenario, warm_up: int, frames: int, random: np.random.Generator) -> Drives:
+    """The scenario's forcings, probe and turbine noise, from the start of the warm-up."""
     events = [event for event in scenario.events if isinstance(event, Forcing | Probe)]
     columns, signals = np.zeros((grid.order, len(events))), np.zeros((warm_up + frames, len(events)))
     frame, rate_hz, probe = np.arange(-warm_up, frames), scenario.rate_hz, None
@@ -41,7 +42,19 @@ def drives_of(grid: Grid, scenario: Scenario, warm_up: int, frames: int) -> Driv
                 # A frame holds the pulse's mean over it, so the area is right at any rate.
                 signal += event.pu * (since >= 0) * np.clip(event.width_s * rate_hz - since, 0, 1)
             probe = signal
+    if scenario.turbine_noise:
+        torques = np.zeros((grid.order, len(grid.machines)))
+        for column, machine in zip(torques.T, grid.machines, strict=True):
+            column[machine.speed] = scenario.turbine_noise * abs(machine.output.real) / (2 * machine.inertia_s)
+        noise = coloured_noise(random, (frame.size, len(grid.machines)), scenario.turbine_memory_s * rate_hz)
+        columns, signals = np.hstack([columns, torques]), np.hstack([signals, noise])
     return Drives(columns, signals, probe)
+
+
+def coloured_noise(random: np.random.Generator, shape: tuple[int, int], memory_frames: float) -> Array:
+    """Independent columns of unit variance, whose correlation falls by e in ``memory_frames``; white if that is 0."""
+    keep = np.exp(-1 / memory_frames) if memory_frames else 0.0
+    return lfilter([np.sqrt(1 - keep**2)], [1, -keep], random.standard_normal(shape), axis=0)
 
 
 def _reference(grid: Grid, machine: str) -> Array:

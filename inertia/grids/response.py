@@ -10,6 +10,7 @@ from scipy import linalg
 from inertia.arrays import Array
 from inertia.errors import RefusalError
 from inertia.grids.drives import Drives
+from inertia.grids.feeders import feeder_reading
 from inertia.grids.model import Grid, Machine
 from inertia.grids.scenario import UnitTrip
 from inertia.grids.terminals import terminal_rows
@@ -48,7 +49,7 @@ def stages_of(grid: Grid, trips: Sequence[UnitTrip]) -> list[Stage]:
             when = f" after the trip at {stage.time_s:g} s" if stage.time_s else ""
             raise RefusalError(
                 f"{grid.name} is unstable{when}, with an eigenvalue at {growth:+.2g} /s; "
-                "choose other machines to trip, or other inertias."
+                "choose other machines to trip, or other inertias or governors."
             )
     return stages
 
@@ -59,6 +60,8 @@ def respond(
     drives: Drives,
     *,
     phasors: bool,
+    feeders: list[int],
+    centred: bool,
     rate_hz: float,
     warm_up: int,
     dead_band_pu: float,
@@ -66,21 +69,25 @@ def respond(
 ) -> Array:
     """Return the grid's outputs for the extra loads, which have a row a frame, leaving out the warm-up.
 
+    ``loads`` has a column for each bus's P, and may have one more for each bus's Q. They are held between frames; if
+    ``centred``, a frame reports the mean of the two sides of its instant.
+
     The rows are each bus's angle, each area's mean speed, and then, in per unit and with their operating values,
     the power of each area, of each machine and of each area's ties, and each bus's voltage. With ``phasors``, those
-    of :func:`terminal_rows` follow.
+    of :func:`terminal_rows` follow, and last the loads at the ``feeders``.
     """
     whole, blocks = stages[0].grid, []
-    state = np.zeros(whole.order)
+    state, just_before = np.zeros(whole.order), None
     edges = [0, *(warm_up + round(stage.time_s * rate_hz) for stage in stages[1:]), len(loads)]
     for stage, (start, stop) in zip(stages, pairwise(edges), strict=True):
-        solution = _solution(stage)
+        solution = _solution(stage, loads.shape[1])
         rows, levels = _outputs(whole, stage)
         if phasors:
             table = terminal_rows(whole, stage.grid)
             rows, levels = np.vstack([rows, table[:, :-1]]), np.append(levels, table[:, -1])
         reading = rows @ solution
         reading[:, -1] += levels
+        reading = np.vstack([reading, feeder_reading(stage.grid, feeders, solution)])
         slopes = np.hstack([stage.grid.dynamics @ solution, drives.columns[stage.states]])
         stepper = _stepper(stage.grid, slopes, rate_hz, dead_band_pu)
         for first in range(start, stop, BLOCK_FRAMES):
@@ -88,20 +95,25 @@ def respond(
             inputs = np.pad(loads[first:last], ((0, 0), (0, 1)), constant_values=1)
             states = stepper(state[stage.states], np.hstack([inputs, drives.signals[first:last]]))
             state[stage.states] = states[-1]
-            blocks.append(reading @ np.hstack([states[:-1], inputs]).T)
+            outputs = reading @ np.hstack([states[:-1], inputs]).T
+            if centred:
+                ends = reading @ np.hstack([states[1:], inputs]).T
+                outputs += np.hstack([outputs[:, :1] if just_before is None else just_before, ends[:, :-1]])
+                outputs, just_before = outputs / 2, ends[:, -1:]
+            blocks.append(outputs)
             if progress:
                 progress(last / len(loads))
     return np.hstack(blocks)[:, warm_up:]
 
 
-def _solution(stage: Stage) -> Array:
-    """The matrix that gives z from ``[x, extra load P at each bus, 1]``. The 1 carries the lost output."""
+def _solution(stage: Stage, load_count: int) -> Array:
+    """The matrix that gives z from ``[x, extra loads, 1]``. The 1 carries the lost output."""
     grid = stage.grid
     lost = np.zeros(len(grid.buses), complex)
     for machine in stage.lost:
         lost[grid.bus_index(machine.bus)] += machine.output
     shift = grid.solution[:, grid.order :] @ np.concatenate([lost.real, lost.imag])
-    return np.column_stack([grid.solution[:, : grid.order + len(grid.buses)], shift])
+    return np.column_stack([grid.solution[:, : grid.order + load_count], shift])
 
 
 def _outputs(whole: Grid, stage: Stage) -> tuple[Array, Array]:

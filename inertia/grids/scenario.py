@@ -1,13 +1,17 @@
 """What happens in a simulated record, and how it is measured."""
 
 from dataclasses import dataclass, fields
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from inertia.errors import InputError
 
 MOST_FRAMES = 3_000_000
+MAX_TURBINE_NOISE = 0.02  # forty times the real level; more is most likely a percentage
+MAX_PHASOR_NOISE = 0.01  # the whole error that C37.118 allows
+# As on ISO New England's PMUs.
+TYPICAL_PHASOR_NOISE = {"voltage_magnitude_noise": 2e-5, "voltage_angle_noise_rad": 2.5e-5, "current_noise": 1e-4}
 
 
 def _require_not_negative(settings: Any) -> None:
@@ -91,6 +95,11 @@ class Sensors:
         The chance that a frame is lost, from every measured channel at once.
     filter_delay_ms : float
         The delay of the PMU's low-pass filter on frequency. Power is not filtered.
+    voltage_magnitude_noise, voltage_angle_noise_rad : float
+        On each machine's voltage phasor; the first is a fraction of its size.
+    current_noise : float
+        On each machine's current phasor, along it and across it, as a fraction of its mean size. A terminal's P and Q
+        are those of its noisy phasors.
     """
 
     frequency_noise_mhz: float = 0.0
@@ -99,11 +108,27 @@ class Sensors:
     missing_share: float = 0.0
     filter_delay_ms: float = 0.0
     voltage_noise_pu: float = 0.0
+    voltage_magnitude_noise: float = 0.0
+    voltage_angle_noise_rad: float = 0.0
+    current_noise: float = 0.0
 
     def __post_init__(self) -> None:
         _require_not_negative(self)
         if self.missing_share >= 1:
             raise InputError(f"missing_share must be under 1, not {self.missing_share:g}; 2 % is 0.02.")
+        for name, typical in TYPICAL_PHASOR_NOISE.items():
+            if (value := getattr(self, name)) > MAX_PHASOR_NOISE:
+                raise InputError(f"{name} must be at most {MAX_PHASOR_NOISE}, not {value:g}; a PMU's is {typical:g}.")
+
+    @classmethod
+    def typical_pmu(cls, **settings: float) -> Self:
+        """Sensors with a real PMU's phasor noise: 2e-5 and 2.5e-5 rad on the voltage, and 1e-4 on the current."""
+        return cls(**(TYPICAL_PHASOR_NOISE | settings))
+
+    @property
+    def noisy_phasors(self) -> bool:
+        """Whether the machines' phasors have noise of their own."""
+        return any(getattr(self, name) for name in TYPICAL_PHASOR_NOISE)
 
 
 @dataclass(frozen=True)
@@ -120,6 +145,16 @@ class Scenario:
         Governors see only the part of their machine's frequency error that lies beyond this, on either side.
     phasors : bool
         Also record each machine's terminal (P, Q, voltage and angle) and each branch's flow.
+    currents : bool
+        Also record each terminal's current phasor. It turns ``phasors`` on.
+    feeders : bool
+        Also record the power that each load draws.
+    reactive_noise_mvar : float
+        The standard deviation of each load's Q, which varies apart from its P, with the same correlation time.
+    turbine_noise : float
+        The standard deviation of each turbine's torque, as a fraction of its output. Real units have 0.0003 to 0.0005.
+    turbine_memory_s : float
+        Its correlation time.
     """
 
     duration_s: float = 300.0
@@ -130,9 +165,22 @@ class Scenario:
     sensors: Sensors = Sensors()
     dead_band_mhz: float = 0.0
     phasors: bool = False
+    currents: bool = False
+    feeders: bool = False
+    reactive_noise_mvar: float = 0.0
+    turbine_noise: float = 0.0
+    turbine_memory_s: float = 1.0
 
     def __post_init__(self) -> None:
         _require_not_negative(self)
+        object.__setattr__(self, "phasors", self.phasors or self.currents)
+        if self.turbine_noise > MAX_TURBINE_NOISE:
+            raise InputError(
+                f"turbine_noise is a fraction of each machine's output, at most {MAX_TURBINE_NOISE}, "
+                f"not {self.turbine_noise:g}; 0.05 % is 0.0005."
+            )
+        if self.sensors.noisy_phasors and not self.phasors:
+            raise InputError("Noise on phasors needs a record that has them; add --currents or --phasors.")
         if not 3 <= self.duration_s * self.rate_hz <= MOST_FRAMES:
             raise InputError(f"A simulated record has 3 to {MOST_FRAMES:,} frames; change --duration or --rate.")
         for event in self.events:
@@ -145,6 +193,22 @@ class Scenario:
                 raise InputError("A probe's pulse must end within its half of the record; lengthen --duration.")
         if sum(isinstance(event, Probe) for event in self.events) > 1:
             raise InputError("A record takes one probe, as it has one channel for it.")
+
+    @property
+    def ambient(self) -> bool:
+        """Whether loads or turbines vary at random."""
+        return bool(self.load_noise_mw or self.reactive_noise_mvar or self.turbine_noise)
+
+    @property
+    def centred(self) -> bool:
+        """Whether each frame reports the mean of the instants just before and just after its time stamp.
+
+        Loads change at the stamps. A frame that reports only the instant after shows their effect on the powers half a
+        frame before their effect on the rotors. Frames are centred with ``currents``, ``feeders``, or noise on
+        turbines, on reactive loads or on phasors.
+        """
+        asked = (self.currents, self.feeders, self.turbine_noise, self.reactive_noise_mvar, self.sensors.noisy_phasors)
+        return any(asked)
 
     @property
     def steps(self) -> list[LoadStep]:

@@ -8,11 +8,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy.signal import lfilter
 
 from inertia.arrays import Array
 from inertia.grids.catalogue import load_grid
-from inertia.grids.drives import PROBE_CHANNEL, drives_of
+from inertia.grids.drives import PROBE_CHANNEL, coloured_noise, drives_of
+from inertia.grids.feeders import feeder_buses, feeder_channels
 from inertia.grids.model import BASE_MVA, Grid
 from inertia.grids.response import respond, stages_of
 from inertia.grids.scenario import Forcing, Scenario
@@ -63,16 +63,18 @@ def simulate(
     -------
     Simulation
         Its channels are ``f_bus<N>_hz``, ``f_coi_<area>_hz``, ``p_<area>_mw``, ``p_g<N>_mw``, ``tie_<area>_mw`` and
-        ``v_bus<N>_pu``; with ``phasors``, ``G<N>:P (MW)`` and its like; with a probe, ``probe_pu``.
+        ``v_bus<N>_pu``; with ``phasors``, ``G<N>:P (MW)`` and its like; with ``currents``, ``G<N>:IM (pu)``
+        and ``G<N>:IA (deg)``; with ``feeders``, ``load_bus<N>_mw``; with a probe, ``probe_pu``.
     """
     grid = load_grid(grid) if isinstance(grid, str) else grid
     scenario = scenario or Scenario()
-    load_random, sensor_random = np.random.default_rng(seed).spawn(2)
+    load_random, sensor_random, turbine_random = np.random.default_rng(seed).spawn(3)
     frames, count = round(scenario.duration_s * scenario.rate_hz), len(grid.buses)
     forced = any(isinstance(event, Forcing) and not event.time_s for event in scenario.events)
-    warm_up = round(WARM_UP_S * scenario.rate_hz) if scenario.load_noise_mw or forced else 0
-    drives, channels = drives_of(grid, scenario, warm_up, frames), _channels(grid)
+    warm_up = round(WARM_UP_S * scenario.rate_hz) if scenario.ambient or forced else 0
+    drives, channels = drives_of(grid, scenario, warm_up, frames, turbine_random), _channels(grid)
     loads = _loads(grid, scenario, warm_up, frames, load_random)
+    feeders = feeder_buses(grid, scenario)
 
     stages = stages_of(grid, scenario.trips)
     dead_band_pu = 1e-3 * scenario.dead_band_mhz / grid.nominal_hz
@@ -81,6 +83,8 @@ def simulate(
         loads,
         drives,
         phasors=scenario.phasors,
+        feeders=feeders,
+        centred=scenario.centred,
         rate_hz=scenario.rate_hz,
         warm_up=warm_up,
         dead_band_pu=dead_band_pu,
@@ -92,12 +96,14 @@ def simulate(
     powers *= BASE_MVA
     if scenario.phasors:
         channels += terminal_channels(grid)
+    channels += feeder_channels(grid, feeders)
     if drives.probe is not None:
         values, channels = np.vstack([values, drives.probe[warm_up:]]), [*channels, PROBE_CHANNEL]
     true = Recording.from_arrays(
         values, channels, scenario.rate_hz, source=f"simulated {grid.name}", nominal_hz=grid.nominal_hz
     )
-    return Simulation(measure(true, scenario.sensors, sensor_random), truth_of(stages, scenario, seed))
+    measured = measure(true, scenario.sensors, sensor_random, currents=scenario.currents)
+    return Simulation(measured, truth_of(stages, scenario, seed))
 
 
 def _channels(grid: Grid) -> list[Channel]:
@@ -112,12 +118,13 @@ def _channels(grid: Grid) -> list[Channel]:
 
 
 def _loads(grid: Grid, scenario: Scenario, warm_up: int, frames: int, random: np.random.Generator) -> Array:
-    """The extra active load at each bus, one row a frame."""
-    loads = np.zeros((warm_up + frames, len(grid.buses)))
-    if scenario.load_noise_mw:
-        keep = np.exp(-1 / (scenario.load_memory_s * scenario.rate_hz)) if scenario.load_memory_s else 0.0
-        white = random.standard_normal((len(loads), np.count_nonzero(grid.load)))
-        loads[:, grid.load != 0] = lfilter([np.sqrt(1 - keep**2)], [1, -keep], white, axis=0) * scenario.load_noise_mw
+    """The extra active load at each bus, and then the reactive load if that varies; one row a frame."""
+    count, loaded = len(grid.buses), np.flatnonzero(grid.load)
+    loads = np.zeros((warm_up + frames, 2 * count if scenario.reactive_noise_mvar else count))
+    for columns, size in ((loaded, scenario.load_noise_mw), (count + loaded, scenario.reactive_noise_mvar)):
+        if size:
+            noise = coloured_noise(random, (len(loads), loaded.size), scenario.load_memory_s * scenario.rate_hz)
+            loads[:, columns] = size * noise
     for step in scenario.steps:
         loads[warm_up + round(step.time_s * scenario.rate_hz) :, grid.bus_index(step.bus)] += step.mw
     return loads / BASE_MVA

@@ -14,6 +14,7 @@ MEASURED = (
     ("VM", "voltage", "pu"),
     ("VA", "voltage_angle", "deg"),
 )
+CURRENT = (("IM", "current", "pu"), ("IA", "current_angle", "deg"))
 
 
 def terminal_channels(grid: Grid) -> list[Channel]:
@@ -24,7 +25,16 @@ def terminal_channels(grid: Grid) -> list[Channel]:
         circuits[branch.ends] += 1
         number = circuits[branch.ends]
         places.append(("L" + "-".join(branch.ends) + f".{number}" * (number > 1), MEASURED[0]))
-    return [Channel(f"{at}:{code} ({unit})", quantity, unit, terminal=at) for at, (code, quantity, unit) in places]
+    return [_channel(at, *kind) for at, kind in places]
+
+
+def current_channels(terminal: str) -> list[Channel]:
+    """A terminal's current, in per unit on 100 MVA, and its angle."""
+    return [_channel(terminal, *kind) for kind in CURRENT]
+
+
+def _channel(terminal: str, code: str, quantity: str, unit: str) -> Channel:
+    return Channel(f"{terminal}:{code} ({unit})", quantity, unit, terminal=terminal)
 
 
 def terminal_rows(whole: Grid, running: Grid) -> Array:

@@ -37,6 +37,7 @@ def _grid_truth(grid: Grid) -> dict[str, Any]:
     return {
         "system_inertia_s": sum(machine.inertia_s for machine in grid.machines),
         "machine_inertia_s": {machine.name: machine.inertia_s for machine in grid.machines},
+        "machine_kinetic_energy_mws": {machine.name: machine.inertia_s * BASE_MVA for machine in grid.machines},
         "areas": {area: _area_truth(grid, area) for area in grid.areas},
         "modes": [
             {"frequency_hz": pole.imag / (2 * np.pi), "damping_percent": -100 * pole.real / abs(pole)}
