@@ -8,12 +8,18 @@ import numpy as np
 
 from benchmarks.harness import hardware, run, table
 from inertia import Estimate, Recording, RefusalError, estimate, simulate
+from inertia.estimation import ArmaxSettings
 from inertia.grids import Grid
 from inertia.grids.published import EVENT_BUSES, published_events, published_grid, rank_area
 
 SEEDS = range(10)
 NOT_GIVEN = "–"
 COI = "COI"  # in place of a bus: the true centre of inertia, which leaves only the method's own error
+READINGS = {
+    "default": ArmaxSettings(),
+    "`remove_decay=False`": ArmaxSettings(remove_decay=False),
+    "`hankel_tolerance=0`": ArmaxSettings(hankel_tolerance=0),
+}
 
 
 @dataclass(frozen=True)
@@ -41,9 +47,15 @@ PAPER = {
 
 
 def tables() -> dict[str, str]:
-    """Return the pilot ranking, the ten events, and ambient data at good and poor buses."""
+    """Return the pilot ranking, the ten events, ambient data at good and poor buses, and each reading's errors."""
     grid, events = published_grid(), published_events()
-    return {"published-pilots": _pilots(grid, events), **_events(grid, events), "published-ambient": _ambient(grid)}
+    ambient = [simulate(grid, seed=seed).recording for seed in SEEDS]
+    return {
+        "published-pilots": _pilots(grid, events),
+        **_events(grid, events),
+        "published-ambient": _ambient(grid, ambient),
+        "published-readings": _readings(grid, {"events": events, "ambient": ambient}),
+    }
 
 
 def _pilots(grid: Grid, events: list[Recording]) -> str:
@@ -79,8 +91,23 @@ def _events(grid: Grid, events: list[Recording]) -> dict[str, str]:
     }
 
 
-def _ambient(grid: Grid) -> str:
-    recordings = [simulate(grid, seed=seed).recording for seed in SEEDS]
+def _readings(grid: Grid, records: dict[str, list[Recording]]) -> str:
+    errors = {
+        f"{area.upper()}, {kind}": np.array(
+            [_scores(grid, area, paper.pilot, recordings, settings)[:, 0] for settings in READINGS.values()]
+        )
+        for kind, recordings in records.items()
+        for area, paper in PAPER.items()
+    }
+    errors["all"] = np.hstack(list(errors.values()))
+    rows = (
+        (name, *(f"{_mean_size(each)} ({np.nanmax(np.abs(each)):.1f})" for each in readings))
+        for name, readings in errors.items()
+    )
+    return table(("records", *READINGS), rows)
+
+
+def _ambient(grid: Grid, recordings: list[Recording]) -> str:
     rows = []
     for area, paper in PAPER.items():
         for bus, paper_h in {COI: NOT_GIVEN, **paper.ambient_h}.items():
@@ -93,13 +120,15 @@ def _ambient(grid: Grid) -> str:
     return table(header, rows) + f"\n\nSeeds {SEEDS[0]} to {SEEDS[-1]}. {hardware()}."
 
 
-def _scores(grid: Grid, area: str, bus: str, recordings: Sequence[Recording]) -> np.ndarray:
+def _scores(
+    grid: Grid, area: str, bus: str, recordings: Sequence[Recording], settings: ArmaxSettings | None = None
+) -> np.ndarray:
     """A row for each recording: the errors of H and D, and the fit, in per cent. NaN where there is no answer."""
     frequency = f"f_coi_{area}_hz" if bus == COI else f"f_bus{bus}_hz"
     scores = np.full((len(recordings), 3), np.nan)
     for row, recording in zip(scores, recordings, strict=True):
         with suppress(RefusalError):
-            row[:] = _score(estimate(recording, frequency, f"p_{area}_mw", method="armax"), grid, area)
+            row[:] = _score(estimate(recording, frequency, f"p_{area}_mw", method="armax", armax=settings), grid, area)
     return scores
 
 

@@ -24,6 +24,9 @@ from inertia.identification import (
 )
 
 STEP_RESPONSE_S = 0.005
+SETTLING_S, SETTLING_STEP_S = 30.0, 0.1  # governors have pulled the frequency back from its nadir by then
+MIN_FRAMES_BEFORE_EVENT = 2  # a frequency taken from angles already holds the event in the frame before it
+MAX_OVERSHOOT = 0.05  # the usual band of a settled response; a first-order one has none
 
 
 @dataclass(frozen=True)
@@ -40,6 +43,9 @@ class ArmaxSettings:
         The length of the sliding straight line, and of the step response that it slides over.
     least_fit_percent : float
         Not in the paper: a best model that fits worse than this is refused.
+    remove_decay : bool
+        Take the response's decay out of that line's slope; see :func:`inertia_from_step`. False is the paper's
+        wording taken literally, which reads H high.
     """
 
     cutoff_hz: float = 0.5
@@ -55,6 +61,7 @@ class ArmaxSettings:
     rocof_window_s: float = 0.5
     rocof_horizon_s: float = 1.0
     least_fit_percent: float = 30.0
+    remove_decay: bool = True
 
     def __post_init__(self) -> None:
         rules = {
@@ -86,6 +93,8 @@ class ArmaxWorking:
         Each order, with its fit or the reason that it was dropped; ``order`` is the one kept.
     damping_pu : float or None
         1/|DC gain|, which holds governors' droop too. None if the model has no positive one.
+    decay_removed : bool
+        Whether the decay was taken out of the slope. It is not if the settings say so, or the model shows governors.
     """
 
     settings: ArmaxSettings
@@ -98,6 +107,12 @@ class ArmaxWorking:
     reduction: Reduction
     inertia_s: float
     damping_pu: float | None
+    decay_removed: bool | None = None
+
+    def __post_init__(self) -> None:
+        if self.decay_removed is None:  # saved by a release that had only the literal reading, and no such setting
+            object.__setattr__(self, "settings", replace(self.settings, remove_decay=False))
+            object.__setattr__(self, "decay_removed", False)
 
     @property
     def best(self) -> Candidate:
@@ -134,6 +149,7 @@ class ArmaxWorking:
         return {
             "inertia_s": self.inertia_s,
             "damping_pu": self.damping_pu,
+            "decay_removed": self.decay_removed,
             "fit_percent": self.best.fit_percent,
             "order": self.order,
             "reduced_order": self.reduction.model.order,
@@ -165,10 +181,11 @@ def run_armax(signals: AreaSignals, onset: int | None, settings: ArmaxSettings) 
             continue
         continuous = d2c(candidate.model.to_state_space())
         reduction = truncate(continuous, settings.hankel_tolerance)
-        inertia_s = inertia_from_step(reduction.model, settings.rocof_window_s, settings.rocof_horizon_s)
-        if 0 < inertia_s < np.inf:
+        step = (reduction.model, settings.rocof_window_s, settings.rocof_horizon_s)
+        if 0 < (literal_s := inertia_from_step(*step, remove_decay=False)) < np.inf:
+            inertia_s = inertia_from_step(*step, remove_decay=settings.remove_decay)
             found = (candidate.order, continuous, reduction, inertia_s, damping_from_gain(reduction.model))
-            return ArmaxWorking(settings, time_s, power, speed, tuple(candidates), *found)
+            return ArmaxWorking(settings, time_s, power, speed, tuple(candidates), *found, inertia_s != literal_s)
         candidates[index] = replace(candidate, dropped="it gives a negative H")
     if any(candidate.dropped == "it gives a negative H" for candidate in candidates):
         raise RefusalError("Frequency rises with this power, which gives a negative H; check the power's sign.")
@@ -180,30 +197,88 @@ def run_armax(signals: AreaSignals, onset: int | None, settings: ArmaxSettings) 
 
 def condition(signals: AreaSignals, onset: int | None, settings: ArmaxSettings) -> tuple[Array, Array]:
     """Filter, resample and cut. Return the times, and the rows of power and speed deviation."""
-    pair = np.vstack([signals.power, signals.pilot])
+    pair, added = np.vstack([signals.power, signals.pilot]), 0
     if onset is None:
         first, stop = max(0, pair.shape[1] - round(settings.ambient_s * signals.rate_hz)), pair.shape[1]
     else:
-        first = max(0, onset - round(settings.before_event_s * signals.rate_hz))
-        stop = onset + round(settings.after_event_s * signals.rate_hz) + 1
-        pair = pair - pair[:, first:onset].mean(axis=1, keepdims=True)
+        if onset < MIN_FRAMES_BEFORE_EVENT:
+            raise RefusalError(
+                "The record starts with the event, and the published method needs the level before it; "
+                "export a few seconds more, or use --method refined."
+            )
+        before = max(1, round(settings.before_event_s * signals.rate_hz))
+        pair = pair - pair[:, max(0, onset - before) : onset].mean(axis=1, keepdims=True)
+        if onset < before:  # the filter would mirror the event into the time before the record, which was at rest
+            added = before + round(2 * signals.rate_hz / settings.cutoff_hz) - onset
+            pair = np.pad(pair, ((0, 0), (added, 0)))
+        first, stop = added + onset - before, added + onset + round(settings.after_event_s * signals.rate_hz) + 1
     smooth = lowpass(pair, signals.rate_hz, settings.cutoff_hz, settings.filter_order)
     slow = resample(smooth[:, first:stop], signals.rate_hz, settings.rate_hz)
-    time_s = signals.time_of(first) + np.arange(slow.shape[1]) / settings.rate_hz
+    time_s = signals.time_of(first - added) + np.arange(slow.shape[1]) / settings.rate_hz
     return time_s, detrend(slow) if onset is None else slow
 
 
-def inertia_from_step(system: Any, window_s: float = 0.5, horizon_s: float = 1.0) -> float:
+def inertia_from_step(
+    system: Any, window_s: float = 0.5, horizon_s: float = 1.0, *, remove_decay: bool = True
+) -> float:
     """Return ``H = −1 / (2 RoCoF)`` for a continuous model from ΔPe to Δω, in per unit.
 
-    The RoCoF is the steepest slope of a straight line of ``window_s`` that slides over the first ``horizon_s`` of the
-    unit step response. H is negative if the speed rises with the load.
+    A straight line slides over the start of the unit step response, and its steepest slope is kept. That slope is a
+    mean, over a time in which the true one decays at the rate D/2H. The RoCoF is therefore the initial slope of the
+    first-order system that has the same windowed slope and the same DC gain.
+
+    With governors the DC gain is not 1/D. So if the response overshoots its final value, or no first-order system
+    matches it, the windowed slope is taken as it is. An integrator has no decay to take out.
+
+    Parameters
+    ----------
+    system : StateSpace or a python-control system
+        The continuous model.
+    window_s, horizon_s : float
+        The length of the line, and of the step response that it slides over.
+    remove_decay : bool
+        If False, the RoCoF is always the windowed slope itself.
+
+    Returns
+    -------
+    float
+        H in seconds; negative if the speed rises with the load.
+
+    Examples
+    --------
+    >>> import control
+    >>> machine = control.tf([-1], [2 * 300, 300])
+    >>> round(inertia_from_step(machine)), round(inertia_from_step(machine, remove_decay=False))
+    (300, 339)
     """
-    response = StateSpace.of(system).step_response(STEP_RESPONSE_S, round(horizon_s / STEP_RESPONSE_S) + 1)
+    model = StateSpace.of(system)
+    response = model.step_response(STEP_RESPONSE_S, round(horizon_s / STEP_RESPONSE_S) + 1)
     centred = np.linspace(-window_s / 2, window_s / 2, round(window_s / STEP_RESPONSE_S) + 1)
-    slopes = np.correlate(response, centred / (centred @ centred), "valid")
+    line = centred / (centred @ centred)
+    slopes = np.correlate(response, line, "valid")
     rocof = slopes[np.argmax(np.abs(slopes))]
+    if remove_decay and rocof < 0 and (damping := damping_from_gain(model)) and not _overshoots(model, damping):
+        rocof = _initial_slope(rocof, damping, line)
     return float(-1 / (2 * rocof)) if rocof else np.inf
+
+
+def _overshoots(model: StateSpace, damping: float) -> bool:
+    nadir = model.step_response(SETTLING_STEP_S, round(SETTLING_S / SETTLING_STEP_S)).min()
+    return bool(-nadir * damping > 1 + MAX_OVERSHOOT)
+
+
+def _initial_slope(windowed: float, damping: float, line: Array) -> float:
+    """That of the response ``−(1 − exp(−at)) / D`` to which ``line`` gives this slope, or else the slope itself."""
+    from scipy.optimize import brentq
+
+    time_s = STEP_RESPONSE_S * np.arange(line.size)
+
+    def excess(rate: float) -> float:
+        return float(line @ np.expm1(-rate * time_s) / damping - windowed)
+
+    # The line is steepest for a time constant near a third of its length. A faster response is over too soon to read.
+    fastest = 3 / time_s[-1]
+    return -brentq(excess, 0, fastest, xtol=1e-300) / damping if excess(fastest) < 0 else windowed
 
 
 def damping_from_gain(system: Any) -> float | None:

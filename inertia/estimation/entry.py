@@ -16,8 +16,8 @@ from inertia.recording import Channels, Recording
 
 METHODS = ("refined", "armax")
 ARMAX_CAVEAT = (
-    "The published method has no interval, counts governor droop as D, and reads H high: "
-    "by 15 to 30 % at a good bus, and up to double at a poor one."
+    "The published method has no interval, and counts governor droop as D. At a good bus its H is mostly within 12 %; "
+    "with governors, at a poor bus or with the slope's decay left in, it can be 40 % off or more."
 )
 
 
