@@ -17,6 +17,7 @@ SETTLED_HISTORY_S = 8.0  # a shorter history may be quiet by chance, so the bar 
 MIN_HISTORY_S = 0.45
 RISE_S = 2.0
 CONTRAST = 4.0  # ambient data stays under 3 times its own recent peak
+DRIFT_CONTRAST = 1.5  # of the history with its drift over that without; stationary data stays near 1 or under
 NUMERICAL_FLOOR = 1e-3  # of the record's largest change; a simulator's quiet is never exactly zero
 
 SEPARATION_S = 2.0  # a fault's clearing, a fast reclosure or a brake's removal comes sooner, and is the same event
@@ -150,8 +151,11 @@ def _against_history(row: _Scan, contrast: float, *, drifting: bool) -> Iterator
     seen_s = np.maximum(np.arange(1, change.size) - unseen, 1) * row.block / row.rate_hz
     bar = contrast * np.maximum(1, SETTLED_HISTORY_S / seen_s)
     shortest_s = max(RISE_S if drifting else MIN_HISTORY_S, 2 * row.block / row.rate_hz)
+    alarms = (after[1:] > bar * before[:-1]) & (seen_s >= shortest_s)
+    if drifting:  # where no drift fills the history, this is only a second chance for a false alarm
+        alarms &= (_peak_before(row.change, row.blocks(HISTORY_S)) > DRIFT_CONTRAST * before)[:-1]
     free_from = 0
-    for alarm in (np.flatnonzero((after[1:] > bar * before[:-1]) & (seen_s >= shortest_s)) + 1).tolist():
+    for alarm in (np.flatnonzero(alarms) + 1).tolist():
         if alarm < free_from:
             continue
         start = alarm
