@@ -43,6 +43,9 @@ class Area:
         Voltage magnitudes near the area's loads, which correct an estimate from ``ties``.
     loads, probe : tuple of str
         The powers of load feeders, and known injections: with ``ties``, the references against turbine noise.
+    units : tuple of str
+        In place of ``power``: the terminals of its generators, each measured by its own phasors. ``frequency`` may
+        then be empty.
     """
 
     name: str
@@ -57,6 +60,7 @@ class Area:
     voltage: tuple[str, ...] = ()
     loads: tuple[str, ...] = ()
     probe: tuple[str, ...] = ()
+    units: tuple[str, ...] = ()
 
 
 AREA_KEYS = (*(field.name for field in fields(Area) if field.name != "name"), "buses")
@@ -111,6 +115,7 @@ def _area(name: str, section: Section) -> Area:
         voltage=section.texts("voltage"),
         loads=section.texts("loads"),
         probe=section.texts("probe"),
+        units=section.texts("units"),
         loss_mw=section.number("loss_mw"),
         rocof_limit_hz_per_s=section.number("rocof_limit_hz_per_s"),
         inertia_warning_gws=section.number("inertia_warning_gws"),
@@ -118,10 +123,16 @@ def _area(name: str, section: Section) -> Area:
         least_damping_percent=section.number("least_damping_percent", below=100),
     )
     given = {key for key, value in section.content.items() if value != []}
-    if "frequency" not in given:
+    if not given & {"frequency", "units"}:
         section.complain("frequency", "is missing; list the area's frequency channels, the pilot first.")
-    if not given & {"power", "ties"}:
-        section.complain("power", "is missing; list the generators' powers, or the tie-line flows as ties.")
+    if not given & {"power", "ties", "units"}:
+        section.complain(
+            "power", "is missing; list the generators' powers, their terminals as units, or the tie-line flows as ties."
+        )
+    if {"power", "units"} <= given:
+        section.complain("units", "stands in for power; keep one of the two.")
+    for key in sorted(given & {"loads", "probe"} if not given & {"power", "units"} else ()):
+        section.complain(key, "is a reference for the generators' power; list power or units too.")
     if "rocof_limit_hz_per_s" in given and "loss_mw" not in given:
         section.complain("rocof_limit_hz_per_s", "needs loss_mw beside it: the loss whose RoCoF is held to the limit.")
     if area.inertia_warning_gws and area.inertia_alarm_gws and area.inertia_alarm_gws > area.inertia_warning_gws:

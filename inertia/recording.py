@@ -170,8 +170,7 @@ class Recording:
 
         With no pattern, return the one channel of ``quantity``; a measured channel outranks derived ones.
         """
-        patterns = [patterns] if isinstance(patterns, str) else list(patterns or ())
-        if not patterns:
+        if not (patterns := as_patterns(patterns)):
             return [self._only(quantity)]
         found: dict[str, None] = {}
         for pattern in patterns:
@@ -249,6 +248,11 @@ class Recording:
             f"<Recording {self.source}: {self.time_s.size / self.rate_hz:g} s at {self.rate_hz:g} frames/s, "
             f"{len(names)} channels ({shown}), {len(self.warnings)} warnings>"
         )
+
+
+def as_patterns(channels: Channels) -> tuple[str, ...]:
+    """One pattern, several or none, as a tuple."""
+    return (channels,) if isinstance(channels, str) else tuple(channels or ())
 
 
 def match_channels(pattern: str, channels: Sequence[Channel]) -> list[str]:

@@ -29,7 +29,10 @@ def track_files(
     frequency: Channels = None,
     power: Channels = None,
     *,
+    units: Channels = None,
     ties: Channels = None,
+    loads: Channels = None,
+    probe: Channels = None,
     areas: Area | Sequence[Area] = (),
     window_s: float = 600.0,
     step_s: float = 300.0,
@@ -62,7 +65,8 @@ def track_files(
     xarray.Dataset
         As from ``track``. Its attribute ``skipped_files`` has a line for each file that could not be used, and why.
     """
-    plan = TrackPlan.of(frequency, power, ties, areas, signal, window_s, step_s, method, None, modes)
+    channels = {"frequency": frequency, "power": power, "units": units, "ties": ties, "loads": loads, "probe": probe}
+    plan = TrackPlan.of(channels, areas, signal, window_s, step_s, method, None, modes)
     outputs = [os.fspath(checkpoint).removesuffix(".progress")] if checkpoint else []
     found = find_files([files] if isinstance(files, str | os.PathLike) else files, outputs)
     options = dict(reading or {})

@@ -7,16 +7,13 @@ import click
 
 from inertia.areas import Area
 from inertia.cli.options import (
+    area_channel_options,
     areas_option,
     command_line,
-    frequency_option,
     json_option,
-    load_option,
-    power_option,
-    probe_option,
+    method_option,
     reading_options,
     report_option,
-    tie_option,
 )
 from inertia.cli.output import print_json, print_warnings
 from inertia.errors import InputError, RefusalError
@@ -24,16 +21,13 @@ from inertia.errors import InputError, RefusalError
 
 @click.command("estimate")
 @click.argument("files", nargs=-1, required=True, metavar="FILE...")
-@frequency_option
-@power_option
-@tie_option
-@load_option
-@probe_option
+@area_channel_options
 @click.option("--loss-mw", type=float, help="In place of --power: the size of a trip, positive for lost generation.")
 @click.option("--voltage", multiple=True, metavar="CH", help="With --tie or --loss-mw: a voltage near the loads.")
 @areas_option
+@method_option
 @click.option(
-    "--method", type=click.Choice(["refined", "armax"]), default="refined", help="armax is the published one."
+    "--literal-slope", is_flag=True, help="Read the published method's slope as its paper words it, decay and all."
 )
 @click.option("--engine", type=click.Choice(["native", "sippy"]), default="native", help="What fits the ARMAX models.")
 @click.option("--rocof-loss-mw", type=float, help="Also give the RoCoF that losing this many MW would cause.")
@@ -46,15 +40,10 @@ from inertia.errors import InputError, RefusalError
 @json_option
 def command(
     files: tuple[str, ...],
-    frequency: tuple[str, ...],
-    power: tuple[str, ...],
-    ties: tuple[str, ...],
-    loads: tuple[str, ...],
-    probe: tuple[str, ...],
     loss_mw: float | None,
-    voltage: tuple[str, ...],
     areas: tuple[Area, ...],
     method: str,
+    literal_slope: bool,
     engine: str,
     rocof_loss_mw: float | None,
     rocof_limit: float | None,
@@ -64,43 +53,35 @@ def command(
     save: str | None,
     reading: dict[str, Any],
     as_json: bool,
+    **channels: Any,
 ) -> None:
     """Estimate an area's inertia and damping from FILE; several files are joined by time and by channel.
 
-    The first frequency is the pilot. An event or ambient data is used, whichever gives the surer answer.
+    With --unit each generator is measured by its own phasors, which is the surest way. With --power the first
+    frequency is the pilot, and an event or ambient data is used, whichever gives the surer answer.
     """
     from inertia.estimation.armax import ArmaxSettings
-    from inertia.estimation.entry import estimate_signals
-    from inertia.estimation.signals import area_signals, signals_of
+    from inertia.estimation.entry import estimate_signals, pick_signals
     from inertia.io import read
 
     if len(areas) > 1 and (plot or save):
         raise InputError("--plot and --save take one area; choose it with --area.")
     recording, answers = read(files, **reading), dict[str, dict[str, Any]]()
     results, rocofs = {}, {}
-    for area in areas or [Area("", frequency, power, ties, voltage=voltage)]:
+    for area in areas or [Area("", **channels)]:
         credible_mw = area.loss_mw if rocof_loss_mw is None else rocof_loss_mw
         limit = area.rocof_limit_hz_per_s if rocof_limit is None else rocof_limit
         if limit is not None and credible_mw is None:
             raise InputError("--rocof-limit needs the loss that it applies to; give --rocof-loss-mw.")
-        if areas and not loss_mw:
-            signals = signals_of(recording, area)
-        else:
-            metered, flows = ((), ()) if areas else (power, ties)
-            signals = area_signals(
-                recording,
-                area.frequency,
-                metered,
-                ties=flows,
-                loss_mw=loss_mw,
-                voltage=area.voltage,
-                loads=loads,
-                probe=probe,
-            )
+        if areas and loss_mw is not None:
+            area = replace(area, power=(), units=(), ties=(), loads=(), probe=())
+        signals = pick_signals(recording, area, loss_mw=loss_mw)
         if len(areas) > 1 and not as_json:
             click.secho(f"\n{area.name}" if answers else area.name, bold=True)
         try:
-            result = estimate_signals(signals, method=method, armax=ArmaxSettings(engine=engine))
+            result = estimate_signals(
+                signals, method=method, armax=ArmaxSettings(engine=engine, remove_decay=not literal_slope)
+            )
         except RefusalError as refusal:
             if len(areas) < 2:
                 raise

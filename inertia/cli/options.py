@@ -20,15 +20,19 @@ frequency_option = click.option(
 power_option = click.option(
     "--power", multiple=True, metavar="CH", help="A generator's power. Repeats; they are summed."
 )
-tie_option = click.option(
-    "--tie", "ties", multiple=True, metavar="CH", help="A tie-line flow, positive out of the area. Repeats."
+method_option = click.option(
+    "--method",
+    type=click.Choice(["refined", "armax", "units"]),
+    default="refined",
+    help="armax is the published one; --unit implies units.",
 )
-load_option = click.option(
-    "--load", "loads", multiple=True, metavar="CH", help="A load feeder's power, against turbine noise. Repeats."
-)
-probe_option = click.option(
-    "--probe", multiple=True, metavar="CH", help="A known injected power, against turbine noise. Repeats."
-)
+
+_AREA_CHANNELS = {
+    "units": ("--unit", "TERMINAL", "A generator or plant to measure by its own phasors; A+B is one. Repeats."),
+    "ties": ("--tie", "CH", "A tie-line flow, positive out of the area. Repeats."),
+    "loads": ("--load", "CH", "A load feeder's power, as a reference against turbine noise. Repeats."),
+    "probe": ("--probe", "CH", "A known injected power, as a reference against turbine noise. Repeats."),
+}
 
 _READING = {
     "start": click.option("--start", metavar="TIME", help="Seconds on the file's time axis, or an ISO time."),
@@ -59,6 +63,13 @@ def reading_options(command: Command) -> Command:
     return functools.reduce(lambda wrapped, option: option(wrapped), reversed(_READING.values()), gathered)
 
 
+def area_channel_options(command: Command) -> Command:
+    """Add the options that name one area's channels, each under the name of its field of an ``Area``."""
+    for key, (flag, metavar, text) in reversed(_AREA_CHANNELS.items()):
+        command = click.option(flag, key, multiple=True, metavar=metavar, help=text)(command)
+    return frequency_option(power_option(command))
+
+
 def areas_option(command: Command) -> Command:
     """Add ``--areas`` and ``--area``, and pass the command ``areas``: those chosen, or none without ``--areas``."""
 
@@ -68,8 +79,10 @@ def areas_option(command: Command) -> Command:
     def chosen(areas_file: str | None, area_name: str | None, **arguments: Any) -> None:
         areas: tuple[Area, ...] = ()
         if areas_file is not None:
-            if any(arguments.get(key) for key in ("frequency", "power", "ties")):
-                raise InputError("--areas names the channels; leave out --frequency, --power and --tie.")
+            if any(arguments.get(key) for key in ("frequency", "power", *_AREA_CHANNELS)):
+                raise InputError(
+                    "--areas names the channels; leave out --frequency, --power, --unit and the references."
+                )
             areas = read_areas(areas_file)
             areas = areas if area_name is None else (choose_area(areas, area_name),)
         elif area_name is not None:

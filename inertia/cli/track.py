@@ -10,14 +10,13 @@ import click
 
 from inertia.areas import Area
 from inertia.cli.options import (
+    area_channel_options,
     areas_option,
     command_line,
-    frequency_option,
     json_option,
-    power_option,
+    method_option,
     reading_options,
     report_option,
-    tie_option,
     workers_options,
 )
 from inertia.cli.output import print_json, print_table, print_warnings, progress_bar
@@ -28,15 +27,13 @@ MOST_WARNINGS = 5  # on the terminal; the rows hold them all
 
 @click.command("track")
 @click.argument("files", nargs=-1, required=True)
-@frequency_option
-@power_option
-@tie_option
+@area_channel_options
 @areas_option
 @click.option("--signal", multiple=True, metavar="CH", help="A channel to find modes in. By itself: track modes alone.")
 @click.option("--modes/--no-modes", default=True, help="Follow the modes too, as by default, or skip them.")
 @click.option("--window", "window_s", type=float, default=600.0, metavar="S", help="Each window's length, in seconds.")
 @click.option("--step", "step_s", type=float, default=300.0, metavar="S", help="Seconds from one window to the next.")
-@click.option("--method", type=click.Choice(["refined", "armax"]), default="refined", help="As for estimate.")
+@method_option
 @click.option("--out", metavar="FILE", help="Write every window to a .csv, .csv.gz, .parquet, .xlsx or .nc file.")
 @click.option("--plot", metavar="PICTURE", help="Draw the track to a .png, .svg or .pdf file.")
 @report_option

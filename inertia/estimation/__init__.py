@@ -6,6 +6,7 @@ from inertia.estimation.refined import RefinedWorking
 from inertia.estimation.result import Estimate
 from inertia.estimation.rocof import Rocof
 from inertia.estimation.signals import AreaSignals, area_signals
+from inertia.estimation.units import UnitDiagnostics, UnitEstimate
 
 __all__ = [
     "AreaSignals",
@@ -14,6 +15,8 @@ __all__ = [
     "Estimate",
     "RefinedWorking",
     "Rocof",
+    "UnitDiagnostics",
+    "UnitEstimate",
     "area_signals",
     "damping_from_gain",
     "estimate",

@@ -8,6 +8,7 @@ from inertia.estimation import storage
 from inertia.estimation.armax import ArmaxWorking
 from inertia.estimation.refined import RefinedWorking
 from inertia.estimation.rocof import Rocof, rocof_after
+from inertia.estimation.units import UnitEstimate
 from inertia.modal.mode import ForcedOscillation, Mode
 
 
@@ -34,6 +35,8 @@ class Estimate:
         Each step of the published pipeline, if it gave an answer.
     refined : RefinedWorking or None
         The evidence of the refined method.
+    units : tuple of UnitEstimate
+        Each generator or plant, if they were measured one by one. H is then the sum over those on line.
     """
 
     method: str
@@ -54,6 +57,7 @@ class Estimate:
     mode_channels: tuple[str, ...] = ()
     armax: ArmaxWorking | None = None
     refined: RefinedWorking | None = None
+    units: tuple[UnitEstimate, ...] = ()
 
     @property
     def kinetic_energy_mws(self) -> float:
@@ -96,6 +100,7 @@ class Estimate:
             "forced": [forced.summary(self.mode_channels) for forced in self.forced],
             "armax": self.armax and self.armax.summary(),
             "refined": self.refined and self.refined.summary(),
+            "units": [unit.summary() for unit in self.units],
         }
 
     def plot(self) -> Any:
@@ -103,6 +108,8 @@ class Estimate:
         from inertia.plots.armax import plot_armax
         from inertia.plots.refined import plot_refined
 
+        if self.units:
+            return self._plot_units()
         if (fit := self.refined) and (interval := self.inertia_interval_s):
             return plot_refined(
                 title=self.headline(),
@@ -135,6 +142,24 @@ class Estimate:
             kept=working.reduction.model.order,
         )
 
+    def _plot_units(self) -> Any:
+        from inertia.plots.units import UnitBar, UnitFit, plot_units
+
+        bars, fits = [], []
+        for unit in self.units:
+            bar = UnitBar(
+                unit.name,
+                unit.kinetic_energy_mws,
+                unit.kinetic_energy_interval_mws,
+                unit.online is not False,
+                unit.remark,
+            )
+            bars.append(bar)
+            if fit := unit.diagnostics:
+                spectrum = fit.frequency_hz, fit.apparent_mws, fit.model_mws
+                fits.append(UnitFit(bar, fit.time_s, fit.speed, fit.simulated, *spectrum))
+        return plot_units(self.headline(), bars, fits, self.nominal_hz)
+
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the result, models included, as versioned JSON."""
         storage.save(self, "estimate", path)
@@ -157,6 +182,7 @@ class Estimate:
         source = "ambient data" if self.event_s is None else f"the event at {self.event_s:.2f} s"
         lines = [
             self.headline(),
+            *(f"  {unit!r}" for unit in self.units),
             "D = " + ("unknown" if self.damping_pu is None else f"{self.damping_pu:.4g} pu"),
             "frequency response = " + ("unknown" if response is None else f"{response:.0f} MW/Hz"),
             f"by {self.method} from {source}, fit {self.fit_percent:.1f} %",

@@ -19,7 +19,7 @@ class Rocof:
     largest_loss_mw : float or None
         The loss that would just reach the limit.
 
-    Both take the low end of H's interval, where there is one.
+    Both take the low end of H's interval, where there is one. With no inertia the RoCoF is infinite.
     """
 
     loss_mw: float
@@ -54,11 +54,12 @@ def rocof_after(
     if not all(0 < value < math.inf for value in (loss_mw, 1 if limit_hz_per_s is None else limit_hz_per_s)):
         raise InputError("The loss and the RoCoF limit must be positive numbers.")
     push = nominal_hz * loss_mw / 2
-    worst = push / (interval_mws[0] if interval_mws else energy_mws)
+    low, high = interval_mws or (energy_mws, energy_mws)
+    worst, likely, least = (push / each if each else math.inf for each in (low, energy_mws, high))
     return Rocof(
         loss_mw=loss_mw,
-        rocof_hz_per_s=push / energy_mws,
-        rocof_interval_hz_per_s=(push / interval_mws[1], worst) if interval_mws else None,
+        rocof_hz_per_s=likely,
+        rocof_interval_hz_per_s=(least, worst) if interval_mws else None,
         limit_hz_per_s=limit_hz_per_s,
         margin_hz_per_s=None if limit_hz_per_s is None else limit_hz_per_s - worst,
         largest_loss_mw=None if limit_hz_per_s is None else loss_mw * limit_hz_per_s / worst,

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import Any
@@ -14,8 +14,9 @@ import xarray as xr
 
 from inertia.areas import Area
 from inertia.errors import InputError
+from inertia.estimation.entry import pick_signals
 from inertia.estimation.mode_tracks import mode_dataset
-from inertia.estimation.signals import signals_of
+from inertia.estimation.unit_tracks import unit_dataset
 from inertia.estimation.windows import (
     MODE_NUMBERS,
     MODE_OBJECTS,
@@ -29,7 +30,7 @@ from inertia.estimation.windows import (
 from inertia.modal.ambient import BAND_HZ
 from inertia.modal.analysis import analyse
 from inertia.modal.signals import modal_signals
-from inertia.recording import Channels, Recording
+from inertia.recording import Channels, Recording, as_patterns
 
 LEAST_WINDOW_S = 2.0
 LEAST_STEP_S = 1.0
@@ -37,6 +38,7 @@ WARNING_SEPARATOR = " | "
 INTERVALS = {
     "inertia_interval_s": ("inertia_low_s", "inertia_high_s"),
     "rocof_interval_hz_per_s": ("rocof_low_hz_per_s", "rocof_high_hz_per_s"),
+    "unit_kinetic_energy_interval_mws": ("unit_kinetic_energy_low_mws", "unit_kinetic_energy_high_mws"),
     "mode_damping_interval_percent": ("mode_damping_low_percent", "mode_damping_high_percent"),
 }
 UNITS = NUMBERS | ROCOF_NUMBERS | {"inertia_interval_s": "s", "rocof_interval_hz_per_s": "Hz/s", "base_mva": "MVA"}
@@ -50,7 +52,10 @@ def track(
     frequency: Channels = None,
     power: Channels = None,
     *,
+    units: Channels = None,
     ties: Channels = None,
+    loads: Channels = None,
+    probe: Channels = None,
     areas: Area | Sequence[Area] = (),
     window_s: float = 600.0,
     step_s: float = 300.0,
@@ -66,7 +71,7 @@ def track(
     ----------
     recording : Recording or several
         Each is tracked by itself. From a generator, only one at a time need be in memory.
-    frequency, power, ties : str or several
+    frequency, power, units, ties, loads, probe : str or several
         One area's channels, as for :func:`inertia.estimate`.
     areas : Area or several
         In place of the channels, from :func:`inertia.read_areas`.
@@ -84,9 +89,11 @@ def track(
     xarray.Dataset
         Over ``area`` and ``time``, with variables named as the keys of :meth:`Estimate.summary`. ``time`` is each
         window's end: a date if the recordings hold dates, else seconds. A refused window has NaN for its figures,
-        and its reason in ``refusal``. The variables of the modes that were followed are over ``mode`` too.
+        and its reason in ``refusal``. The variables of the modes that were followed are over ``mode`` too,
+        and those of the units over ``unit``.
     """
-    plan = TrackPlan.of(frequency, power, ties, areas, signal, window_s, step_s, method, base_mva, modes)
+    channels = {"frequency": frequency, "power": power, "units": units, "ties": ties, "loads": loads, "probe": probe}
+    plan = TrackPlan.of(channels, areas, signal, window_s, step_s, method, base_mva, modes)
     stretches = []
     for done, each in enumerate([recording] if isinstance(recording, Recording) else recording):
         windows, rows = plan_windows(each.time_s.size, each.rate_hz, window_s, step_s), []
@@ -125,9 +132,7 @@ class TrackPlan:
     @classmethod
     def of(
         cls,
-        frequency: Channels,
-        power: Channels,
-        ties: Channels,
+        channels: Mapping[str, Channels],
         areas: Area | Sequence[Area],
         signal: Channels,
         window_s: float,
@@ -136,33 +141,43 @@ class TrackPlan:
         base_mva: float | None,
         modes: bool,
     ) -> TrackPlan:
-        """Check the arguments of :func:`track`."""
+        """Check the arguments of :func:`track`. ``channels`` holds those that are fields of an area."""
+        named: dict[str, Any] = {key: as_patterns(patterns) for key, patterns in channels.items()}
         for name, value, least in (("--window", window_s, LEAST_WINDOW_S), ("--step", step_s, LEAST_STEP_S)):
             if not least <= value < math.inf:
                 raise InputError(f"{name} must be at least {least:g} seconds, not {value:g}.")
         areas = [areas] if isinstance(areas, Area) else list(areas)
-        if areas and (frequency or power or ties):
-            raise InputError("The areas name the channels; leave out frequency, power and ties.")
+        if areas and any(named.values()):
+            raise InputError(f"The areas name the channels; leave out {', '.join(key for key in named if named[key])}.")
         if len({area.name for area in areas}) < len(areas):
             raise InputError("Two areas have the same name; rename one.")
-        if power and ties:
-            raise InputError("Give just one of --power and --tie.")
         if signal and not modes:
             raise InputError("--signal names the channels to find modes in; leave out either it or --no-modes.")
         if signal and len(areas) > 1:
             raise InputError("--signal serves one area; choose it with --area.")
-        alone = bool(signal) and not (areas or frequency or power or ties)
-        areas = areas or [Area("area", _names(frequency), _names(power), _names(ties))]
-        return cls(tuple(areas), _names(signal), alone, window_s, step_s, method, base_mva, modes)
+        alone = bool(signal) and not (areas or any(named.values()))
+        areas = areas or [Area("area", **named)]
+        if method == "refined" and all(area.units for area in areas):
+            method = "units"
+        return cls(tuple(areas), as_patterns(signal), alone, window_s, step_s, method, base_mva, modes)
 
     def channels(self) -> tuple[str, ...]:
         """The patterns of the channels that are needed; none if some are left to be found, so that all are."""
         if self.alone:
             return self.signal
-        if not all(area.frequency and (area.power or area.ties) for area in self.areas):
+        if not all(area.frequency and (area.power or area.ties) and not area.units for area in self.areas):
             return ()
         named = (
-            name for area in self.areas for name in (*area.frequency, *(area.power or (*area.ties, *area.voltage)))
+            name
+            for area in self.areas
+            for name in (
+                *area.frequency,
+                *area.power,
+                *area.ties,
+                *area.loads,
+                *area.probe,
+                *area.voltage * (not area.power),
+            )
         )
         return tuple(dict.fromkeys((*named, *self.signal)))
 
@@ -170,7 +185,7 @@ class TrackPlan:
         self, recording: Recording, windows: Sequence[slice], last: slice | None
     ) -> Iterator[list[dict[str, Any]]]:
         """Yield the areas' rows for each window. ``last`` is the one after which the record ends."""
-        signals = [] if self.alone else [signals_of(recording, area, self.base_mva) for area in self.areas]
+        signals = [] if self.alone else [pick_signals(recording, area, self.base_mva) for area in self.areas]
         for window in windows:
             cuts = (cut_window(whole, window, last=window == last or self.step_s > self.window_s) for whole in signals)
             found = [
@@ -193,6 +208,7 @@ class TrackPlan:
         tracked, rows = tracked.isel(time=order), [row for each in stretches for row in each.rows]
         if self.modes:
             tracked = tracked.assign(mode_dataset([rows[at] for at in order]).data_vars)
+        tracked = tracked.assign(unit_dataset([rows[at] for at in order]).data_vars)
         attributes = ({} if self.alone else {"method": self.method}) | {
             "window_s": self.window_s,
             "step_s": self.step_s,
@@ -211,14 +227,10 @@ def _signal_row(
     return row | modal | {"warnings": tuple(dict.fromkeys((*row["warnings"], *(found.warnings if found else ()))))}
 
 
-def _names(channels: Channels) -> tuple[str, ...]:
-    return (channels,) if isinstance(channels, str) else tuple(channels or ())
-
-
 def _dataset(stretch: Stretch, areas: Sequence[Area]) -> xr.Dataset:
     rows = stretch.rows
     variables: dict[str, Any] = {}
-    for key in dict.fromkeys(key for row in rows[0] for key in row if key not in MODE_OBJECTS):
+    for key in dict.fromkeys(key for row in rows[0] for key in row if key not in (*MODE_OBJECTS, "units")):
         blank = (math.nan, math.nan) if key in INTERVALS else math.nan
         cells = [[row.get(key, blank) for row in of_area] for of_area in zip(*rows, strict=True)]
         if key == "warnings":
@@ -249,14 +261,19 @@ def _dates(seconds: Any, origin: datetime) -> Any:
 
 
 def track_table(tracked: xr.Dataset) -> pd.DataFrame:
-    """Lay the result of :func:`track` out with a row for each window and area, and a column for each bound and mode."""
+    """Lay the result of :func:`track` out: a row for each window and area, a column for each bound, mode and unit."""
     count = tracked.sizes["area"]
     columns = {
         "time": np.repeat(tracked["time"].values, count),
         "area": np.tile(tracked["area"].values, tracked.sizes["time"]),
     }
-    of_modes = [key for key, variable in tracked.data_vars.items() if "mode" in variable.dims]
-    columns |= _columns(tracked.drop_vars(of_modes))
+    of_modes, of_units = (
+        [key for key, variable in tracked.data_vars.items() if over in variable.dims] for over in ("mode", "unit")
+    )
+    columns |= _columns(tracked.drop_vars(of_modes + of_units))
+    for name in tracked["unit"].values if of_units else ():
+        of_unit = _columns(tracked[of_units].sel(unit=name))
+        columns |= {f"unit:{name}:{key.removeprefix('unit_')}": values for key, values in of_unit.items()}
     for number in tracked["mode"].values if of_modes else ():
         of_mode = _columns(tracked[of_modes].sel(mode=number))
         columns |= {key.replace("mode", f"mode{number}", 1): values for key, values in of_mode.items()}

@@ -95,6 +95,7 @@ def window_row(window: AreaSignals, area: Area, method: str = "refined", *, mode
         rocof = result.rocof(area.loss_mw, area.rocof_limit_hz_per_s)
         found |= {key: getattr(rocof, key) for key in (*ROCOF_NUMBERS, "rocof_interval_hz_per_s")}
     known = {key: value for key, value in found.items() if value is not None}
+    known |= {"units": [unit.summary() for unit in result.units]} if result.units else {}
     return row | known | {"refusal": "", "warnings": (*result.warnings, *cautions)}
 
 

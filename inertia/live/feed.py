@@ -8,6 +8,7 @@ import numpy as np
 
 from inertia.io.c37118 import Configuration, Frames
 from inertia.io.c37118.channels import Picker, StreamChannel, bad_stations, stream_channels
+from inertia.io.names import interpret
 from inertia.live.buffer import Ring
 from inertia.live.client import Client, Source
 from inertia.recording import Channel, match_channels
@@ -17,7 +18,8 @@ GOOD_SHARE = 0.95
 
 
 class Feed:
-    """Keeps the last ``seconds`` of the channels that ``patterns`` name, and calls ``on_change`` when those change.
+    """Keeps the last ``seconds`` of the channels that ``patterns`` and ``units`` name, and calls ``on_change`` when
+    those change.
 
     Attributes
     ----------
@@ -25,7 +27,15 @@ class Feed:
         When, by ``time.monotonic``, the last new frame came.
     """
 
-    def __init__(self, source: Source, patterns: Sequence[str], seconds: float, on_change: Callable[[], None]) -> None:
+    def __init__(
+        self,
+        source: Source,
+        patterns: Sequence[str],
+        seconds: float,
+        on_change: Callable[[], None],
+        units: Sequence[str] = (),
+    ) -> None:
+        self._units = units
         self.source, self._patterns, self._seconds, self._on_change = source, patterns, seconds, on_change
         self.client = Client(source, self._configure, self._take)
         self.configuration: Configuration | None = None
@@ -52,6 +62,23 @@ class Feed:
         )
         return next((found for spell in spellings if (found := self._matching(pattern, spell))), [])
 
+    def terminals(self, pattern: str) -> dict[str, dict[str, StreamChannel]]:
+        """The terminals that a pattern names, each with the channels that a unit needs, by their kind.
+
+        A terminal is a power's name without its ``:P``, or what a replayed file's analogs name as theirs.
+        """
+        found: dict[str, dict[str, StreamChannel]] = {}
+        phasors = {(each.field, each.index): each for each in self._offered}
+        for each in self._offered:
+            if each.pairs:
+                terminal, _, kind = each.name.rpartition(":")
+                voltage = {"VM": phasors["magnitudes", each.pairs[0][0]], "VA": phasors["angles_rad", each.pairs[0][0]]}
+                found.setdefault(terminal, voltage)[kind] = each
+            elif each.field == "analogs" and (terminal := interpret(name := self._analog_name(each)).terminal):
+                found.setdefault(terminal, {})[name.removeprefix(terminal).lstrip(":")] = each
+        names = match_channels(pattern.removeprefix(f"{self.source.name}/"), [Channel(name) for name in found])
+        return {name: found[name] for name in names}
+
     def _analog_name(self, channel: StreamChannel) -> str:
         assert self.configuration is not None
         return [each.name for station in self.configuration.stations for each in station.analogs][channel.index]
@@ -70,7 +97,11 @@ class Feed:
 
     def _configure(self, configuration: Configuration) -> None:
         self.configuration, self._offered = configuration, stream_channels(configuration)
-        self.channels = list(dict.fromkeys(each for pattern in self._patterns for each in self.find(pattern)))
+        parts = dict.fromkeys(part.strip() for pattern in self._units for part in (pattern, *pattern.split("+")))
+        of_units = (each for part in parts for kinds in self.terminals(part).values() for each in kinds.values())
+        self.channels = list(
+            dict.fromkeys([*(each for pattern in self._patterns for each in self.find(pattern)), *of_units])
+        )
         self._picker = Picker(self.channels)
         ring = Ring([each.name for each in self.channels], configuration.rate_hz, self._seconds)
         if self.ring:

@@ -63,7 +63,8 @@ class Monitor:
         self.alarms = Alarms(self._announce, time.time)
         patterns = [pattern for area in settings.areas for role in ROLES for pattern in getattr(area, role)]
         seconds = settings.window_s + LEAD_S + 2 * (settings.update_s + LONGEST_WAIT_S) + 30
-        self.feeds = [Feed(source, patterns, seconds, self._retap) for source in settings.sources]
+        units = [pattern for area in settings.areas for pattern in area.units]
+        self.feeds = [Feed(source, patterns, seconds, self._retap, units) for source in settings.sources]
         self._watches = [_Watch(area) for area in settings.areas]
         self._workers = max(1, min(len(settings.areas), cores(), 8))
         self._pool, self._writer = self._new_pool(), ThreadPoolExecutor(1, "history")
@@ -215,7 +216,8 @@ class Monitor:
         if watch.tap is None:
             return watch.trouble if running_s > settings.stale_s else ""
         area, places = watch.tap.area, watch.tap.places
-        for feed in dict.fromkeys([watch.tap.pilot[0], *(places[name][0] for name in area.power or area.ties)]):
+        needed = watch.tap.terminals or area.power or area.ties
+        for feed in dict.fromkeys([watch.tap.pilot[0], *(places[name][0] for name in needed)]):
             if min(feed.silent_s(), running_s) > settings.stale_s:
                 return f'No data from source "{feed.source.name}": {feed.status(settings.stale_s)["error"]}.'
         if watch.updated_at and time.monotonic() - watch.updated_at > 2 * settings.update_s + settings.stale_s:

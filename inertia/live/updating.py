@@ -18,7 +18,8 @@ from inertia.areas import Area
 from inertia.conditioning.events import HOLD_OFF_S, find_events
 from inertia.conditioning.gaps import longest_stretch
 from inertia.errors import InertiaError
-from inertia.estimation.signals import AreaSignals, signals_of
+from inertia.estimation.entry import pick_signals
+from inertia.estimation.signals import AreaSignals
 from inertia.estimation.windows import cut_window, window_row
 from inertia.io import write
 from inertia.io.assembly import assemble
@@ -91,7 +92,7 @@ def update_area(job: Job) -> Outcome:
     base_mva = job.options.base_mva
     try:
         recording = assemble(job.table, job.options, "the stream")
-        signals = signals_of(recording, job.area)
+        signals = pick_signals(recording, job.area)
     except InertiaError as error:
         return refused(job.area.name, job.end_s, base_mva, str(error))
     assert recording.origin is not None
@@ -111,7 +112,7 @@ def update_area(job: Job) -> Outcome:
 def _plain(value: Any) -> Any:
     if isinstance(value, tuple):
         return None if math.isnan(value[0]) else [float(bound) for bound in value]
-    return None if math.isnan(value) else float(value)
+    return float(value) if math.isfinite(value) else None
 
 
 def _capture(

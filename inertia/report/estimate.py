@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import asdict
 
-from inertia.estimation import Estimate, Rocof
+from inertia.estimation import Estimate, Rocof, UnitEstimate
 from inertia.report.modes import add_modes
 from inertia.report.page import Page, number, span
 
@@ -44,14 +44,28 @@ def estimate_page(results: Mapping[str, Estimate], rocofs: Mapping[str, Rocof] |
     return page
 
 
+def _unit_row(unit: UnitEstimate) -> tuple[str, ...]:
+    energy = number(unit.kinetic_energy_mws, ".0f"), span(unit.kinetic_energy_interval_mws, ".0f")
+    fit = number(unit.diagnostics.fit_percent if unit.diagnostics else None, ".0f")
+    return unit.name, number(unit.output_mw, ".0f"), *energy, fit, unit.remark
+
+
 def _add_evidence(page: Page, name: str, result: Estimate) -> None:
     of, prefix = f" for {name}" * bool(name), f"{name}: " * bool(name)
     source = "ambient data" if result.event_s is None else f"the event at {result.event_s:.2f} s"
     text = f"From {source}, over {span(result.window_s)} s, by the {result.method} method. "
-    text += f"Its model reproduces {result.fit_percent:.0f} % of the frequency."
+    if result.units:
+        text += (
+            "A unit's turbine noise moves its rotor too, so a model that misses part of the speed may still be right."
+        )
+    else:
+        text += f"Its model reproduces {result.fit_percent:.0f} % of the frequency."
     if result.refined and result.armax:
-        text += f" The published method, which reads high, gives H = {result.armax.inertia_s:.4g} s."
+        text += f" The published method gives H = {result.armax.inertia_s:.4g} s."
     page.heading(f"Evidence{of}", text)
+    if result.units:
+        header = ("unit", "output, MW", "kinetic energy, MW·s", "95 % interval", "fit, %", "")
+        page.table(header, map(_unit_row, result.units))
     page.figure(result.plot(), "The signals, the fit, and what decides H")
     if result.refined and len(result.frequency_channels) > 1:
         weights = zip(result.frequency_channels, result.refined.pmu_weights, strict=True)

@@ -1,7 +1,8 @@
 """A stream's channels by name: what captures, the monitor and ``inertia info`` all call them.
 
 ``STATION:STAT``, ``STATION:FREQ`` and ``STATION:DFREQ``; ``STATION:PHASOR:VM`` and ``:VA`` (``:IM`` and ``:IA`` for a
-current); ``STATION:ANALOG``. Power is ``STATION:P``, or ``STATION:CURRENT:P`` where a station has several currents.
+current); ``STATION:ANALOG``. Power is ``STATION:P``, or ``STATION:CURRENT:P`` where a station has several currents,
+and reactive power likewise ends in ``:Q``.
 The standard's voltages are line to neutral, so it is 3·Re(V·I*) of the positive sequence, or the sum of three phases.
 """
 
@@ -35,6 +36,7 @@ class StreamChannel:
     field: str = ""
     index: int = 0
     pairs: tuple[tuple[int, int], ...] = ()
+    phase: str = ""
 
 
 def stream_channels(configuration: Configuration) -> list[StreamChannel]:
@@ -49,9 +51,11 @@ def stream_channels(configuration: Configuration) -> list[StreamChannel]:
         ]
         for index, phasor in enumerate(station.phasors, phasors_before):
             letter, quantity, unit = ("I", "current", "A") if phasor.is_current else ("V", "voltage", "V")
-            name = f"{label}:{phasor.name}:{letter}"
-            channels.append(StreamChannel(f"{name}M", quantity, unit, number, "magnitudes", index))
-            channels.append(StreamChannel(f"{name}A", f"{quantity}_angle", "rad", number, "angles_rad", index))
+            name, phase = f"{label}:{phasor.name}:{letter}", _component(phasor)
+            channels.append(StreamChannel(f"{name}M", quantity, unit, number, "magnitudes", index, phase=phase))
+            channels.append(
+                StreamChannel(f"{name}A", f"{quantity}_angle", "rad", number, "angles_rad", index, phase=phase)
+            )
         feeders = _feeders(station.phasors)
         for feeder, pairs in feeders:
             name = f"{label}:P" if len(feeders) == 1 else f"{label}:{feeder}:P"
@@ -64,6 +68,12 @@ def stream_channels(configuration: Configuration) -> list[StreamChannel]:
             )
         phasors_before += len(station.phasors)
         analogs_before += len(station.analogs)
+    # These come last, so that the other channels keep their column numbers.
+    channels += [
+        replace(each, name=f"{each.name[:-1]}Q", quantity="reactive_power", unit="Mvar")
+        for each in channels
+        if each.pairs
+    ]
     names = unique_names([channel.name for channel in channels])
     return [replace(channel, name=name) for channel, name in zip(channels, names, strict=True)]
 
@@ -109,6 +119,7 @@ class Picker:
         # A positive-sequence pair counts three times, so that every power is a sum of three.
         powers = [(at, (each.pairs * 3)[:3]) for at, each in enumerate(channels) if each.pairs]
         self._powers, self._pairs = [at for at, _ in powers], np.array([pairs for _, pairs in powers], int)
+        self._turns = np.pi / 2 * np.array([[channels[at].quantity == "reactive_power"] for at in self._powers])
 
     def pick(self, frames: Frames) -> tuple[Array, Array]:
         """Return a row a frame of the channels' values, and the mask of those from a station that is bad."""
@@ -118,7 +129,7 @@ class Picker:
         if self._powers:
             voltage, current = self._pairs[..., 0], self._pairs[..., 1]
             with np.errstate(all="ignore"):
-                along = np.cos(frames.angles_rad[:, voltage] - frames.angles_rad[:, current])
+                along = np.cos(frames.angles_rad[:, voltage] - frames.angles_rad[:, current] - self._turns)
                 values[:, self._powers] = 1e-6 * np.sum(
                     frames.magnitudes[:, voltage] * frames.magnitudes[:, current] * along, axis=2
                 )

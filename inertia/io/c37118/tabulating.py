@@ -101,15 +101,16 @@ def _pick(channels: Sequence[StreamChannel], frames: Frames, options: ReadOption
             values[:, at] = frames.status[:, channel.index]
             continue
         bad[:, at] |= frames.clock_quality == CLOCK_FAILED
-        if channel.pairs:  # --power-unit is meant for analogs, and will be applied to every power
-            values[:, at] /= megawatts_per(options.power_unit or "MW", options.base_mva)
+        if channel.pairs:
+            if channel.quantity == "power":  # --power-unit is meant for analogs, and will be applied to every power
+                values[:, at] /= megawatts_per(options.power_unit or "MW", options.base_mva)
             values[:, at] /= np.sqrt(3) if options.voltage_kind == "line" else 1
     return values, bad
 
 
 def _column(channel: StreamChannel, number: int, size: int) -> Column:
     # A terminal of its own keeps a status word from marking other stations whose names start alike.
-    alone = channel.field in ("status", "analogs", "")
+    alone = channel.field in ("status", "analogs")
     terminal = channel.name if alone else channel.name.rpartition(":")[0]
     values, bad = np.full(size, np.nan), np.zeros(size, bool)
-    return Column(channel.name, values, number, channel.quantity, channel.unit, terminal, bad=bad)
+    return Column(channel.name, values, number, channel.quantity, channel.unit, terminal, channel.phase, bad)

@@ -1,0 +1,186 @@
+"""Instrumental variables: the conditions that a unit's equation must meet, and how far each can be trusted.
+
+The error of the true equation is the turbine's noise. That noise also moves the unit's own power, so least squares
+would read the inertia low, often by 90 %. The fit asks instead that the error be uncorrelated, band by band, with
+signals that the turbine does not move: references, the seconds after an event, and the grid's own voltage.
+
+The grid's voltage is the terminal's less the drop over the network's impedance, which is known only roughly. What the
+turbine leaks into it can pass only through the unit's power, and the correlation of the error with that power is
+measured. So the leak's likely size is known, and joins the conditions' covariance. A band in which the turbine
+dominates loses its weight that way, and the interval allows for the bias that is left.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg
+
+from inertia.arrays import Array
+from inertia.estimation.units.spectra import Spectra
+from inertia.estimation.units.terminals import ACTIVE
+
+# The angle that the network gives for the unit's power is (x − h / Ω²) ω₀ / M. Here x is X·M/ω₀: 0.3 pu of transformer
+# and grid on H = 4 s give 0.006 s². And h is the unit's inertia over the rest of the grid's. Each figure has a mean,
+# a standard deviation over all bands together, and one from band to band, where other machines resonate.
+NETWORK_S2, NETWORK_SD_S2, NETWORK_ROUGHNESS_S2 = 0.006, 0.004, 0.003
+NEIGHBOUR_S2 = 0.002  # the other units lie behind the part of that reactance which they share
+GRID_FRACTION, GRID_FRACTION_SD, GRID_FRACTION_ROUGHNESS = 0.05, 0.15, 0.1
+VOLTAGE_NOISE = 2.5e-5  # of a PMU's angle in rad and of its relative size, a frame
+MODEL_FLOOR = 1e-3  # no bin's equation is trusted to better than this fraction of the power in it
+NOISE_SMOOTHING = 0.3
+
+
+@dataclass(frozen=True, eq=False)
+class Moments:
+    """A segment's conditions, as functions of the equation's coefficients at the interpolation's nodes.
+
+    Attributes
+    ----------
+    noise : array
+        The spectrum of the equation's error, by whose root each bin was divided.
+    transients, instruments : array
+        Rows over the bins' real and imaginary parts. The first are orthonormal, and are taken out of everything.
+        The second give conditions of unit variance.
+    conditions : array
+        The matrix from :meth:`unknowns` to those conditions.
+    spill : array
+        The quadratic form, 1 where the weights were set, of the noise that the instruments pick up by chance.
+    degrees : float
+        How many conditions' worth of noise that is. A leak makes it fewer than there are conditions.
+    """
+
+    spectra: Spectra
+    noise: Array
+    transients: Array
+    instruments: Array
+    conditions: Array
+    spill: Array
+    degrees: float
+
+    def unknowns(self, coefficients: Array) -> Array:
+        """Coefficients of the four signals at the nodes, as the real vectors that ``conditions`` takes."""
+        return _unknowns(coefficients, self.spectra)
+
+    def whitened(self, spectrum: Array) -> Array:
+        """A spectrum of power, over the noise and without the transients."""
+        return _without((spectrum / np.sqrt(self.noise)).view(float), self.transients).view(complex)
+
+    def explained(self, whitened: Array) -> Array:
+        """The part of a whitened spectrum that follows the instruments."""
+        return (self.instruments @ whitened.view(float) @ self.instruments).view(complex)
+
+
+def noise_spectrum(spectra: Spectra, error: Array, earlier: Array | None) -> Array:
+    """Smooth the spectrum of an equation's error, without its transients, about the shape of an earlier one."""
+    frequency_hz, smooth = spectra.frequency_hz, spectra.smoother(NOISE_SMOOTHING)
+    # At first: a turbine's noise falls with frequency, and a PMU's rises, as the angle is differentiated twice.
+    noise = frequency_hz**-2 + 0.1 * (1 + (frequency_hz / 1.5) ** 4) if earlier is None else earlier
+    for _ in range(2 if earlier is None else 1):
+        root = np.sqrt(noise)
+        transients = _orthonormal((spectra.transients / root).view(float))
+        left = _without((error / root).view(float), transients).view(complex) * root
+        absorbed = _leverage(transients) + min(0.3, 4 / frequency_hz.size)  # by the transients, and by the fit
+        shape = np.exp(spectra.smoother(0.4, 6)(np.log(noise)))
+        noise = shape * smooth.power(left / np.sqrt(shape)) / smooth(1 - absorbed.clip(0, 0.9))
+    return noise + MODEL_FLOOR**2 * smooth.power(spectra.phasors[ACTIVE])
+
+
+def weigh(spectra: Spectra, coefficients: Array, inertia_mws: float, sign: int, earlier: Moments | None) -> Moments:
+    """Set up the conditions about one equation, given on the bins, of a unit whose M is about ``inertia_mws``."""
+    error = np.sum(coefficients * spectra.phasors, axis=0)
+    noise = noise_spectrum(spectra, error, earlier.noise if earlier else None)
+    root = np.sqrt(noise)
+    transients = _orthonormal((spectra.transients / root).view(float))
+    whitened = _without((error / root).view(float), transients).view(complex)
+
+    rows, leaks = _instruments(
+        spectra, whitened, root, coefficients, 2 * np.pi * spectra.nominal_hz / inertia_mws * sign
+    )
+    rows = _without(np.vstack([rows, spectra.event_pulses * (root.min() / root)]).view(float), transients)
+    covariance = rows @ rows.T
+    covariance[: len(leaks), : len(leaks)] += 2 * leaks
+    # The ridge drops instruments that repeat others, or that the transients have emptied.
+    covariance += np.diag(1e-5 * covariance.diagonal() + 1e-12 * covariance.diagonal().max())
+    unroot = linalg.solve_triangular(np.linalg.cholesky(covariance), np.eye(len(rows)), lower=True, check_finite=False)
+    instruments = unroot @ rows
+
+    signals = spectra.phasors * _scales(spectra.s) / root
+    design = (signals[:, None] * spectra.interpolation[1]).reshape(-1, root.size)
+    design = np.stack([design, 1j * design], axis=1).reshape(-1, root.size).view(float)
+    conditions = design @ instruments.T
+    # Among many instruments some follow the noise by chance, which pulls towards least squares. As in limited-
+    # information maximum likelihood, the fit divides that out; the part of the signals that they miss measures it.
+    leverage = _leverage(instruments).repeat(2)
+    sample = np.flatnonzero(np.arange(leverage.size) // 2 % (1 + root.size // 900) == 0)
+    missed = design[:, sample] - conditions @ instruments[:, sample] - design @ transients.T @ transients[:, sample]
+    missed *= np.sqrt(leverage / (1 - leverage.clip(0, 0.9)))[sample]
+    spill = missed @ missed.T
+    here = _unknowns(coefficients @ np.linalg.pinv(spectra.interpolation[1]), spectra)
+    return Moments(
+        spectra, noise, transients, instruments, np.sqrt(2) * conditions, spill / (here @ spill @ here), leverage.sum()
+    )
+
+
+def _instruments(
+    spectra: Spectra, error: Array, root: Array, coefficients: Array, per_mw: float
+) -> tuple[Array, Array]:
+    """Each signal's row for each band and phase, and the covariance of what the turbine leaks into their conditions.
+
+    ``per_mw`` is ω₀ / M, which turns the network's figures into radians a megawatt.
+    """
+    angle, voltage, active, reactive = spectra.phasors
+    active, reactive, bands = per_mw * active, per_mw * reactive, spectra.bands
+    swinging, smooth = 1 / spectra.s.imag**2, spectra.smoother(0.4)
+    sensor = np.abs(coefficients[:ACTIVE]) * VOLTAGE_NOISE**2 / spectra.rate_hz / root
+    # The grid's side of each signal; the power that leaks into it most, and least; 1/Ω² for an angle; its own noise.
+    sources = [
+        (angle - (NETWORK_S2 - GRID_FRACTION * swinging) * active, active, reactive, swinging, sensor[0]),
+        (voltage - NETWORK_S2 * reactive, reactive, active, 0 * swinging, sensor[1]),
+        *(
+            (other - (NEIGHBOUR_S2 - GRID_FRACTION * swinging) * active, active, reactive, swinging, 0 * root)
+            for other in spectra.neighbours
+        ),
+    ]
+    rows, blocks = [], []
+    for signal, direct, crossed, swing, noise in sources:
+        weight = bands / np.sqrt(smooth.power(signal))
+        rows += [weight * signal, 1j * weight * signal]
+        direct, crossed = error * direct.conj(), error * crossed.conj()
+        roughness = np.hypot(NETWORK_ROUGHNESS_S2, GRID_FRACTION_ROUGHNESS * swing)
+        # A wrong fit can hide the measured correlations, so the turbine is also taken to pass its noise on in full.
+        by_band = weight @ np.column_stack([roughness * direct, roughness * crossed, roughness * root * per_mw, noise])
+        common = weight @ np.column_stack(
+            [NETWORK_SD_S2 * direct, GRID_FRACTION_SD * swing * direct, NETWORK_ROUGHNESS_S2 * crossed]
+        )
+        common = np.vstack([common.real, common.imag])
+        blocks.append(common @ common.T + np.diag(np.tile(np.sum(np.abs(by_band) ** 2, axis=1) / 2, 2)))
+    for signal in spectra.references:
+        weight = bands / np.sqrt(smooth.power(signal))
+        rows += [weight * signal, 1j * weight * signal]
+    return np.vstack(rows), linalg.block_diag(*blocks)
+
+
+def _scales(s: Array) -> Array:
+    """The growth with frequency of each signal's coefficient. Without it they are flat, and interpolate well."""
+    return np.array([s * (s + 1), s * (s + 1), (s + 6) ** 2, s * (s + 1)])
+
+
+def _unknowns(coefficients: Array, spectra: Spectra) -> Array:
+    flat = coefficients * (1 / _scales(spectra.interpolation[0]))
+    return flat.reshape(*flat.shape[:-2], -1).view(float)
+
+
+def _orthonormal(rows: Array) -> Array:
+    rows = rows / np.linalg.norm(rows, axis=1, keepdims=True)
+    sizes, axes = np.linalg.eigh(rows @ rows.T)
+    kept = sizes > 1e-13 * sizes[-1]
+    return (axes[:, kept] / np.sqrt(sizes[kept])).T @ rows
+
+
+def _without(rows: Array, orthonormal: Array) -> Array:
+    return rows - rows @ orthonormal.T @ orthonormal
+
+
+def _leverage(rows: Array) -> Array:
+    """The fraction of each bin that some rows span."""
+    return np.einsum("ij,ij->j", rows, rows).reshape(-1, 2).mean(axis=1)
