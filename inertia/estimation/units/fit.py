@@ -19,9 +19,6 @@ RIGHT_WAY_ODDS = {True: 200.0, False: 0.3}
 MAX_STEPS, MAX_STEP, SETTLED = 12, 0.7, 0.1
 DAMPINGS = np.array([0, 3, 30, 1e3, 1e5])  # of Levenberg and Marquardt, all tried at each step
 NUDGE = 1e-5
-# The cost is divided by this power of the spill. At 1 it would have no slope far from the answer, and weak instruments
-# would let the fit run off; Fuller's estimator stops short of 1 for the same reason.
-SPILL_POWER = 0.75
 NEGLIGIBLE = 9.0  # in the logarithm of the evidence
 MAX_PASSES, SETTLED_PASS = 4, 0.04
 
@@ -206,7 +203,7 @@ class _Problem:
         for moments in self.moments:
             unknowns = self._unknowns(moments, parameters, sign).reshape(-1, len(moments.spill))
             spill = np.einsum("ij,ij->i", unknowns @ moments.spill, unknowns).clip(1e-12)
-            parts.append(unknowns @ moments.conditions * spill[:, None] ** (-SPILL_POWER / 2))
+            parts.append(unknowns @ moments.conditions * spill[:, None] ** (-moments.spill_power / 2))
         loading = np.log(self.output_mva) + parameters[..., P.STARTING_S] - parameters[..., P.M]
         parts.append(loading.clip(0).reshape(-1, 1) / OVERLOAD_SD)
         return np.hstack(parts).reshape(*parameters.shape[:-1], -1)
@@ -219,7 +216,7 @@ class _Problem:
             here, slopes = unknowns[:, :1], (unknowns[:, 1:] - unknowns[:, :1]) / NUDGE
             spill, along = here @ moments.spill @ here.mT, slopes @ (here @ moments.spill).mT
             across = slopes @ moments.spill @ slopes.mT - along @ along.mT / spill
-            total += moments.degrees * across * spill**-SPILL_POWER
+            total += moments.degrees * across * spill**-moments.spill_power
         return total
 
 

@@ -36,6 +36,7 @@ class Parameter(IntEnum):
     GAIN_PER_S = auto()  # 1 / (R M)
     SERVO_S = auto()
     TURBINE_S = auto()
+    RELAY_S = auto()
     CHEST_S = auto()
     PROMPT = auto()  # the fraction of the turbine's power that comes at once; −2 for a water column
     DAMPING_PER_S = auto()  # D / M
@@ -58,6 +59,7 @@ COMMON: Prior = {
     P.STARTING_S: (8, 0.5),  # H from 1.5 to 11 s
     P.DAMPER_S: (0.05, 0.4),
     P.ROTOR_BODY_S: (0.55, 0.7),
+    P.RELAY_S: (0.03, 1.0),  # none in simple models, 0.1 s in a speed relay
     P.CHEST_S: (0.08, 1.0),  # none in simple models, 0.3 s in a steam chest
     P.DAMPING_PER_S: (0.03, 0.1),  # damper windings are in X; what is left is of the order of the output over M
     P.RESISTANCE: (0.004, 0.005),
@@ -98,7 +100,14 @@ MACHINES: dict[str, tuple[float, Prior]] = {
         {P.SUBTRANSIENT: (0.36, 0.9), P.DAMPER: ABSENT, P.ROTOR_BODY: ABSENT, P.DAMPING_PER_S: LUMPED_DAMPING},
     ),
 }
-_UNGOVERNED: Prior = {P.GAIN_PER_S: ABSENT, P.SERVO_S: ABSENT, P.TURBINE_S: ABSENT, P.CHEST_S: ABSENT, P.PROMPT: (0, 0)}
+_UNGOVERNED: Prior = {
+    P.GAIN_PER_S: ABSENT,
+    P.SERVO_S: ABSENT,
+    P.TURBINE_S: ABSENT,
+    P.RELAY_S: ABSENT,
+    P.CHEST_S: ABSENT,
+    P.PROMPT: (0, 0),
+}
 # 5 % droop on H = 4.5 s is a gain of 2.2 /s. A hydro unit's transient droop is about eight times softer.
 GOVERNORS: dict[str, tuple[float, Prior]] = {
     "reheat steam": (
@@ -145,9 +154,9 @@ def rotor_angle(parameters: Array, s: Array, output: complex) -> tuple[Array, Ar
     prompt, damper, body, resistance = (
         per_mva * p[key] for key in (P.SUBTRANSIENT, P.DAMPER, P.ROTOR_BODY, P.RESISTANCE)
     )
-    body_lag = 1 / (1 + s * p[P.ROTOR_BODY_S])
+    damper_lag, body_lag = 1 / (1 + s * p[P.DAMPER_S]), 1 / (1 + s * p[P.ROTOR_BODY_S])
     departure = p[P.REACTANCE_FAST] * (1 / (1 + 0.1 * s)) + p[P.REACTANCE_SLOW] * (1 / (1 + 0.4 * s))
-    reactance = prompt * (1 + departure) + damper / (1 + s * p[P.DAMPER_S]) + body * body_lag
+    reactance = prompt * (1 + departure) + damper * damper_lag + body * body_lag
 
     active, reactive, steady = output.real, output.imag, prompt + damper + body
     load_angle = np.arctan2(steady * active, 1 + steady * reactive) * (1 + p[P.LOAD_ANGLE])
@@ -155,7 +164,7 @@ def rotor_angle(parameters: Array, s: Array, output: complex) -> tuple[Array, Ar
     current_d, current_q = active * vd + reactive * vq, active * vq - reactive * vd
     # Saturation follows the size of the voltage behind X″, whose parts along and across V are these.
     along, across = 1 + prompt * reactive, prompt * active
-    saturation = body_lag * (p[P.SATURATION] * vd / np.hypot(along, across))
+    saturation = body_lag * damper_lag * (p[P.SATURATION] * vd / np.hypot(along, across))
     inverse = 1 / (vq + reactance * current_d)
     return (
         (-vd - reactance * current_q - saturation * (along * (2 - along) - across**2)) * inverse,
@@ -168,7 +177,7 @@ def stiffness(parameters: Array, s: Array) -> Array:
     """``M s + D + G(s)``, in MW for each unit of speed."""
     p = _unpacked(parameters)
     turbine = s * p[P.TURBINE_S]
-    lags = (1 + turbine) * (1 + s * p[P.SERVO_S]) * (1 + s * p[P.CHEST_S])
+    lags = (1 + turbine) * (1 + s * p[P.SERVO_S]) * (1 + s * p[P.CHEST_S]) * (1 + s * p[P.RELAY_S])
     departure = p[P.GOVERNOR_FAST] * (1 / (1 + 0.15 * s)) + p[P.GOVERNOR_SLOW] * (1 / (1 + s))
     return p[P.M] * (s + p[P.DAMPING_PER_S] + p[P.GAIN_PER_S] * (1 + p[P.PROMPT] * turbine) / lags + departure)
 

@@ -128,7 +128,7 @@ def _fit_with_sound_references(
     """A reference that this turbine moves, as one does that lacks a tie or has it reversed, shows as a misfit."""
     fit = fitting(segments)
     if fit.misfit > DOUBTFUL_MISFIT and any(len(each.references) for each in segments):
-        alone = fitting([replace(each, references=each.references[:0]) for each in segments])
+        alone = fitting([replace(each, references=each.references[:0], reference_mw=np.empty(0)) for each in segments])
         if alone.misfit < fit.misfit / DOUBTFUL_MISFIT:
             note = (
                 "The references move with its own turbine, and were left out; check that every generator and tie is "

@@ -11,6 +11,7 @@ dominates loses its weight that way, and the interval allows for the bias that i
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import linalg
@@ -22,12 +23,18 @@ from inertia.estimation.units.terminals import ACTIVE
 # The angle that the network gives for the unit's power is (x − h / Ω²) ω₀ / M. Here x is X·M/ω₀: 0.3 pu of transformer
 # and grid on H = 4 s give 0.006 s². And h is the unit's inertia over the rest of the grid's. Each figure has a mean,
 # a standard deviation over all bands together, and one from band to band, where other machines resonate.
-NETWORK_S2, NETWORK_SD_S2, NETWORK_ROUGHNESS_S2 = 0.006, 0.004, 0.003
+NETWORK_S2, NETWORK_SD_S2, NETWORK_ROUGHNESS_S2 = 0.006, 0.006, 0.0035
 NEIGHBOUR_S2 = 0.002  # the other units lie behind the part of that reactance which they share
 GRID_FRACTION, GRID_FRACTION_SD, GRID_FRACTION_ROUGHNESS = 0.05, 0.15, 0.1
+LOAD_VOLTAGE_S2 = 0.0005  # a load follows its voltage, which the unit's power moves by a tenth of the angle
 VOLTAGE_NOISE = 2.5e-5  # of a PMU's angle in rad and of its relative size, a frame
 MODEL_FLOOR = 1e-3  # no bin's equation is trusted to better than this fraction of the power in it
 NOISE_SMOOTHING = 0.3
+# The cost is divided by a power of the spill. At 1 it would have no slope far from the answer, and weak instruments
+# would let the fit run off; Fuller's estimator stops short of 1 for the same reason. Where the swings stand far above
+# the noise there is no bias to take out, and what is left of the equation is a governor's limit, not steady noise.
+SPILL_POWER, STRONG_SIGNAL = 0.75, 60.0
+SWING_BAND_HZ = (0.35, 1.2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +63,14 @@ class Moments:
     conditions: Array
     spill: Array
     degrees: float
+
+    @cached_property
+    def spill_power(self) -> float:
+        """The power of the spill by which the cost is divided."""
+        spectra = self.spectra
+        swinging = slice(*np.searchsorted(spectra.frequency_hz, SWING_BAND_HZ))
+        signal = np.mean(np.abs(self.whitened(spectra.phasors[ACTIVE])[swinging]) ** 2)
+        return float(SPILL_POWER / (1 + (signal / STRONG_SIGNAL) ** 2))
 
     def unknowns(self, coefficients: Array) -> Array:
         """Coefficients of the four signals at the nodes, as the real vectors that ``conditions`` takes."""
@@ -154,9 +169,11 @@ def _instruments(
         )
         common = np.vstack([common.real, common.imag])
         blocks.append(common @ common.T + np.diag(np.tile(np.sum(np.abs(by_band) ** 2, axis=1) / 2, 2)))
-    for signal in spectra.references:
+    for signal, load_mw in zip(spectra.references, spectra.reference_mw, strict=True):
         weight = bands / np.sqrt(smooth.power(signal))
         rows += [weight * signal, 1j * weight * signal]
+        by_band = LOAD_VOLTAGE_S2 * load_mw * weight @ np.column_stack([error * active.conj(), root * per_mw])
+        blocks.append(np.diag(np.tile(np.sum(np.abs(by_band) ** 2, axis=1) / 2, 2)))
     return np.vstack(rows), linalg.block_diag(*blocks)
 
 

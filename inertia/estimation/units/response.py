@@ -62,7 +62,9 @@ def _regress(power: Array, speed: Array, step_s: float) -> tuple[Array, Array, A
     """Each model's probability, and its means and variances of D and of D + 1/R, over M. The last has no governor."""
     lags_s, second = np.array([*SERVOS_S, *TURBINES_S]), max(1, round(1 / step_s))
     speed, time_s = speed - speed[: 2 * second].mean(), np.arange(speed.size) * step_s
-    lagged = [signal.lfilter(*signal.bilinear([1], [lag_s, 1], 1 / step_s), speed) for lag_s in lags_s]
+    lagged = [
+        signal.lfilter([1, 1], [1 + steps, 1 - steps], speed) for steps in 2 * lags_s / step_s
+    ]  # by Tustin's rule
     # A lag starts from a state that is unknown, but no larger than the speed's unrest at that time.
     starts = np.exp(-time_s / lags_s[:, None]) * 2 * speed[: 8 * second].std()
     rows = block_means(

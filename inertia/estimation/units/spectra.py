@@ -13,11 +13,12 @@ from inertia.conditioning.events import find_events
 from inertia.estimation.refined.spectra import Smoother
 from inertia.estimation.units.terminals import ACTIVE, ANGLE, REACTIVE, VOLTAGE
 
-BAND_HZ = (0.08, 3.0)  # under it governors rule; over it the rotor stands still, and a PMU's noise is all there is
+BAND_HZ = (0.04, 3.0)  # under it governors rule; over it the rotor stands still, and a PMU's noise is all there is
 MAX_FRACTION_OF_RATE = 0.3
-NODES = 14  # interpolates any function with real poles over that band to about 1 part in 10,000
+MIN_CYCLES = 4.0  # slower swings cannot be told from a segment's ends
+NODES = 15  # interpolates any function with real poles over that band to about 1 part in 10,000
 PULSE_STEP_S = 0.125  # pulses this far apart span every signal in the band
-EVENT_S = (-0.25, 5.0)  # about an onset: a PMU's blur, then the swings that stand above the turbine's noise
+EVENT_S = (-0.25, 7.0)  # about an onset: a PMU's blur, then the swings that stand above the turbine's noise
 MAX_EVENTS = 3
 MIN_GAP_S, MAX_GAPS = 0.12, 16  # a straight line over a shorter gap follows the swings well enough
 MAX_BANDS, MIN_BINS_A_BAND = 10, 12
@@ -35,6 +36,8 @@ class Spectra:
         The operating point where the unit swings most: in MVA, and over the nominal speed.
     references, neighbours : array
         Powers that are free of this turbine's noise, and the mean angle of the other units. Either may have no row.
+    reference_mw : array
+        The size of each reference's mean.
     onsets_s, gaps_s : array
         From the segment's start: events' onsets, and the first and last time of each filled gap.
     """
@@ -47,6 +50,7 @@ class Spectra:
     output: complex
     speed: float
     references: Array
+    reference_mw: Array
     neighbours: Array
     onsets_s: Array
     gaps_s: Array
@@ -124,9 +128,13 @@ def spectra_of(
     """Transform a part of a unit's four rows. References and neighbours with a gap there are dropped."""
     rows, references, neighbours = rows[:, part], _whole(references[:, part]), _whole(neighbours[:, part])
     neighbours = neighbours.mean(axis=0, keepdims=True) if len(neighbours) else neighbours
+    reference_mw = np.abs(references.mean(axis=1))
     swing = _swing_weights(rows[ACTIVE], rate_hz)
     scale = np.array([[1], [swing @ rows[VOLTAGE]], [1], [1]])
-    band_hz = BAND_HZ[0], min(BAND_HZ[1], MAX_FRACTION_OF_RATE * rate_hz)
+    band_hz = (
+        float(np.clip(MIN_CYCLES * rate_hz / rows.shape[1], BAND_HZ[0], 0.2)),
+        min(BAND_HZ[1], MAX_FRACTION_OF_RATE * rate_hz),
+    )
     frequency_hz, spectra = _transform(np.vstack([rows / scale, references, neighbours]), rate_hz, band_hz)
     phasors, references, neighbours = np.split(spectra, [4, 4 + len(references)])
 
@@ -145,6 +153,7 @@ def spectra_of(
         output=complex(swing @ rows[ACTIVE], swing @ rows[REACTIVE]),
         speed=float(1 + swing[1:] @ np.diff(rows[ANGLE]) * rate_hz / (2 * np.pi * nominal_hz)),
         references=references,
+        reference_mw=reference_mw,
         neighbours=neighbours,
         onsets_s=onsets[np.argsort(energies)[::-1][:MAX_EVENTS]] / rate_hz,
         gaps_s=gaps[longest[lengths[longest] >= MIN_GAP_S]],
