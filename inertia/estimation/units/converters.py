@@ -13,6 +13,7 @@ TOP_HZ = 0.8  # under most local modes, so that a machine's bus moves with its r
 MIN_MACHINE_S = 1.0  # the kinetic energy of the lightest machines, over their output
 NEGLIGIBLE_S = 0.25
 MAX_MISFIT = 4.0
+REGRESSORS = 6
 LIKE_MACHINE_S = 8.0  # the M, over the output, by which the network's impedance is scaled
 
 
@@ -25,7 +26,7 @@ def energy_bound(segments: Sequence[Spectra]) -> float | None:
     output_mva = max(abs(each.output) for each in segments)
     if not output_mva:
         return None
-    gains, moments = np.zeros(5), list[Moments | None]([None] * len(low))
+    gains, moments = np.zeros(REGRESSORS), list[Moments | None]([None] * len(low))
     for _ in range(2):
         weighed = [
             weigh(each, np.tensordot(np.append(1, gains), _terms(each.s, each), 1), LIKE_MACHINE_S * output_mva, 1, old)
@@ -36,7 +37,7 @@ def energy_bound(segments: Sequence[Spectra]) -> float | None:
             [each.unknowns(_terms(each.spectra.interpolation[0], each.spectra)) @ each.conditions for each in weighed]
         )
         # Priors far wider than any plant's gains, which keep the regression solvable.
-        covariance = np.linalg.inv(table[1:] @ table[1:].T + np.eye(5) / (1e3 * output_mva) ** 2)
+        covariance = np.linalg.inv(table[1:] @ table[1:].T + np.eye(REGRESSORS) / (1e3 * output_mva) ** 2)
         gains = -covariance @ table[1:] @ table[0]
     misfit = np.mean((table[0] + gains @ table[1:]) ** 2)
     energy, deviation = gains[0] / 2, np.sqrt(covariance[0, 0] * max(1, misfit)) / 2
@@ -48,8 +49,8 @@ def energy_bound(segments: Sequence[Spectra]) -> float | None:
 def _terms(s: Array, spectra: Spectra) -> Array:
     """The coefficients of the four signals in the power itself, and in each regressor."""
     speed = s / (2 * np.pi * spectra.nominal_hz)
-    terms = np.zeros((6, 4, s.size), complex)
+    terms = np.zeros((1 + REGRESSORS, 4, s.size), complex)
     terms[0, ACTIVE] = 1
-    terms[1:4, ANGLE] = s * speed, speed, speed / (1 + s)
-    terms[4:, VOLTAGE] = s**0, 1 / (1 + s)
+    terms[1:5, ANGLE] = s * speed, speed, speed / (1 + 0.35 * s), speed / (1 + 1.5 * s)
+    terms[5:, VOLTAGE] = s**0, 1 / (1 + s)
     return terms

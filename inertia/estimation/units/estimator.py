@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from inertia.arrays import Array
+from inertia.conditioning.events import SEPARATION_S
 from inertia.conditioning.units import level
 from inertia.errors import RefusalError
 from inertia.estimation.result import Estimate
@@ -21,7 +22,7 @@ MAX_NEIGHBOURS = 8
 Z_95 = 1.96
 # What no fit can see, as standard deviations of log H. A unit's own: its transformers' ratios, and a servo so fast
 # that it passes for less inertia. Shared by all: such servos only ever lower the value, and so does a leak.
-OWN_SD, SHARED_SD, SHARED_FRACTION = 0.03, 0.022, 0.4
+OWN_SD, SHARED_SD, SHARED_FRACTION = 0.03, 0.025, 0.5
 MAX_HALF_WIDTH = 0.45
 MAX_UNMEASURED_S = 10.0  # the kinetic energy that a unit with no value may hold, over its output
 CHANGES = {
@@ -174,9 +175,8 @@ def _allowance(found: Measurement, largest_mws: float) -> float:
 
 
 def _event_s(counted: Sequence[Measurement], signals: AreaUnits) -> float | None:
-    """The onset of the event in which the largest unit that saw one swings most."""
-    for fit in sorted((each.fit for each in counted if each.fit), key=lambda fit: -fit.energy_mws):
-        for spectra in (moments.spectra for moments in reversed(fit.moments)):
-            if spectra.onsets_s.size:
-                return signals.time_of(spectra.part.start) + float(spectra.onsets_s[0])
-    return None
+    """The onset of the event in which the largest unit swings most, as the nearest unit saw it."""
+    fits = sorted((each.fit for each in counted if each.fit), key=lambda fit: -fit.energy_mws)
+    segments = [moments.spectra for fit in fits for moments in reversed(fit.moments)]
+    onsets_s = [signals.time_of(each.part.start) + float(onset_s) for each in segments for onset_s in each.onsets_s]
+    return min((at_s for at_s in onsets_s if abs(at_s - onsets_s[0]) < SEPARATION_S), default=None)

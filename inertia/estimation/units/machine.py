@@ -62,7 +62,7 @@ COMMON: Prior = {
     P.RELAY_S: (0.03, 1.0),  # none in simple models, 0.1 s in a speed relay
     P.CHEST_S: (0.08, 1.0),  # none in simple models, 0.3 s in a steam chest
     P.DAMPING_PER_S: (0.03, 0.1),  # damper windings are in X; what is left is of the order of the output over M
-    P.RESISTANCE: (0.004, 0.005),
+    P.RESISTANCE: (0.006, 0.005),  # of the stator and the transformer
     P.LOAD_ANGLE: (0, 0.05),
     P.SATURATION: (0, 0),
     P.REACTANCE_FAST: (0, 0.04),

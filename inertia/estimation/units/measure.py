@@ -131,8 +131,8 @@ def _fit_with_sound_references(
         alone = fitting([replace(each, references=each.references[:0], reference_mw=np.empty(0)) for each in segments])
         if alone.misfit < fit.misfit / DOUBTFUL_MISFIT:
             note = (
-                "The references move with its own turbine, and were left out; check that every generator and tie is "
-                "named, and that ties are positive out of the area."
+                "The references follow its own turbine, and were left out. On a small grid the loads do, through the "
+                "voltage; otherwise check that every generator and tie is named, and that ties are positive outwards."
             )
             return alone, (note,)
     return fit, ()

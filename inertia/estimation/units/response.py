@@ -1,12 +1,11 @@
 """The frequency response of a set of units, once each one's inertia and rotor angle are known.
 
 The turbines' power is the electrical power plus what accelerates the rotors. It is regressed on the speed: at once,
-for D, and through a fast and a slow lag, for the governors. Every pair of lags on a grid is tried, and so is none.
+for D, and through two fast lags and a slow one, for the governors. Each slow lag on a grid is tried, and no lag at all.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import product
 
 import numpy as np
 from scipy import signal
@@ -20,11 +19,11 @@ from inertia.estimation.units.terminals import ACTIVE, ANGLE, VOLTAGE
 
 RATE_HZ = 5.0
 MIN_S, MAX_S = 15.0, 1200.0
-SERVOS_S, TURBINES_S = (0.15, 0.5, 1.2), (2, 3, 4.5, 6.5, 9, 14, 25, 50)
+SERVOS_S, TURBINES_S = (0.25, 0.8), (2, 3, 4.5, 6.5, 9, 13, 20, 30, 45, 70, 110, 170)
 ROTOR_AT = np.array([2j * np.pi * 0.15])  # the rotor's angle matters here only near the top of the governors' band
 GAIN_PER_S, DAMPING_PER_S = 3.0, 0.5  # standard deviations of the priors, over M
 MAX_RESPONSE_SD, MAX_DAMPING_SD = 0.15, 0.05  # as fractions of each
-LEAST_RESPONSE_PER_S = 0.3  # next to no response is also a finding, so a small one is judged against this times M
+MIN_RESPONSE_PER_S = 0.3  # next to no response is also a finding, so a small one is judged against this times M
 UNKNOWN = "The record is too short or too noisy to fix the frequency response, or D."
 
 
@@ -71,8 +70,8 @@ def _regress(power: Array, speed: Array, step_s: float) -> tuple[Array, Array, A
         np.vstack([power - power.mean(), speed, np.ones(speed.size), lagged, starts]), max(1, second // 2)
     )
     priors = np.concatenate([[DAMPING_PER_S, 1], np.full(2 * lags_s.size, GAIN_PER_S)])
-    pairs = np.array(list(product(range(len(SERVOS_S)), range(len(SERVOS_S), lags_s.size))))
-    columns = np.hstack([np.tile([0, 1], (len(pairs), 1)), 2 + pairs, 2 + lags_s.size + pairs])
+    triples = np.array([[0, 1, slow] for slow in range(len(SERVOS_S), lags_s.size)])
+    columns = np.hstack([np.tile([0, 1], (len(triples), 1)), 2 + triples, 2 + lags_s.size + triples])
     columns = np.vstack([columns, columns[0]])
     scales = priors[columns]
     scales[-1, 2:] = 0
@@ -81,7 +80,7 @@ def _regress(power: Array, speed: Array, step_s: float) -> tuple[Array, Array, A
     for _ in range(4):  # the noise is taken as autoregressive, and is learned from the best model's residual
         white = (rows[:, 1:] - memory * rows[:, :-1]) / np.sqrt(noise)
         gram, projections = white[1:] @ white[1:].T, (white[1:] @ white[0])[columns] * scales
-        precision = gram[columns[:, :, None], columns[:, None]] * scales[:, :, None] * scales[:, None] + np.eye(6)
+        precision = gram[columns[:, :, None], columns[:, None]] * scales[:, :, None] * scales[:, None] + np.eye(8)
         covariance = np.linalg.inv(precision)
         means = (covariance @ projections[..., None])[..., 0]
         evidence = (np.sum(means * projections, axis=1) - np.linalg.slogdet(precision)[1]) / 2
@@ -89,15 +88,15 @@ def _regress(power: Array, speed: Array, step_s: float) -> tuple[Array, Array, A
         left = rows[0] - (means[best] * scales[best]) @ rows[1 + columns[best]]
         memory = float(np.clip(left[1:] @ left[:-1] / (left @ left + 1e-300), 0, 0.95))
         noise = 2 * np.mean((left[1:] - memory * left[:-1]) ** 2) + 1e-8 * np.var(rows[0])  # doubled, for its misfit
-    evidence[:-1] -= np.log(len(pairs))
-    sums = scales[:, None] * np.array([[1, 0, 0, 0, 0, 0], [1, 0, 1, 1, 0, 0]])
+    evidence[:-1] -= np.log(len(triples))
+    sums = scales[:, None] * np.array([[1, 0, 0, 0, 0, 0, 0, 0], [1, 0, 1, 1, 1, 0, 0, 0]])
     return softmax(evidence), (sums @ means[..., None])[..., 0], np.sum(sums @ covariance * sums, axis=-1)
 
 
 def _worded(weights: Array, means: Array, variances: Array, inertia: float) -> Response:
     damping, response = mean = weights @ means
     damping_sd, response_sd = np.sqrt(weights @ (variances + (means - mean) ** 2))
-    if not response_sd < MAX_RESPONSE_SD * max(response, LEAST_RESPONSE_PER_S) or response < -3 * response_sd:
+    if not response_sd < MAX_RESPONSE_SD * max(response, MIN_RESPONSE_PER_S) or response < -3 * response_sd:
         return Response(None, None, UNKNOWN)
     whole = float(inertia * max(response, 0))
     if weights[-1] > 0.5 or abs(response - damping) < MAX_DAMPING_SD * response:

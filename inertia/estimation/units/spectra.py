@@ -20,6 +20,7 @@ NODES = 15  # interpolates any function with real poles over that band to about 
 PULSE_STEP_S = 0.125  # pulses this far apart span every signal in the band
 EVENT_S = (-0.25, 7.0)  # about an onset: a PMU's blur, then the swings that stand above the turbine's noise
 MAX_EVENTS = 3
+LEAD_S, MIN_LEAD_FRAMES = 3.0, 3
 MIN_GAP_S, MAX_GAPS = 0.12, 16  # a straight line over a shorter gap follows the swings well enough
 MAX_BANDS, MIN_BINS_A_BAND = 10, 12
 
@@ -128,6 +129,13 @@ def spectra_of(
     """Transform a part of a unit's four rows. References and neighbours with a gap there are dropped."""
     rows, references, neighbours = rows[:, part], _whole(references[:, part]), _whole(neighbours[:, part])
     neighbours = neighbours.mean(axis=0, keepdims=True) if len(neighbours) else neighbours
+    # The unit's power is not searched for events, as its own turbine could have caused one there.
+    onsets, gaps = _onsets(rows[ANGLE], rate_hz), runs(bad[part])
+    if onsets.size and MIN_LEAD_FRAMES <= onsets[0] < LEAD_S * rate_hz:
+        extra = round(LEAD_S * rate_hz) - int(onsets[0])
+        rows, neighbours = (_led_in(each, onsets[0], extra, angle_first=True) for each in (rows, neighbours))
+        references = _led_in(references, onsets[0], extra, angle_first=False)
+        part, onsets, gaps = slice(part.start - extra, part.stop), onsets + extra, gaps + extra
     reference_mw = np.abs(references.mean(axis=1))
     swing = _swing_weights(rows[ACTIVE], rate_hz)
     scale = np.array([[1], [swing @ rows[VOLTAGE]], [1], [1]])
@@ -138,11 +146,9 @@ def spectra_of(
     frequency_hz, spectra = _transform(np.vstack([rows / scale, references, neighbours]), rate_hz, band_hz)
     phasors, references, neighbours = np.split(spectra, [4, 4 + len(references)])
 
-    gaps = runs(bad[part]) / rate_hz
+    gaps = gaps / rate_hz
     lengths = gaps[:, 1] - gaps[:, 0]
     longest = np.argsort(-lengths)[: min(MAX_GAPS, frequency_hz.size // 10)]
-    # The unit's power is not searched for events, as its own turbine could have caused one there.
-    onsets = np.array(find_events(np.gradient(rows[ANGLE]), rate_hz), int)
     energies = [swing[onset : onset + round(EVENT_S[1] * rate_hz)].sum() for onset in onsets]
     return Spectra(
         part=part,
@@ -158,6 +164,26 @@ def spectra_of(
         onsets_s=onsets[np.argsort(energies)[::-1][:MAX_EVENTS]] / rate_hz,
         gaps_s=gaps[longest[lengths[longest] >= MIN_GAP_S]],
     )
+
+
+def _onsets(angle: Array, rate_hz: float) -> Array:
+    """Events in the frequency, each moved back to the jump in angle that starts it, which a search takes for a glitch."""
+    speed, onsets = np.gradient(angle), []
+    for onset in find_events(speed, rate_hz):
+        first = max(0, onset - round(0.5 * rate_hz))
+        bends = np.abs(np.diff(speed[first : onset + 2]))
+        onsets.append(
+            first + int(np.argmax(bends > 0.5 * bends.max())) if bends.max() > 5 * np.median(bends) else onset
+        )
+    return np.array(onsets, int)
+
+
+def _led_in(rows: Array, onset: int, extra: int, angle_first: bool) -> Array:
+    """Carry the steady state before an early event backwards. At a segment's edge, the event would pass for its state."""
+    lead = np.repeat(rows[:, :onset].mean(axis=1, keepdims=True), extra, axis=1)
+    if angle_first and len(rows):
+        lead[0] = np.polyval(np.polyfit(np.arange(onset), rows[0, :onset], 1), np.arange(-extra, 0))
+    return np.hstack([lead, rows])
 
 
 def _whole(rows: Array) -> Array:
