@@ -14,29 +14,36 @@ def command(seed: int, plot: str, as_json: bool) -> None:
     """Simulate the 68-bus grid, pick pilots, estimate, and print truth beside estimate."""
     with progress_bar("Simulating and estimating") as progress:
         from inertia.estimation import estimate
-        from inertia.grids import simulate
+        from inertia.grids import Scenario, simulate
         from inertia.grids.published import published_events, published_grid, rank_area
         from inertia.plots.canvas import save_figure
         from inertia.plots.demo import AreaPanel, plot_demo
 
         progress(0.3)
         grid, events = published_grid(), published_events()
-        ambient = simulate(grid, seed=seed)
+        ambient = simulate(grid, Scenario(currents=True), seed=seed)
         progress(0.7)
         areas, panels, rows = {}, [], []
         for area, truth in ambient.truth["areas"].items():
             pilot = rank_area(grid, area, events).best
             result = estimate(ambient.recording, pilot, f"p_{area}_mw")
             fit, interval, published_s = result.refined, result.inertia_interval_s, result.published_inertia_s
-            assert fit and interval
-            areas[area] = {"pilot": pilot, "truth": truth, **result.summary()}
+            units = estimate(ambient.recording, units=[f"G{machine}" for machine in truth["machines"]])
+            assert fit and interval and units.inertia_interval_s
+            areas[area] = {"pilot": pilot, "truth": truth, **result.summary(), "by_units": units.summary()}
             inertias = (truth["inertia_s"], result.inertia_s, interval, published_s)
+            by_units = units.inertia_s, units.inertia_interval_s
             panels.append(
-                AreaPanel(f"{area.upper()}, seen from {pilot}", fit.time_s, fit.speed, fit.simulated, *inertias)
+                AreaPanel(
+                    f"{area.upper()}, seen from {pilot}", fit.time_s, fit.speed, fit.simulated, *inertias, *by_units
+                )
             )
-            estimated = "{:.1f} ({:.1f} to {:.1f})".format(result.inertia_s, *interval)
+            estimated = (
+                "{:.1f} ({:.1f} to {:.1f})".format(value, *bounds)
+                for value, bounds in (by_units, (result.inertia_s, interval))
+            )
             others = map(figure, (published_s, truth["damping_pu"], result.damping_pu))
-            rows.append((area.upper(), pilot, figure(truth["inertia_s"]), estimated, *others))
+            rows.append((area.upper(), pilot, figure(truth["inertia_s"]), *estimated, *others))
         save_figure(plot_demo(panels, grid.nominal_hz), plot)
 
     if as_json:
@@ -44,6 +51,16 @@ def command(seed: int, plot: str, as_json: bool) -> None:
         return
     click.echo("IEEE 68-bus grid: pilots chosen on ten load steps, then 300 s of ambient data. Base 100 MVA.\n")
     print_table(
-        ("area", "pilot", "true H (s)", "estimated H (95 %)", "published method", "true D", "estimated D"), rows
+        (
+            "area",
+            "pilot",
+            "true H (s)",
+            "unit by unit (95 %)",
+            "from the pilot (95 %)",
+            "published method",
+            "true D",
+            "estimated D",
+        ),
+        rows,
     )
     click.echo(f"\nFigure: {plot}")

@@ -21,6 +21,8 @@ class AreaPanel:
     estimated_s: float
     interval_s: tuple[float, float]
     published_s: float | None
+    units_s: float
+    units_interval_s: tuple[float, float]
 
 
 def plot_demo(panels: Sequence[AreaPanel], nominal_hz: float) -> Figure:
@@ -30,13 +32,12 @@ def plot_demo(panels: Sequence[AreaPanel], nominal_hz: float) -> Figure:
     for row, panel in enumerate(panels):
         draw_fit(axes[f"fit {row}"], panel.time_s, panel.speed, panel.simulated, nominal_hz)
         axes[f"fit {row}"].set_title(panel.title)
-        chart, heights = axes[f"bars {row}"], [panel.true_s, panel.estimated_s, panel.published_s or 0]
-        bars = chart.bar(
-            ["true", "estimate,\n95 % interval", "published\nmethod"], heights, color=[MEASURED, MODEL, MUTED]
-        )
+        chart, heights = axes[f"bars {row}"], [panel.true_s, panel.units_s, panel.estimated_s, panel.published_s or 0]
+        names = ["true", "unit\nby unit", "from\nthe pilot", "published\nmethod"]
+        bars = chart.bar(names, heights, color=[MEASURED, MODEL, MODEL, MUTED])
         chart.bar_label(
             bars, [f"{height:.0f} s" if height else "" for height in heights], label_type="center", color="white"
         )
-        chart.vlines(1, *panel.interval_s, color=TRUTH, linewidth=2.5)
-        chart.set(ylabel="H on 100 MVA (s)")
+        chart.vlines([1, 2], *zip(panel.units_interval_s, panel.interval_s, strict=True), color=TRUTH, linewidth=2.5)
+        chart.set(ylabel="H on 100 MVA (s); 95 %")
     return figure

@@ -67,7 +67,8 @@ def test_real_captures_keep_every_live_frame_and_no_dead_one(shared, name):
 
 def test_power_is_derived_once_and_frequency_from_the_angle(tmp_path):
     recording = raw(tmp_path, stream())
-    assert [name for name, each in recording.channels.items() if "power" in each.quantity] == ["BUS:P"]
+    assert [name for name, each in recording.channels.items() if "power" in each.quantity] == ["BUS:P", "BUS:Q"]
+    assert recording["BUS:Q"].values == pytest.approx(POWER_MW * np.tan(0.3), rel=1e-4)
     np.testing.assert_allclose(recording.values(["BUS:P"]), POWER_MW, 1e-6)
     np.testing.assert_allclose(recording.values(["BUS:V1:F_ANGLE"]), 50.02, 0, 1e-5)
     chosen = inertia.read(tmp_path / "capture.dat", channels=["BUS:P", "*F_ANGLE"], power_unit="kW")

@@ -25,6 +25,7 @@ Z_95 = 1.96
 OWN_SD, SHARED_SD, SHARED_FRACTION = 0.03, 0.025, 0.5
 MAX_HALF_WIDTH = 0.45
 MAX_UNMEASURED_S = 10.0  # the kinetic energy that a unit with no value may hold, over its output
+MAX_USUAL_S = 30.0  # likewise: H = 9 s at a third of the rating
 CHANGES = {
     "started": "It came on line at {:.1f} s, and only what follows was used.",
     "stopped": "It went off line at {:.1f} s, and is not in the sum.",
@@ -127,6 +128,12 @@ def _described(found: Measurement, signals: AreaUnits) -> UnitEstimate:
         note = "It shows no inertia, as a solar or wind plant or another grid-following converter does."
         interval = 0.0, found.bound or 0.0
         return replace(result, kinetic_energy_mws=0.0, kinetic_energy_interval_mws=interval, warnings=(*warnings, note))
+    if found.fit.energy_mws > MAX_USUAL_S * abs(found.fit.moments[-1].spectra.output):
+        note = (
+            "Its inertia is far more than its output implies. That is right for a condenser or an idling plant, but a "
+            "line that also carries other power gives a value that means nothing."
+        )
+        result = replace(result, warnings=(*warnings, note))
     energy, factor = found.fit.energy_mws, float(np.exp(Z_95 * np.linalg.norm([found.log_sd, OWN_SD, SHARED_SD])))
     return replace(
         result,

@@ -21,9 +21,11 @@ RATE_HZ = 5.0
 MIN_S, MAX_S = 15.0, 1200.0
 SERVOS_S, TURBINES_S = (0.25, 0.8), (2, 3, 4.5, 6.5, 9, 13, 20, 30, 45, 70, 110, 170)
 ROTOR_AT = np.array([2j * np.pi * 0.15])  # the rotor's angle matters here only near the top of the governors' band
-GAIN_PER_S, DAMPING_PER_S = 3.0, 0.5  # standard deviations of the priors, over M
+GAIN_PER_S, DAMPING_PER_S, INERTIA_SD = 3.0, 0.5, 0.05  # standard deviations of the priors, over M
 MAX_RESPONSE_SD, MAX_DAMPING_SD = 0.15, 0.05  # as fractions of each
 MIN_RESPONSE_PER_S = 0.3  # next to no response is also a finding, so a small one is judged against this times M
+SLOW_GOVERNOR_S = 150.0  # a hydro unit takes about this long to reach its droop
+MIN_GOVERNED_PER_S = 1.0  # 5 % droop on H = 10 s
 UNKNOWN = "The record is too short or too noisy to fix the frequency response, or D."
 
 
@@ -54,33 +56,33 @@ def response_of(measured: Sequence[Measurement], rate_hz: float, nominal_hz: flo
             angle = angle + (rows[ANGLE] + gains @ rows[VOLTAGE:]) * 2 * fit.energy_mws / inertia
     speed = np.gradient(angle, step_s) / (2 * np.pi * nominal_hz)
     turbines = np.asarray(power)[1:-1] + np.diff(angle, 2) / step_s**2 / (2 * np.pi * nominal_hz)
-    return _worded(*_regress(-turbines, speed[1:-1], step_s), inertia)
+    return _worded(*_regress(-turbines, speed[1:-1], step_s), inertia, (part.stop - part.start) / rate_hz)
 
 
 def _regress(power: Array, speed: Array, step_s: float) -> tuple[Array, Array, Array]:
     """Each model's probability, and its means and variances of D and of D + 1/R, over M. The last has no governor."""
     lags_s, second = np.array([*SERVOS_S, *TURBINES_S]), max(1, round(1 / step_s))
     speed, time_s = speed - speed[: 2 * second].mean(), np.arange(speed.size) * step_s
-    lagged = [
-        signal.lfilter([1, 1], [1 + steps, 1 - steps], speed) for steps in 2 * lags_s / step_s
-    ]  # by Tustin's rule
+    tustin = 2 * lags_s / step_s
+    lagged = [signal.lfilter([1, 1], [1 + each, 1 - each], speed) for each in tustin]
     # A lag starts from a state that is unknown, but no larger than the speed's unrest at that time.
     starts = np.exp(-time_s / lags_s[:, None]) * 2 * speed[: 8 * second].std()
-    rows = block_means(
-        np.vstack([power - power.mean(), speed, np.ones(speed.size), lagged, starts]), max(1, second // 2)
-    )
-    priors = np.concatenate([[DAMPING_PER_S, 1], np.full(2 * lags_s.size, GAIN_PER_S)])
+    # Faster swings are left out, as the units then move against each other. The RoCoF mends a wrong inertia.
+    block = second * (3 if time_s[-1] > SLOW_GOVERNOR_S else 1)
+    rows = np.vstack([power - power.mean(), speed, np.ones(speed.size), np.gradient(speed, step_s), lagged, starts])
+    rows = block_means(rows, block)
+    priors = np.concatenate([[DAMPING_PER_S, 1, INERTIA_SD], np.full(2 * lags_s.size, GAIN_PER_S)])
     triples = np.array([[0, 1, slow] for slow in range(len(SERVOS_S), lags_s.size)])
-    columns = np.hstack([np.tile([0, 1], (len(triples), 1)), 2 + triples, 2 + lags_s.size + triples])
+    columns = np.hstack([np.tile([0, 1, 2], (len(triples), 1)), 3 + triples, 3 + lags_s.size + triples])
     columns = np.vstack([columns, columns[0]])
     scales = priors[columns]
-    scales[-1, 2:] = 0
+    scales[-1, 3:] = 0
 
     memory, noise = 0.7, np.var(rows[0]) + 1e-30
     for _ in range(4):  # the noise is taken as autoregressive, and is learned from the best model's residual
         white = (rows[:, 1:] - memory * rows[:, :-1]) / np.sqrt(noise)
         gram, projections = white[1:] @ white[1:].T, (white[1:] @ white[0])[columns] * scales
-        precision = gram[columns[:, :, None], columns[:, None]] * scales[:, :, None] * scales[:, None] + np.eye(8)
+        precision = gram[columns[:, :, None], columns[:, None]] * scales[:, :, None] * scales[:, None] + np.eye(9)
         covariance = np.linalg.inv(precision)
         means = (covariance @ projections[..., None])[..., 0]
         evidence = (np.sum(means * projections, axis=1) - np.linalg.slogdet(precision)[1]) / 2
@@ -89,15 +91,19 @@ def _regress(power: Array, speed: Array, step_s: float) -> tuple[Array, Array, A
         memory = float(np.clip(left[1:] @ left[:-1] / (left @ left + 1e-300), 0, 0.95))
         noise = 2 * np.mean((left[1:] - memory * left[:-1]) ** 2) + 1e-8 * np.var(rows[0])  # doubled, for its misfit
     evidence[:-1] -= np.log(len(triples))
-    sums = scales[:, None] * np.array([[1, 0, 0, 0, 0, 0, 0, 0], [1, 0, 1, 1, 1, 0, 0, 0]])
+    sums = scales[:, None] * np.array([[1, 0, 0, 0, 0, 0, 0, 0, 0], [1, 0, 0, 1, 1, 1, 0, 0, 0]])
     return softmax(evidence), (sums @ means[..., None])[..., 0], np.sum(sums @ covariance * sums, axis=-1)
 
 
-def _worded(weights: Array, means: Array, variances: Array, inertia: float) -> Response:
+def _worded(weights: Array, means: Array, variances: Array, inertia: float, duration_s: float) -> Response:
     damping, response = mean = weights @ means
     damping_sd, response_sd = np.sqrt(weights @ (variances + (means - mean) ** 2))
     if not response_sd < MAX_RESPONSE_SD * max(response, MIN_RESPONSE_PER_S) or response < -3 * response_sd:
         return Response(None, None, UNKNOWN)
+    if duration_s < SLOW_GOVERNOR_S and response < MIN_GOVERNED_PER_S:
+        note = "The record is too short to rule out a slow governor, so it gives no frequency response."
+        known = weights[-1] > 0.5 and damping_sd < MAX_DAMPING_SD * damping
+        return Response(float(inertia * damping) if known else None, None, note)
     whole = float(inertia * max(response, 0))
     if weights[-1] > 0.5 or abs(response - damping) < MAX_DAMPING_SD * response:
         return Response(

@@ -167,7 +167,7 @@ def spectra_of(
 
 
 def _onsets(angle: Array, rate_hz: float) -> Array:
-    """Events in the frequency, each moved back to the jump in angle that starts it, which a search takes for a glitch."""
+    """Events in the frequency, each moved back to its jump in angle, which the search takes for a glitch."""
     speed, onsets = np.gradient(angle), []
     for onset in find_events(speed, rate_hz):
         first = max(0, onset - round(0.5 * rate_hz))
@@ -179,7 +179,7 @@ def _onsets(angle: Array, rate_hz: float) -> Array:
 
 
 def _led_in(rows: Array, onset: int, extra: int, angle_first: bool) -> Array:
-    """Carry the steady state before an early event backwards. At a segment's edge, the event would pass for its state."""
+    """Carry the steady state before an early event backwards. At the edge, the event would pass for a state."""
     lead = np.repeat(rows[:, :onset].mean(axis=1, keepdims=True), extra, axis=1)
     if angle_first and len(rows):
         lead[0] = np.polyval(np.polyfit(np.arange(onset), rows[0, :onset], 1), np.arange(-extra, 0))

@@ -55,7 +55,7 @@ def test_intervals_hold_where_turbine_noise_would_ruin_least_squares():
 
 @pytest.mark.parametrize("seed", range(4))
 def test_a_unit_that_only_its_own_turbine_moves_is_refused(seed):
-    with pytest.raises(RefusalError, match="moves (it|the units) too little"):
+    with pytest.raises(RefusalError, match=r"moves (it|the units) too little"):
         estimate(table(seed, G1=plant(turbine=2e-3, unrest=0.01, seed=seed)))
 
 
