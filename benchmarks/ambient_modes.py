@@ -9,7 +9,7 @@ from benchmarks.harness import hardware, run, table
 from inertia.arrays import Array
 from inertia.grids import Scenario, Sensors, load_grid
 from inertia.modal import ambient_modes
-from inertia.modal.conditioning import decimate
+from inertia.modal.preprocessing import decimate
 
 RATE_HZ, WINDOWS_A_RECORD = 30, 10
 LOAD_MEMORIES_S = (0, 0.5, 1, 2, 2, 5, 5, 10, 10, 20)

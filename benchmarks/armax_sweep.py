@@ -6,7 +6,7 @@ from importlib.util import find_spec
 
 from benchmarks.harness import cpu_seconds, hardware, run, table
 from inertia import estimate, simulate
-from inertia.grids.published import published_grid
+from inertia.grids.published_case import published_grid
 from inertia.identification import Candidate, sweep_orders
 
 PILOTS = {"nets": "24", "nyps": "13"}  # the paper's

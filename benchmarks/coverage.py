@@ -18,7 +18,7 @@ import inertia
 from benchmarks.harness import run, table
 from inertia.grids import Grid, LoadStep, Scenario, Sensors, UnitTrip, load_grid, simulate
 from inertia.grids.model import BASE_MVA
-from inertia.grids.published import rank_area
+from inertia.grids.published_case import rank_area
 
 GRIDS = {
     "ieee68": ("ieee68", True),

@@ -23,11 +23,11 @@ from inertia.areas import Area
 from inertia.arrays import Array
 from inertia.grids import Scenario, simulate
 from inertia.io.c37118 import Configuration, Decoder, Frames, Phasor, Station, encode_data
-from inertia.live.client import Source
-from inertia.live.history import History
-from inertia.live.monitor import Monitor
-from inertia.live.replay import StreamServer
+from inertia.live.monitoring.history import History
+from inertia.live.monitoring.loop import Monitor
 from inertia.live.settings import Settings
+from inertia.live.stream.client import Source
+from inertia.live.stream.replay_server import StreamServer
 
 START_S = 1_750_000_000
 RECORD_S = 720  # of simulated grid, which a longer stream repeats

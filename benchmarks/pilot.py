@@ -7,7 +7,7 @@ import numpy as np
 from benchmarks.harness import hardware, run, table
 from inertia import Recording, RefusalError, rank_pilots
 from inertia.grids import Grid, LoadStep, Scenario, Sensors, load_grid, simulate
-from inertia.grids.published import EVENT_BUSES, rank_area
+from inertia.grids.published_case import EVENT_BUSES, rank_area
 
 NOISY = Sensors(frequency_noise_mhz=1.0, power_noise_mw=2.0)
 SEEDS = 4

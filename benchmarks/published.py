@@ -10,7 +10,7 @@ from benchmarks.harness import hardware, run, table
 from inertia import Estimate, Recording, RefusalError, estimate, simulate
 from inertia.estimation import ArmaxSettings
 from inertia.grids import Grid
-from inertia.grids.published import EVENT_BUSES, published_events, published_grid, rank_area
+from inertia.grids.published_case import EVENT_BUSES, published_events, published_grid, rank_area
 
 SEEDS = range(10)
 NOT_GIVEN = "–"

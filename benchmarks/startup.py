@@ -11,7 +11,7 @@ import inertia
 from benchmarks.harness import hardware, run, table
 from inertia.grids import Scenario, Sensors
 from inertia.io import write
-from inertia.io.choosing import keep_channels
+from inertia.io.ingest.select_channels import keep_channels
 
 REPEATS = 5
 LIBRARIES = "import click, numpy, pandas, pyarrow.compute, pyarrow.csv, scipy.signal, xarray"

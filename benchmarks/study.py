@@ -8,9 +8,9 @@ import numpy as np
 
 from benchmarks.harness import hardware, run, table
 from inertia.grids import load_grid
-from inertia.grids.planning import StudySettings, study
-from inertia.grids.planning.trials import Choice, Trial, run_trial, scenarios
 from inertia.parallel import start_workers
+from inertia.planning import StudySettings, study
+from inertia.planning.trials import Choice, Trial, run_trial, scenarios
 
 FRESH_SEED, FRESH_RECORDS = 500_000, 20  # of each kind
 

@@ -16,7 +16,7 @@ from benchmarks.harness import cpu_seconds, hardware, run, table
 from inertia.estimation.units import moments
 from inertia.grids import LoadStep, Scenario, Sensors, load_grid, simulate
 from inertia.grids.model import BASE_MVA
-from inertia.grids.simulation import Simulation
+from inertia.grids.simulation.run import Simulation
 
 # Whether the grid's network, in another simulator's model, was looked at in choosing the method's settings.
 GRIDS = {"kundur": True, "ieee39": True, "ieee68": False, "nordic44": False}

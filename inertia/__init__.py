@@ -7,19 +7,19 @@ from inertia.errors import InertiaError, InputError, RefusalError
 from inertia.version import __version__
 
 if TYPE_CHECKING:
-    from inertia.archive import track_files
     from inertia.areas import Area, read_areas
     from inertia.estimation import Estimate, estimate
-    from inertia.estimation.tracking import track
     from inertia.grids import simulate
-    from inertia.grids.planning import study
     from inertia.io import read
     from inertia.modal import modes
     from inertia.pilot import rank_pilots
+    from inertia.planning import study
     from inertia.plots.study import plot_study
     from inertia.plots.track import plot_track
     from inertia.recording import Recording
     from inertia.report import write_report
+    from inertia.tracking.archive import track_files
+    from inertia.tracking.series import track
 
 # Loaded on first use, so that `inertia --help` imports no numerical library.
 _HOMES = {
@@ -34,9 +34,9 @@ _HOMES = {
     "read": "io",
     "read_areas": "areas",
     "simulate": "grids",
-    "study": "grids.planning",
-    "track": "estimation.tracking",
-    "track_files": "archive",
+    "study": "planning",
+    "track": "tracking.series",
+    "track_files": "tracking.archive",
     "write_report": "report",
 }
 

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, fields
 
 from inertia.errors import InputError
-from inertia.tomlfile import Section, read_toml, suggestion
+from inertia.toml_reader import Section, read_toml, suggestion
 
 POOR_DAMPING_PERCENT = 5.0  # the usual planning limit, which holds where an area sets none
 TOP_LEVEL_KEYS = (

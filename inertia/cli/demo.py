@@ -15,9 +15,9 @@ def command(seed: int, plot: str, as_json: bool) -> None:
     with progress_bar("Simulating and estimating") as progress:
         from inertia.estimation import estimate
         from inertia.grids import Scenario, simulate
-        from inertia.grids.published import published_events, published_grid, rank_area
-        from inertia.plots.canvas import save_figure
+        from inertia.grids.published_case import published_events, published_grid, rank_area
         from inertia.plots.demo import AreaPanel, plot_demo
+        from inertia.plots.style import save_figure
 
         progress(0.3)
         grid, events = published_grid(), published_events()

@@ -60,8 +60,8 @@ def command(
     With --unit each generator is measured by its own phasors, which is the surest way. With --power the first
     frequency is the pilot, and an event or ambient data is used, whichever gives the surer answer.
     """
-    from inertia.estimation.armax import ArmaxSettings
-    from inertia.estimation.entry import estimate_signals, pick_signals
+    from inertia.estimation.api import estimate_signals, pick_signals
+    from inertia.estimation.published import ArmaxSettings
     from inertia.io import read
 
     if len(areas) > 1 and (plot or save):
@@ -96,7 +96,7 @@ def command(
         if save:
             result.save(save)
         if plot:
-            from inertia.plots.canvas import save_figure
+            from inertia.plots.style import save_figure
 
             save_figure(result.plot(), plot)
         if not as_json:

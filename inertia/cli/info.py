@@ -54,9 +54,9 @@ def command(
     if draft and os.path.lexists(draft):
         raise InputError(f"{draft} exists, and is never overwritten; choose another name for --out.")
     if is_stream:
-        from inertia.io.table import ReadOptions
-        from inertia.live.client import Source
-        from inertia.live.listing import sample_stream, starting_file
+        from inertia.io.raw_table import ReadOptions
+        from inertia.live.stream.client import Source
+        from inertia.live.stream.discovery import sample_stream, starting_file
 
         source = Source.parse(files[0], idcode=1 if idcode is None else idcode, configuration=3 if cfg3 else 2)
         recording = read(sample_stream(source, ReadOptions(**reading), wait_s), channels=channels)

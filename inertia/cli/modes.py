@@ -69,7 +69,7 @@ def command(
 
         write_report(result, report, command_line())
     if plot:
-        from inertia.plots.canvas import save_figure
+        from inertia.plots.style import save_figure
 
         save_figure(result.plot(), plot)
     if as_json:

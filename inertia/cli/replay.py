@@ -38,8 +38,8 @@ def command(
     import asyncio
 
     from inertia.io import read
-    from inertia.io.c37118.setup import NAME_BYTES
-    from inertia.live.replay import Playlist, StreamServer
+    from inertia.io.c37118.config_frames import NAME_BYTES
+    from inertia.live.stream.replay_server import Playlist, StreamServer
 
     recording = read(files, channels=channels, **reading)
     playlist = Playlist(recording, idcode)

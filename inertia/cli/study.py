@@ -46,8 +46,8 @@ def command(
     """
     from inertia.errors import InputError
     from inertia.grids import load_grid
-    from inertia.grids.planning import StudySettings, rank_by_covariance, study
     from inertia.io.writing import NETCDF_ENDINGS, check_target, write_netcdf
+    from inertia.planning import StudySettings, rank_by_covariance, study
 
     if quick and (out or report):
         raise InputError("--quick only prints its ranking; leave it out to have --out or --report.")

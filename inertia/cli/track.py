@@ -55,9 +55,9 @@ def command(
     FILES are files, folders, globs or fsspec addresses. Windows cross from one file to the next. A refused window
     stays in the output, with its reason. If a run with --out is interrupted, the same command resumes it.
     """
-    from inertia.archive import discard_checkpoint, track_files
-    from inertia.estimation.tracking import WARNING_SEPARATOR, track_table
     from inertia.io.writing import NETCDF_ENDINGS, TABLE_ENDINGS, check_target, write_netcdf, write_table
+    from inertia.tracking.archive import discard_checkpoint, track_files
+    from inertia.tracking.series import WARNING_SEPARATOR, track_table
 
     if out:
         check_target(out, TABLE_ENDINGS + NETCDF_ENDINGS)
@@ -82,7 +82,7 @@ def command(
 
         track_page(tracked, areas).write(report, command_line())
     if plot:
-        from inertia.plots.canvas import save_figure
+        from inertia.plots.style import save_figure
         from inertia.plots.track import plot_track
 
         save_figure(plot_track(tracked, areas), plot)

@@ -1,7 +1,7 @@
 """The main job: an area's signals in, its inertia and damping out."""
 
-from inertia.estimation.armax import ArmaxSettings, ArmaxWorking, damping_from_gain, inertia_from_step, run_armax
-from inertia.estimation.entry import estimate
+from inertia.estimation.api import estimate
+from inertia.estimation.published import ArmaxSettings, ArmaxWorking, damping_from_gain, inertia_from_step, run_armax
 from inertia.estimation.refined import RefinedWorking
 from inertia.estimation.result import Estimate
 from inertia.estimation.rocof import Rocof

@@ -11,11 +11,11 @@ from inertia.estimation.refined import RefinedWorking
 from inertia.estimation.result import Estimate
 from inertia.estimation.screening import frozen_samples
 from inertia.estimation.signals import AreaSignals
-from inertia.modal.ambient import BAND_HZ
+from inertia.modal.ambient.fit import BAND_HZ
 from inertia.modal.analysis import SUSTAINED_PERCENT, analyse
+from inertia.modal.input_signals import LEAST_STRETCH_SHARE, WORST_FILLED_SHARE, ModalSignals
 from inertia.modal.mode import Mode
 from inertia.modal.result import ModalAnalysis
-from inertia.modal.signals import LEAST_STRETCH_SHARE, WORST_FILLED_SHARE, ModalSignals
 
 LEAST_ENERGY_SHARE = 0.01  # low, as one inter-area mode outside the band often holds nearly all the energy
 LEAST_COMMON_SHARE = 0.5  # of the PMUs' swing; with less in common they swing against each other

@@ -4,11 +4,11 @@ import os
 from dataclasses import dataclass
 from typing import Any
 
-from inertia.estimation import storage
-from inertia.estimation.armax import ArmaxWorking
+from inertia.estimation.published import ArmaxWorking
 from inertia.estimation.refined import RefinedWorking
 from inertia.estimation.rocof import Rocof, rocof_after
 from inertia.estimation.units import UnitEstimate
+from inertia.io import result_json
 from inertia.modal.mode import ForcedOscillation, Mode
 
 
@@ -105,7 +105,7 @@ class Estimate:
 
     def plot(self) -> Any:
         """Draw the working, and return the matplotlib figure."""
-        from inertia.plots.armax import plot_armax
+        from inertia.plots.published import plot_armax
         from inertia.plots.refined import plot_refined
 
         if self.units:
@@ -162,12 +162,12 @@ class Estimate:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the result, models included, as versioned JSON."""
-        storage.save(self, "estimate", path)
+        result_json.save(self, "estimate", path)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Estimate":
         """Read a result written by :meth:`save`, of this release or any earlier one."""
-        return storage.load(cls, "estimate", path)
+        return result_json.load(cls, "estimate", path)
 
     def headline(self) -> str:
         """The answer in one line."""

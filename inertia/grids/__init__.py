@@ -4,8 +4,8 @@ from inertia.grids.catalogue import case_names, load_grid
 from inertia.grids.converters import with_following_converters, with_forming_converters
 from inertia.grids.hydro import with_hydro_governors
 from inertia.grids.model import Grid
-from inertia.grids.scenario import Forcing, LoadStep, Probe, Scenario, Sensors, UnitTrip
-from inertia.grids.simulation import Simulation, simulate
+from inertia.grids.simulation.run import Simulation, simulate
+from inertia.grids.simulation.scenario import Forcing, LoadStep, Probe, Scenario, Sensors, UnitTrip
 
 __all__ = [
     "Forcing",

@@ -13,10 +13,10 @@ import numpy as np
 
 from inertia.areas import read_buses
 from inertia.errors import InputError
-from inertia.grids.andes_backend import load_case
+from inertia.grids.backends.andes_case import load_case
+from inertia.grids.backends.tops_case import build_system, expand, linearise
 from inertia.grids.hydro import WATER_TIME_S, with_hydro_governors
 from inertia.grids.model import Grid, Variation
-from inertia.grids.tops_backend import build_system, expand, linearise
 
 CASE_ENDINGS = (".raw", ".xlsx", ".json")
 # A wheel holds the files inside the package; a checkout has them at its top.

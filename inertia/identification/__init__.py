@@ -1,10 +1,10 @@
 """Building blocks of system identification: ARMAX, its order sweep, d2c and balanced truncation."""
 
 from inertia.identification.armax import ArmaxModel, fit_armax
-from inertia.identification.balancing import Reduction, hankel_singular_values, truncate
+from inertia.identification.balanced_truncation import Reduction, hankel_singular_values, truncate
+from inertia.identification.order_sweep import Candidate, fit_percent, sweep_orders
 from inertia.identification.residuals import ResidualTests, check_residuals
 from inertia.identification.statespace import StateSpace, d2c
-from inertia.identification.sweep import Candidate, fit_percent, sweep_orders
 
 __all__ = [
     "ArmaxModel",

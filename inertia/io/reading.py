@@ -12,12 +12,12 @@ import pandas as pd
 import xarray as xr
 
 from inertia.errors import InputError
-from inertia.io.assembly import assemble
-from inertia.io.choosing import Wanted, keep_channels, keep_columns, wanted_by
-from inertia.io.joining import check_clocks, join_recordings, join_tables
-from inertia.io.netcdf import from_dataset
-from inertia.io.sources import read_file
-from inertia.io.table import ReadOptions, Table
+from inertia.io.formats.detect import read_file
+from inertia.io.formats.netcdf import from_dataset
+from inertia.io.ingest.build_recording import assemble
+from inertia.io.ingest.join_files import check_clocks, join_recordings, join_tables
+from inertia.io.ingest.select_channels import Wanted, keep_channels, keep_columns, wanted_by
+from inertia.io.raw_table import ReadOptions, Table
 from inertia.recording import DEFAULT_BASE_MVA, Channels, Instant, Recording
 
 
@@ -108,7 +108,7 @@ def _paths(source: Any) -> list[Path]:
 def _in_memory(
     source: Any, names: Sequence[str] | None, options: ReadOptions, wanted: Wanted | None
 ) -> Table | Recording:
-    from inertia.io.tables import from_frame
+    from inertia.io.formats.tabular import from_frame
 
     if isinstance(source, Recording):
         return source

@@ -12,8 +12,8 @@ import pandas as pd
 import xarray as xr
 
 from inertia.errors import InputError
-from inertia.io.names import describe
-from inertia.io.netcdf import to_saved
+from inertia.io.formats.netcdf import to_saved
+from inertia.io.parsing.channel_names import describe
 from inertia.recording import Channel, Recording
 
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")

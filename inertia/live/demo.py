@@ -9,10 +9,10 @@ from pathlib import Path
 
 from inertia.areas import Area
 from inertia.grids import LoadStep, Scenario, Sensors, UnitTrip, simulate
-from inertia.io.choosing import keep_channels
-from inertia.live.client import Source
-from inertia.live.replay import Playlist, StreamServer
+from inertia.io.ingest.select_channels import keep_channels
 from inertia.live.settings import Server, Settings
+from inertia.live.stream.client import Source
+from inertia.live.stream.replay_server import Playlist, StreamServer
 
 RATE_HZ, WINDOW_S = 30, 120.0
 HEAD_START_S = 150  # sent at once, so that the first figures need no waiting

@@ -8,10 +8,10 @@ from collections.abc import Awaitable, Callable
 from pathlib import Path
 
 from inertia.errors import InertiaError
-from inertia.live.history import History
-from inertia.live.monitor import Monitor
+from inertia.live.monitoring.history import History
+from inertia.live.monitoring.loop import Monitor
+from inertia.live.server.app import serve_web
 from inertia.live.settings import Server, Settings
-from inertia.live.web import serve_web
 
 Started = Callable[[str], None]
 

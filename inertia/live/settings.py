@@ -11,8 +11,8 @@ from urllib.parse import urlsplit
 from inertia.areas import Area, areas_in
 from inertia.conditioning.units import POWER_UNITS
 from inertia.errors import InputError
-from inertia.live.client import Source
-from inertia.tomlfile import Section, read_toml
+from inertia.live.stream.client import Source
+from inertia.toml_reader import Section, read_toml
 
 TOKEN_VARIABLE = "INERTIA_TOKEN"
 LEAST_TOKEN_LENGTH = 16

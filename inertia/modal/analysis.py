@@ -6,13 +6,13 @@ import numpy as np
 
 from inertia.errors import InputError, RefusalError
 from inertia.modal import ringdown
-from inertia.modal.ambient import BAND_HZ, LEAST_AMBIENT_S, ambient_modes
-from inertia.modal.background import above_background
+from inertia.modal.ambient.fit import BAND_HZ, LEAST_AMBIENT_S, ambient_modes
 from inertia.modal.energy_flow import energy_flow
+from inertia.modal.input_signals import ModalSignals, modal_signals
 from inertia.modal.mode import POOR_DAMPING_PERCENT, Mode
-from inertia.modal.probing import TOP_HZ, probing_modes
+from inertia.modal.probing.fit import TOP_HZ, probing_modes
 from inertia.modal.result import ModalAnalysis
-from inertia.modal.signals import ModalSignals, modal_signals
+from inertia.modal.ringdown.ambient_floor import above_background
 from inertia.recording import Channels, Recording
 
 AMBIENT_METHOD = "cca"

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 from typing import Any
 
 from inertia.errors import InputError
-from inertia.modal.ambient import AmbientFit
+from inertia.modal.ambient.fit import AmbientFit
 from inertia.modal.energy_flow import EnergyFlow
+from inertia.modal.input_signals import ModalSignals
 from inertia.modal.mode import ForcedOscillation, Mode
-from inertia.modal.probing import ProbingFit
+from inertia.modal.probing.fit import ProbingFit
 from inertia.modal.ringdown import RingdownFit
-from inertia.modal.signals import ModalSignals
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -73,7 +73,7 @@ class ModalAnalysis:
 
     def plot(self) -> Any:
         """Draw the fit or the stabilisation diagram, the spectrum and the mode shapes. Return the figure."""
-        from inertia.modal.figure import draw
+        from inertia.modal.plotting import draw
 
         return draw(self)
 

@@ -9,9 +9,9 @@ import numpy as np
 from inertia.arrays import Array
 from inertia.conditioning.units import powers_mw, speed_deviations
 from inertia.errors import InputError, RefusalError
-from inertia.pilot.centre import SWING_BAND_HZ, in_band, local_mode_weights, stiffness_weights, swing_weights
-from inertia.pilot.excerpts import LEAST_AMBIENT_S, Excerpt, excerpts_of, fault_of, faults_of
-from inertia.pilot.idir import WINDOW_S, deviation_from_centre, idir
+from inertia.pilot.coi_weights import SWING_BAND_HZ, in_band, local_mode_weights, stiffness_weights, swing_weights
+from inertia.pilot.distribution_index import WINDOW_S, deviation_from_centre, idir
+from inertia.pilot.segments import LEAST_AMBIENT_S, Excerpt, excerpts_of, fault_of, faults_of
 from inertia.recording import Channels, Recording
 
 LEAST_RATE_HZ = 5.0  # slower frames cannot show swings of 2 Hz

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from matplotlib.figure import Figure
 
 from inertia.arrays import Array
-from inertia.plots.canvas import MEASURED, MODEL, MUTED, TRUTH, draw_fit, new_figure
+from inertia.plots.style import MEASURED, MODEL, MUTED, TRUTH, draw_fit, new_figure
 
 
 @dataclass(frozen=True, eq=False)

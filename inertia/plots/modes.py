@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from inertia.arrays import Array
-from inertia.plots.canvas import ALERT, MEASURED, MODEL, MUTED, literal
+from inertia.plots.style import ALERT, MEASURED, MODEL, MUTED, literal
 
 MOST_TRACES, MOST_ARROWS = 4, 8
 

@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from inertia.arrays import Array
-from inertia.plots.canvas import MEASURED, MODEL, MUTED, TRUTH, draw_fit, new_figure
+from inertia.plots.style import MEASURED, MODEL, MUTED, TRUTH, draw_fit, new_figure
 
 
 def plot_refined(

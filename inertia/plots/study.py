@@ -8,7 +8,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
-from inertia.plots.canvas import ALERT, MEASURED, MODEL, MUTED, literal, new_figure
+from inertia.plots.style import ALERT, MEASURED, MODEL, MUTED, literal, new_figure
 
 MOST_LABELS = 80
 MOST_COLUMNS = 3

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 from inertia.areas import POOR_DAMPING_PERCENT, Area
 from inertia.arrays import Array, runs
-from inertia.plots.canvas import ALERT, MEASURED, MODEL, MUTED, TRUTH, literal, new_figure
+from inertia.plots.style import ALERT, MEASURED, MODEL, MUTED, TRUTH, literal, new_figure
 
 HEIGHTS = {"inertia": 2.6, "response": 1.4, "frequency": 2.0, "damping": 2.0}  # in inches
 MODE_COLOURS = (MEASURED, MODEL, "tab:green", "tab:purple", "tab:brown", "tab:cyan", "tab:pink", "tab:olive", MUTED)

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import NullFormatter
 
 from inertia.arrays import Array
-from inertia.plots.canvas import MEASURED, MODEL, MUTED, TRUTH, frequency_scale, literal, new_figure
+from inertia.plots.style import MEASURED, MODEL, MUTED, TRUTH, frequency_scale, literal, new_figure
 
 MAX_FITS = 60  # a picture of more would pass the size that a PNG can have
 BAR_INCHES, FIT_INCHES = 0.26, 1.6

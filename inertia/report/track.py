@@ -9,10 +9,10 @@ import pandas as pd
 import xarray as xr
 
 from inertia.areas import Area
-from inertia.estimation.tracking import WARNING_SEPARATOR, track_table
-from inertia.plots.archive import plot_pattern
+from inertia.plots.duration_curve import plot_pattern
 from inertia.plots.track import plot_track
 from inertia.report.page import Page, number, span
+from inertia.tracking.series import WARNING_SEPARATOR, track_table
 
 MOST_ROWS, MOST_EVENTS = 10, 200
 LEAST_PATTERN_WINDOWS = 12

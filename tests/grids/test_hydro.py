@@ -5,9 +5,9 @@ from scipy.integrate import solve_ivp
 
 from inertia import InputError
 from inertia.grids import LoadStep, Scenario, case_names, load_grid, simulate, with_hydro_governors
+from inertia.grids.backends.tops_case import build_system
 from inertia.grids.catalogue import read_case
 from inertia.grids.model import Variation
-from inertia.grids.tops_backend import build_system
 
 # The documented tuning for a water starting time of 2 s, on machines with 2H over 4 s.
 TRANSIENT_DROOP, RESET_S = 2.15 * 2 / 4, 4.5 * 2

@@ -3,8 +3,8 @@ import pytest
 
 from inertia import InputError
 from inertia.grids import case_names, load_grid
+from inertia.grids.backends.tops_case import build_system
 from inertia.grids.catalogue import read_case
-from inertia.grids.tops_backend import build_system
 
 
 @pytest.mark.parametrize("governors", [True, False])

@@ -6,7 +6,7 @@ import pytest
 
 import inertia
 from inertia.grids import Scenario, Sensors, load_grid, simulate
-from inertia.grids.published import published_events, published_grid, rank_area
+from inertia.grids.published_case import published_events, published_grid, rank_area
 from tests.machines import ambient
 
 events = functools.cache(published_events)

@@ -6,7 +6,7 @@ import pytest
 
 import inertia
 from inertia.grids import Forcing, LoadStep, Scenario, load_grid
-from inertia.grids.planning import StudySettings
+from inertia.planning import StudySettings
 
 MARKUP = '<script>alert("$x^$")</script><b>&amp;'
 KINDS = ("estimate", "modes", "track", "mode track", "study")

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from inertia.arrays import Array
-from inertia.conditioning.tones import remove_tone, strongest_tone
+from inertia.conditioning.sinusoids import remove_tone, strongest_tone
 from inertia.errors import RefusalError
 from inertia.estimation.refined.alignment import SMALL_SHIFT_S, Alignment, align
 from inertia.estimation.refined.averaging import UNSETTLED, Belief, weigh_dead_bands

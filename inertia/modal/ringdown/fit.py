@@ -9,14 +9,14 @@ from inertia.errors import InputError, RefusalError
 from inertia.modal.amplitudes import fit_amplitudes
 from inertia.modal.mode import Mode
 from inertia.modal.ringdown.esprit import esprit
+from inertia.modal.ringdown.matrix_pencil import pencil
+from inertia.modal.ringdown.model_order import best_order, pruned
 from inertia.modal.ringdown.multistage import MultistageSettings, multistage
-from inertia.modal.ringdown.order import best_order, pruned
-from inertia.modal.ringdown.pencil import pencil
-from inertia.modal.ringdown.projection import Projection, polish
+from inertia.modal.ringdown.preprocessing import block_size, strongest_signals
 from inertia.modal.ringdown.prony import prony
-from inertia.modal.ringdown.reduction import block_size, strongest_signals
 from inertia.modal.ringdown.significance import significant
-from inertia.modal.ringdown.vector import vector_frequency, vector_time
+from inertia.modal.ringdown.varpro import Projection, polish
+from inertia.modal.ringdown.vector_fitting import vector_frequency, vector_time
 
 METHODS = ("varpro", "prony", "esprit", "pencil", "multistage", "vector-frequency", "vector-time")
 LEAST_SAMPLES = 20

@@ -9,8 +9,8 @@ import numpy as np
 from inertia.arrays import Array
 from inertia.errors import InputError
 from inertia.modal.amplitudes import fit_amplitudes
-from inertia.modal.ringdown.projection import Projection, bounded, polish
-from inertia.modal.ringdown.vector import band_edge
+from inertia.modal.ringdown.varpro import Projection, bounded, polish
+from inertia.modal.ringdown.vector_fitting import band_edge
 
 CANDIDATES, TRIES, SCALING, NUDGE, GOAL = 5, 5, 0.1, 1e-4, 1e-6  # as published
 BAND_SHARE, BAND_MARGIN = 0.99, 1.5

@@ -4,7 +4,7 @@ import numpy as np
 
 from inertia.arrays import Array
 from inertia.modal.amplitudes import fit_amplitudes
-from inertia.modal.ringdown.projection import Projection, order_of
+from inertia.modal.ringdown.varpro import Projection, order_of
 
 NOISE_BAND_HZ = 0.5  # either side of a mode; wider than the notch that fitting it leaves in the residual
 LEAST_NOISE_BINS = 10

@@ -1,0 +1,183 @@
+"""The one entry to every estimator."""
+
+import shlex
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from inertia.areas import Area
+from inertia.errors import InputError, RefusalError
+from inertia.estimation.oscillations import area_modes, with_modes
+from inertia.estimation.published import ArmaxSettings, run_armax
+from inertia.estimation.refined.method import run_refined
+from inertia.estimation.result import Estimate
+from inertia.estimation.screening import largest_event, screen
+from inertia.estimation.signals import AreaSignals, area_signals, signals_of
+from inertia.estimation.units.area import AreaUnits, area_units
+from inertia.estimation.units.estimator import run_units
+from inertia.estimation.units.terminals import terminals_with_phasors
+from inertia.recording import Channels, Recording, as_patterns
+
+METHODS = ("refined", "armax", "units")
+UNITS_HINT = "These powers come with phasors, from which each unit's inertia is measured more surely; try"
+ARMAX_CAVEAT = (
+    "The published method has no interval, and counts governor droop as D. At a good bus its H is mostly within 12 %; "
+    "with governors, at a poor bus or with the slope's decay left in, it can be 40 % off or more."
+)
+
+
+def estimate(
+    recording: Recording,
+    frequency: Channels = None,
+    power: Channels = None,
+    *,
+    units: Channels = None,
+    ties: Channels = None,
+    loss_mw: float | None = None,
+    voltage: Channels = None,
+    loads: Channels = None,
+    probe: Channels = None,
+    method: str = "refined",
+    base_mva: float | None = None,
+    armax: ArmaxSettings | None = None,
+) -> Estimate:
+    """Estimate an area's inertia and damping, from an event in a recording or from ambient data.
+
+    Parameters
+    ----------
+    frequency : str or list of str, optional
+        Names, wildcards or column numbers. The first is the pilot bus; more PMUs narrow the interval.
+    power : str or list of str, optional
+        The electrical powers of the area's generators, which are summed.
+    units : str or list of str, optional
+        In place of both: the terminals of its generators or plants, each of which is measured by its own voltage
+        phasor with its current phasor, or with P and Q. Wildcards serve, and ``"A+B"`` is one plant behind two.
+    ties : str or list of str, optional
+        The area's tie-line flows, positive outwards. Beside ``power`` or ``units`` they are a reference against
+        turbine noise. Alone they stand in for ``power``, for an event outside the area.
+    loss_mw : float, optional
+        In place of ``power``: the size of a trip, positive for lost generation. H is then the whole system's.
+    voltage : str or list of str, optional
+        With ``ties`` or ``loss_mw``: voltage magnitudes near the loads, by which the load's response is taken out.
+    loads, probe : str or list of str, optional
+        More references: the powers of load feeders, and known injections, positive into the grid.
+    method : {"refined", "armax", "units"}
+        ``"armax"`` is the published pipeline, whose settings are ``armax``. The refined result shows its figure too.
+        With ``units`` it need not be given.
+    base_mva : float, optional
+        The base of H and D; by default the recording's, which is 100 unless it was read with another.
+
+    Raises
+    ------
+    InputError
+        A channel or a setting is wrong.
+    RefusalError
+        The data cannot support an answer; the message says why.
+    """
+    channels = {"power": power, "units": units, "ties": ties, "voltage": voltage, "loads": loads, "probe": probe}
+    named: dict[str, Any] = {key: as_patterns(patterns) for key, patterns in channels.items()}
+    signals = pick_signals(recording, Area("", as_patterns(frequency), **named), base_mva, loss_mw)
+    return estimate_signals(signals, method=method, armax=armax)
+
+
+def pick_signals(
+    recording: Recording, area: Area, base_mva: float | None = None, loss_mw: float | None = None
+) -> AreaSignals:
+    """Pick the channels that an area names. One with no name was made from arguments, which are held to the letter."""
+    if area.units:
+        if area.power or loss_mw is not None or (area.voltage and not area.name):
+            raise InputError("--unit measures each generator by itself; leave out --power, --loss-mw and --voltage.")
+        return area_units(
+            recording, area.units, area.frequency, base_mva, ties=area.ties, loads=area.loads, probe=area.probe
+        )
+    if area.name and loss_mw is None:
+        signals = signals_of(recording, area, base_mva)
+    else:
+        others = {key: getattr(area, key) for key in ("ties", "voltage", "loads", "probe")}
+        signals = area_signals(recording, area.frequency, area.power, base_mva, loss_mw=loss_mw, **others)
+    if signals.input_kind == "generators" and (terminals := terminals_with_phasors(recording, signals.power_names)):
+        flags = " ".join(f"--unit {shlex.quote(name)}" for name in terminals[:3]) + " …" * (len(terminals) > 3)
+        signals = signals.warn(f"{UNITS_HINT} {flags}")
+    return signals
+
+
+def estimate_signals(
+    signals: AreaSignals,
+    *,
+    method: str = "refined",
+    armax: ArmaxSettings | None = None,
+    compare: bool = True,
+    modes: bool = True,
+) -> Estimate:
+    """Estimate from signals that are already picked.
+
+    Without ``compare`` the published figure is not worked out, and without ``modes`` no oscillation is looked for.
+    """
+    if method not in METHODS:
+        raise InputError(f'The method is one of {", ".join(METHODS)}, not "{method}".')
+    if isinstance(signals, AreaUnits):
+        if method == "armax":
+            raise InputError("--method armax works on --frequency and --power; leave it out with --unit.")
+        result = run_units(signals)
+    elif method == "units":
+        raise InputError("--method units needs the generators' terminals; name them with --unit.")
+    else:
+        try:
+            signals, result = _from_pilot(signals, method, armax or ArmaxSettings(), compare)
+        except RefusalError as refusal:
+            hints = [warning for warning in signals.warnings if warning.startswith(UNITS_HINT)]
+            raise RefusalError(" ".join([str(refusal), *hints])) from None
+    if modes:
+        first, last = (max(0, round((at_s - signals.start_s) * signals.rate_hz)) for at_s in result.window_s)
+        with suppress(RefusalError):
+            result = with_modes(result, area_modes(signals.cut(slice(first, last + 1))))
+    return result
+
+
+def _from_pilot(signals: AreaSignals, method: str, armax: ArmaxSettings, compare: bool) -> tuple[AreaSignals, Estimate]:
+    """Estimate from a pilot bus. Return the part of the signals that screening kept, too."""
+    signals, onsets = screen(signals)
+    onset = largest_event(signals, onsets)
+    if signals.loss_pu is not None:
+        signals, onsets = _with_loss(signals, signals.loss_pu, onset)
+    if method == "armax":
+        return signals, _published(signals, onset, armax)
+    result = run_refined(signals, onsets)
+    if compare:
+        with suppress(RefusalError):
+            result = replace(result, armax=run_armax(signals, onset, armax))
+    return signals, result
+
+
+def _with_loss(signals: AreaSignals, loss_pu: float, onset: int | None) -> tuple[AreaSignals, list[int]]:
+    """Put a known loss in the power's place, as a step in the load on the machines that remain."""
+    if onset is None:
+        raise RefusalError("No event was found in the frequency, so --loss-mw has no instant to apply to.")
+    drift = signals.pilot[onset : onset + round(4 * signals.rate_hz)].mean() - signals.pilot[onset - 1]
+    if drift * loss_pu > 0:
+        moves = "rises" if drift > 0 else "falls"
+        raise RefusalError(
+            f"The frequency {moves}, so the sign is reversed: --loss-mw is positive for lost generation."
+        )
+    return replace(signals, power=loss_pu * (np.arange(signals.power.size) > onset)), [onset]
+
+
+def _published(signals: AreaSignals, onset: int | None, settings: ArmaxSettings) -> Estimate:
+    working = run_armax(signals, onset, settings)
+    return Estimate(
+        method="armax",
+        inertia_s=working.inertia_s,
+        damping_pu=working.damping_pu,
+        frequency_response_pu=working.damping_pu,
+        fit_percent=working.best.fit_percent or 0.0,
+        base_mva=signals.base_mva,
+        nominal_hz=signals.nominal_hz,
+        frequency_channels=signals.frequency_names[:1],
+        power_channels=signals.power_names,
+        window_s=(float(working.time_s[0]), float(working.time_s[-1])),
+        event_s=None if onset is None else signals.time_of(onset),
+        warnings=(*signals.warnings, ARMAX_CAVEAT),
+        armax=working,
+    )

@@ -1,0 +1,130 @@
+"""Simulating PMU records on a linearised grid."""
+
+import json
+import os
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from inertia.arrays import Array
+from inertia.grids.catalogue import load_grid
+from inertia.grids.model import BASE_MVA, Grid
+from inertia.grids.simulation.feeders import feeder_buses, feeder_channels
+from inertia.grids.simulation.forcing_and_probing import PROBE_CHANNEL, coloured_noise, drives_of
+from inertia.grids.simulation.pmu_errors import CENTRE_PREFIX, measure
+from inertia.grids.simulation.scenario import Forcing, Scenario
+from inertia.grids.simulation.terminal_phasors import terminal_channels
+from inertia.grids.simulation.time_stepping import respond, stages_of
+from inertia.grids.simulation.truth import truth_of
+from inertia.io.writing import replacing, write
+from inertia.recording import Channel, Recording
+
+WARM_UP_S = 60.0  # lets ambient swings reach their steady size before the record starts
+
+
+@dataclass(frozen=True, eq=False)
+class Simulation:
+    """A simulated recording, and the ``truth`` that an estimate of it is scored against."""
+
+    recording: Recording
+    truth: dict[str, Any]
+
+    def save(self, path: str | os.PathLike[str]) -> Path:
+        """Write the record, and its truth as JSON beside it. Return the truth's path."""
+        write(self.recording, path)
+        truth_path = Path(os.fspath(path).removesuffix(".gz")).with_suffix(".json")
+        with replacing(truth_path) as scratch:
+            scratch.write_text(json.dumps(self.truth, indent=2) + "\n", encoding="utf-8")
+        return truth_path
+
+
+def simulate(
+    grid: Grid | str,
+    scenario: Scenario | None = None,
+    *,
+    seed: int = 0,
+    progress: Callable[[float], None] | None = None,
+) -> Simulation:
+    """Simulate a PMU record.
+
+    Parameters
+    ----------
+    grid : Grid or str
+        From :func:`load_grid`, or the name of a bundled grid, which then has its governors on.
+    seed : int
+        The same seed gives the same record.
+    progress : callable, optional
+        Called with the share done.
+
+    Returns
+    -------
+    Simulation
+        Its channels are ``f_bus<N>_hz``, ``f_coi_<area>_hz``, ``p_<area>_mw``, ``p_g<N>_mw``, ``tie_<area>_mw`` and
+        ``v_bus<N>_pu``; with ``phasors``, ``G<N>:P (MW)`` and its like; with ``currents``, ``G<N>:IM (pu)``
+        and ``G<N>:IA (deg)``; with ``feeders``, ``load_bus<N>_mw``; with a probe, ``probe_pu``.
+    """
+    grid = load_grid(grid) if isinstance(grid, str) else grid
+    scenario = scenario or Scenario()
+    load_random, sensor_random, turbine_random = np.random.default_rng(seed).spawn(3)
+    frames, count = round(scenario.duration_s * scenario.rate_hz), len(grid.buses)
+    forced = any(isinstance(event, Forcing) and not event.time_s for event in scenario.events)
+    warm_up = round(WARM_UP_S * scenario.rate_hz) if scenario.ambient or forced else 0
+    drives, channels = drives_of(grid, scenario, warm_up, frames, turbine_random), _channels(grid)
+    loads = _loads(grid, scenario, warm_up, frames, load_random)
+    feeders = feeder_buses(grid, scenario)
+
+    stages = stages_of(grid, scenario.trips)
+    dead_band_pu = 1e-3 * scenario.dead_band_mhz / grid.nominal_hz
+    values = respond(
+        stages,
+        loads,
+        drives,
+        phasors=scenario.phasors,
+        feeders=feeders,
+        centred=scenario.centred,
+        rate_hz=scenario.rate_hz,
+        warm_up=warm_up,
+        dead_band_pu=dead_band_pu,
+        progress=progress,
+    )
+    angles, centres, powers, _ = np.split(values[: len(channels)], [count, count + len(grid.areas), -count])
+    angles[:] = grid.nominal_hz + np.gradient(angles, axis=1) * scenario.rate_hz / (2 * np.pi)
+    centres[:] = grid.nominal_hz * (1 + centres)
+    powers *= BASE_MVA
+    if scenario.phasors:
+        channels += terminal_channels(grid)
+    channels += feeder_channels(grid, feeders)
+    if drives.probe is not None:
+        values, channels = np.vstack([values, drives.probe[warm_up:]]), [*channels, PROBE_CHANNEL]
+    true = Recording.from_arrays(
+        values, channels, scenario.rate_hz, source=f"simulated {grid.name}", nominal_hz=grid.nominal_hz
+    )
+    measured = measure(true, scenario.sensors, sensor_random, currents=scenario.currents)
+    return Simulation(measured, truth_of(stages, scenario, seed))
+
+
+def _channels(grid: Grid) -> list[Channel]:
+    frequencies = [*(f"f_bus{bus}" for bus in grid.buses), *(CENTRE_PREFIX + area for area in grid.areas)]
+    powers = [f"p_{area}" for area in grid.areas] + [f"p_g{machine.name}" for machine in grid.machines]
+    powers += [f"tie_{area}" for area in grid.areas]
+    return [
+        *(Channel(f"{name}_hz", "frequency", "Hz") for name in frequencies),
+        *(Channel(f"{name}_mw", "power", "MW") for name in powers),
+        *(Channel(f"v_bus{bus}_pu", "voltage", "pu") for bus in grid.buses),
+    ]
+
+
+def _loads(grid: Grid, scenario: Scenario, warm_up: int, frames: int, random: np.random.Generator) -> Array:
+    """The extra active load at each bus, and then the reactive load if that varies; one row a frame."""
+    count, loaded = len(grid.buses), np.flatnonzero(grid.load)
+    loads = np.zeros((warm_up + frames, 2 * count if scenario.reactive_noise_mvar else count))
+    for columns, size in ((loaded, scenario.load_noise_mw), (count + loaded, scenario.reactive_noise_mvar)):
+        if size:
+            noise = coloured_noise(random, (len(loads), loaded.size), scenario.load_memory_s * scenario.rate_hz)
+            loads[:, columns] = size * noise
+    for step in scenario.steps:
+        loads[warm_up + round(step.time_s * scenario.rate_hz) :, grid.bus_index(step.bus)] += step.mw
+    return loads / BASE_MVA

@@ -1,0 +1,143 @@
+"""A stream's channels by name: what captures, the monitor and ``inertia info`` all call them.
+
+``STATION:STAT``, ``STATION:FREQ`` and ``STATION:DFREQ``; ``STATION:PHASOR:VM`` and ``:VA`` (``:IM`` and ``:IA`` for a
+current); ``STATION:ANALOG``. Power is ``STATION:P``, or ``STATION:CURRENT:P`` where a station has several currents,
+and reactive power likewise ends in ``:Q``.
+The standard's voltages are line to neutral, so it is 3·Re(V·I*) of the positive sequence, or the sum of three phases.
+"""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from inertia.arrays import Array
+from inertia.io.c37118.configuration import Configuration, Phasor
+from inertia.io.c37118.data_frames import Frames
+from inertia.io.ingest.describe_channels import unique_names
+from inertia.io.parsing.channel_names import interpret
+
+# Data error (bits 15 and 14), and a clock out of step (13), which ruins angles and timing.
+BAD_STATUS = 0xE000
+DEAD_HZ = 65.536  # what some concentrators send for a dead station, with a clean status
+_COMPONENT = re.compile(r"(?i)(?:^|[^a-z])[vi][ _]?([abc012+-])(?![0-9])|(?:^|[ _.:-])(?:ph(?:ase)?[ _]?)?([abc+])$")
+_SEQUENCES = {"1": "+", "2": "-"}
+
+
+@dataclass(frozen=True)
+class StreamChannel:
+    """One channel of a stream. ``field`` and ``index`` place it in :class:`Frames`; a power has ``pairs`` instead."""
+
+    name: str
+    quantity: str
+    unit: str
+    station: int
+    field: str = ""
+    index: int = 0
+    pairs: tuple[tuple[int, int], ...] = ()
+    phase: str = ""
+
+
+def stream_channels(configuration: Configuration) -> list[StreamChannel]:
+    """Every channel of a configuration, under names that are unique."""
+    channels, phasors_before, analogs_before = [], 0, 0
+    labels = unique_names([station.name or f"PMU {station.idcode}" for station in configuration.stations])
+    for number, (label, station) in enumerate(zip(labels, configuration.stations, strict=True)):
+        channels += [
+            StreamChannel(f"{label}:STAT", "status", "", number, "status", number),
+            StreamChannel(f"{label}:FREQ", "frequency", "Hz", number, "frequency_hz", number),
+            StreamChannel(f"{label}:DFREQ", "rocof", "Hz/s", number, "rocof_hz_per_s", number),
+        ]
+        for index, phasor in enumerate(station.phasors, phasors_before):
+            letter, quantity, unit = ("I", "current", "A") if phasor.is_current else ("V", "voltage", "V")
+            name, phase = f"{label}:{phasor.name}:{letter}", _component(phasor)
+            channels.append(StreamChannel(f"{name}M", quantity, unit, number, "magnitudes", index, phase=phase))
+            channels.append(
+                StreamChannel(f"{name}A", f"{quantity}_angle", "rad", number, "angles_rad", index, phase=phase)
+            )
+        feeders = _feeders(station.phasors)
+        for feeder, pairs in feeders:
+            name = f"{label}:P" if len(feeders) == 1 else f"{label}:{feeder}:P"
+            placed = tuple((phasors_before + voltage, phasors_before + current) for voltage, current in pairs)
+            channels.append(StreamChannel(name, "power", "MW", number, pairs=placed))
+        for index, analog in enumerate(station.analogs, analogs_before):
+            meaning = interpret(analog.name)
+            channels.append(
+                StreamChannel(f"{label}:{analog.name}", meaning.quantity, meaning.unit, number, "analogs", index)
+            )
+        phasors_before += len(station.phasors)
+        analogs_before += len(station.analogs)
+    # These come last, so that the other channels keep their column numbers.
+    channels += [
+        replace(each, name=f"{each.name[:-1]}Q", quantity="reactive_power", unit="Mvar")
+        for each in channels
+        if each.pairs
+    ]
+    names = unique_names([channel.name for channel in channels])
+    return [replace(channel, name=name) for channel, name in zip(channels, names, strict=True)]
+
+
+def _component(phasor: Phasor) -> str:
+    """As CFG-3 states it, else as the name suggests; a lone phasor is the positive sequence."""
+    match = _COMPONENT.search(phasor.name)
+    named = (match[1] or match[2]).upper() if match else "+"
+    return phasor.component or _SEQUENCES.get(named, named)
+
+
+def _feeders(phasors: Sequence[Phasor]) -> list[tuple[str, list[tuple[int, int]]]]:
+    """Each current's name, with the (voltage, current) pairs whose mean power is a third of the whole."""
+    found: dict[tuple[bool, str], list[int]] = {}
+    for index, phasor in enumerate(phasors):
+        found.setdefault((phasor.is_current, _component(phasor)), []).append(index)
+    for components in ("+", "ABC"):
+        voltages, currents = ([found.get((kind, each), []) for each in components] for kind in (False, True))
+        if all(voltages) and all(currents):
+            # With a voltage for each current they go in pairs; otherwise the station's first voltage serves them all.
+            paired = len(voltages[0]) == len(currents[0]) and len(set(map(len, voltages))) == 1
+            return [
+                (
+                    phasors[group[0]].name,
+                    [(own[rank if paired else 0], current) for own, current in zip(voltages, group, strict=True)],
+                )
+                for rank, group in enumerate(zip(*currents, strict=False))
+            ]
+    return []
+
+
+class Picker:
+    """Takes chosen channels out of decoded frames."""
+
+    def __init__(self, channels: Sequence[StreamChannel]) -> None:
+        self.channels = list(channels)
+        self._stations = np.array([channel.station for channel in channels], int)
+        self._judged = np.array([channel.quantity != "status" for channel in channels], bool)
+        self._fields = {
+            field: np.array([(at, each.index) for at, each in enumerate(channels) if each.field == field]).T
+            for field in {channel.field for channel in channels} - {""}
+        }
+        # A positive-sequence pair counts three times, so that every power is a sum of three.
+        powers = [(at, (each.pairs * 3)[:3]) for at, each in enumerate(channels) if each.pairs]
+        self._powers, self._pairs = [at for at, _ in powers], np.array([pairs for _, pairs in powers], int)
+        self._turns = np.pi / 2 * np.array([[channels[at].quantity == "reactive_power"] for at in self._powers])
+
+    def pick(self, frames: Frames) -> tuple[Array, Array]:
+        """Return a row a frame of the channels' values, and the mask of those from a station that is bad."""
+        values = np.empty((frames.soc.size, len(self.channels)))
+        for field, (columns, indices) in self._fields.items():
+            values[:, columns] = getattr(frames, field)[:, indices]
+        if self._powers:
+            voltage, current = self._pairs[..., 0], self._pairs[..., 1]
+            with np.errstate(all="ignore"):
+                along = np.cos(frames.angles_rad[:, voltage] - frames.angles_rad[:, current] - self._turns)
+                values[:, self._powers] = 1e-6 * np.sum(
+                    frames.magnitudes[:, voltage] * frames.magnitudes[:, current] * along, axis=2
+                )
+        return values, bad_stations(frames)[:, self._stations] & self._judged
+
+
+def bad_stations(frames: Frames) -> Array:
+    """For each frame and station, whether its status is bad or its frequency is a dead device's."""
+    with np.errstate(invalid="ignore"):
+        dead = (frames.frequency_hz == 0) | (np.abs(frames.frequency_hz - DEAD_HZ) < 1e-5)
+    return (frames.status & BAD_STATUS != 0) | dead

@@ -1,0 +1,190 @@
+"""Data frames, decoded many at a time.
+
+Every field starts on a 16-bit word, so a batch of frames is one matrix of words, and each form of number is gathered
+from it with one index array. The work in Python does not grow with the number of stations.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from inertia.arrays import Array
+from inertia.io.c37118.configuration import FLOAT_ANALOGS, FLOAT_FREQUENCY, FLOAT_PHASORS, POLAR, Configuration
+from inertia.io.c37118.framing import HEADER, SMALLEST, Kind, seal
+
+FIRST_WORD = HEADER.size // 2
+FLOAT, SIGNED, UNSIGNED = 0, 1, 2
+WIRE_TYPES = (np.dtype(">f4"), np.dtype(">i2"), np.dtype(">u2"))
+ABSENT = -0x8000  # what a concentrator puts in a signed field of a station that it did not hear from
+RADIANS_A_COUNT = 1e-4
+
+
+@dataclass(frozen=True, eq=False)
+class Frames:
+    """A batch of data frames, one row a frame.
+
+    Attributes
+    ----------
+    soc, fraction_s : array
+        The stamp, as Unix seconds and their fraction.
+    clock_quality : array
+        0 for a locked clock, up to 15 for a failed one.
+    status, frequency_hz, rocof_hz_per_s : array
+        A column a station.
+    magnitudes, angles_rad, analogs, digitals : array
+        A column a channel, station after station. Magnitudes are in V or A. An absent value is NaN.
+    """
+
+    soc: Array
+    fraction_s: Array
+    clock_quality: Array
+    status: Array
+    frequency_hz: Array
+    rocof_hz_per_s: Array
+    magnitudes: Array
+    angles_rad: Array
+    analogs: Array
+    digitals: Array
+
+
+class _Fields:
+    """Numbers, each at its own word, in its own form, and with its own scale and offset."""
+
+    def __init__(self, rows: list[tuple[int, int, float, float]]) -> None:
+        words, forms, self.scale, self.offset = np.array(rows, float).reshape(-1, 4).T
+        self.groups = [
+            (form, np.flatnonzero(forms == form), words[forms == form].astype(int)) for form in np.unique(forms)
+        ]
+        self._gathers = [
+            (int(form), np.column_stack([at, at + 1]).ravel() if form == FLOAT else at) for form, _, at in self.groups
+        ]
+        self._order = np.argsort(np.argsort(forms, kind="stable"))
+
+    def read(self, words: Array) -> Array:
+        """Take the values from rows of big-endian words."""
+        parts = []
+        for form, at in self._gathers:
+            part = words.take(at, axis=1).view(WIRE_TYPES[form])
+            parts.append(np.where(part == ABSENT, np.nan, part) if form == SIGNED else part)
+        values = np.concatenate(parts, axis=1, dtype=float).take(self._order, axis=1)
+        values *= self.scale
+        values += self.offset
+        return values
+
+    def write(self, words: Array, values: Array) -> None:
+        values = (values - self.offset) / self.scale
+        for form, columns, at in self.groups:
+            part = values[:, columns]
+            if form == FLOAT:
+                bits = part.astype(np.float32).view(np.uint32)
+                words[:, at], words[:, at + 1] = bits >> 16, bits & 0xFFFF
+            elif form == SIGNED:
+                words[:, at] = (
+                    np.nan_to_num(np.rint(part).clip(-0x7FFF, 0x7FFF), nan=ABSENT).astype(np.int16).view(np.uint16)
+                )
+            else:
+                words[:, at] = np.nan_to_num(np.rint(part)).clip(0, 0xFFFF)
+
+
+class Decoder:
+    """The layout of one configuration's data frames, which are ``frame_bytes`` long."""
+
+    def __init__(self, configuration: Configuration) -> None:
+        self.configuration = configuration
+        rows: dict[str, list[tuple[int, int, float, float]]] = {
+            key: [] for key in ("status", "first", "second", "frequency", "rocof", "analogs", "digitals")
+        }
+        at, polar, turns = FIRST_WORD, [], []
+
+        def add(key: str, form: int, scale: float = 1.0, offset: float = 0.0) -> None:
+            nonlocal at
+            rows[key].append((at, form, scale, offset))
+            at += 2 if form == FLOAT else 1
+
+        for station in configuration.stations:
+            add("status", UNSIGNED)
+            floats, is_polar = station.format & FLOAT_PHASORS, bool(station.format & POLAR)
+            for phasor in station.phasors:
+                add("first", FLOAT if floats else UNSIGNED if is_polar else SIGNED, phasor.scale)
+                add(
+                    "second",
+                    FLOAT if floats else SIGNED,
+                    (1 if floats else RADIANS_A_COUNT) if is_polar else phasor.scale,
+                )
+                polar.append(is_polar)
+                turns.append(phasor.offset_rad)
+            if station.format & FLOAT_FREQUENCY:
+                add("frequency", FLOAT)
+                add("rocof", FLOAT)
+            else:
+                add("frequency", SIGNED, 1e-3, station.nominal_hz)
+                add("rocof", SIGNED, 1e-2)
+            for analog in station.analogs:
+                add("analogs", FLOAT if station.format & FLOAT_ANALOGS else SIGNED, analog.scale, analog.offset)
+            for _ in station.digital_names[::16]:
+                add("digitals", UNSIGNED)
+        self.frame_bytes = 2 * at + 2
+        self._fields = _Fields([row for found in rows.values() for row in found])
+        ends = np.cumsum([len(found) for found in rows.values()]).tolist()
+        self._columns = {key: slice(end - len(rows[key]), end) for key, end in zip(rows, ends, strict=True)}
+        self._rectangular, self._turns = np.flatnonzero(~np.array(polar, bool)), np.array(turns)
+
+    def decode(self, frames: Sequence[bytes]) -> Frames:
+        """Decode data frames, each of ``frame_bytes``."""
+        words = np.frombuffer(b"".join(frames), ">u2").reshape(-1, self.frame_bytes // 2)
+        soc, fraction = words[:, 3:FIRST_WORD].view(">u4").astype(np.int64).T
+        with np.errstate(all="ignore"):  # any bit pattern may arrive as a float
+            values = self._fields.read(words)
+            found = {key: values[:, columns] for key, columns in self._columns.items()}
+            sizes, angles = found["first"], found["second"]
+            if self._rectangular.size:
+                real, imaginary = sizes[:, self._rectangular], angles[:, self._rectangular]
+                sizes[:, self._rectangular] = np.hypot(real, imaginary)
+                angles[:, self._rectangular] = np.arctan2(imaginary, real)
+            sizes[np.isnan(angles)] = np.nan
+            angles -= self._turns
+        return Frames(
+            soc=soc,
+            fraction_s=(fraction & 0xFFFFFF) / self.configuration.time_base,
+            clock_quality=fraction >> 24 & 0xF,
+            status=found["status"].astype(np.uint16),
+            frequency_hz=found["frequency"],
+            rocof_hz_per_s=found["rocof"],
+            magnitudes=sizes,
+            angles_rad=angles,
+            analogs=found["analogs"],
+            digitals=found["digitals"].astype(np.uint16),
+        )
+
+    def bodies(self, frames: Frames) -> Array:
+        """The reverse of :meth:`decode`, without headers and checksums: a row of big-endian words a frame."""
+        words = np.zeros((frames.soc.size, self.frame_bytes // 2), np.uint16)
+        first, second = frames.magnitudes.astype(float), frames.angles_rad + self._turns
+        # An integer angle holds little more than ±π, and only the angle has a mark for an absent phasor.
+        second = np.where(np.abs(second) > np.pi, (second + np.pi) % (2 * np.pi) - np.pi, second)
+        second[np.isnan(first)] = np.nan
+        phasors = first[:, self._rectangular] * np.exp(1j * second[:, self._rectangular])
+        first[:, self._rectangular], second[:, self._rectangular] = phasors.real, phasors.imag
+        given = (
+            frames.status,
+            first,
+            second,
+            frames.frequency_hz,
+            frames.rocof_hz_per_s,
+            frames.analogs,
+            frames.digitals,
+        )
+        self._fields.write(words, np.concatenate(given, axis=1, dtype=float))
+        return words[:, FIRST_WORD : FIRST_WORD + (self.frame_bytes - SMALLEST) // 2].astype(">u2")
+
+
+def encode_data(decoder: Decoder, frames: Frames) -> list[bytes]:
+    """Return each frame's bytes."""
+    configuration = decoder.configuration
+    counts = np.rint(frames.fraction_s * configuration.time_base).astype(int).clip(0, configuration.time_base - 1)
+    fractions = (frames.clock_quality.astype(int) << 24 | counts).tolist()
+    return [
+        seal(Kind.DATA, configuration.idcode, body.tobytes(), soc, fraction, configuration.version)
+        for body, soc, fraction in zip(decoder.bodies(frames), frames.soc.tolist(), fractions, strict=True)
+    ]

@@ -1,0 +1,1 @@
+"""What a channel's name or a time stamp means."""

@@ -1,0 +1,1 @@
+"""Estimates, alarms and history."""

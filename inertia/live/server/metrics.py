@@ -1,0 +1,102 @@
+"""The monitor's status in Prometheus's text format."""
+
+import math
+from typing import Any
+
+from prometheus_client import CollectorRegistry, generate_latest
+from prometheus_client.metrics_core import CounterMetricFamily, GaugeMetricFamily, Metric
+
+from inertia.live.monitoring.alarms import LEVELS
+
+CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
+STATES = ("fresh", "refused", "stale", "waiting")
+AREA_ALARMS = ("low_inertia", "low_damping", "forced_oscillation", "stale_data")
+FIGURES = {
+    "kinetic_energy_mws": "Kinetic energy, in MW s.",
+    "frequency_response_mw_per_hz": "Frequency response.",
+    "rocof_hz_per_s": "RoCoF after the largest credible loss.",
+    "margin_hz_per_s": "How far that RoCoF is under its limit, at the low end of the inertia's interval.",
+    "largest_loss_mw": "The largest loss that keeps RoCoF within its limit.",
+    "fit_percent": "How well the model fits the window.",
+}
+SOURCE_COUNTS = {
+    "frames": "Data frames received.",
+    "damaged": "Damaged stretches of the stream.",
+    "reconnects": "Connections made anew.",
+    "late": "Frames that came late.",
+    "repeated": "Frames that came twice.",
+    "strays": "Frames whose time stamp cannot be right.",
+    "jumps": "Jumps of the stream's clock.",
+}
+
+
+class _Scrape:
+    """One scrape's metrics. Nothing is kept between scrapes, so a figure that has gone cannot linger."""
+
+    def __init__(self) -> None:
+        self._families: dict[str, GaugeMetricFamily | CounterMetricFamily] = {}
+
+    def add(self, name: str, meaning: str, value: float | None, **labels: str) -> None:
+        if value is None or not math.isfinite(value):
+            return
+        if name not in self._families:
+            kind = CounterMetricFamily if name.endswith("_total") else GaugeMetricFamily
+            self._families[name] = kind(f"inertia_{name}", meaning, labels=list(labels))
+        self._families[name].add_metric(list(labels.values()), value)
+
+    def collect(self) -> list[Metric]:
+        return list(self._families.values())
+
+
+def metrics_text(status: dict[str, Any]) -> bytes:
+    """Render ``Monitor.status()``. An area's estimates appear only while its state is fresh."""
+    scrape = _Scrape()
+    scrape.add("build_info", "The release.", 1, version=status["version"])
+    levels = {(area["name"], kind): 0 for area in status["areas"] for kind in AREA_ALARMS} | {("", "storage"): 0}
+    levels |= {(alarm["area"], alarm["kind"]): LEVELS.index(alarm["level"]) for alarm in status["alarms"]}
+    for (name, kind), level in levels.items():
+        scrape.add("alarm_level", "0 is normal, 1 a warning, 2 an alarm.", level, area=name, kind=kind)
+    for area in status["areas"]:
+        _add_area(scrape, area)
+        if area["state"] == "fresh":
+            _add_figures(scrape, area["name"], area["latest"])
+    for source in status["sources"]:
+        _add_source(scrape, source)
+    registry = CollectorRegistry()
+    registry.register(scrape)
+    return generate_latest(registry)
+
+
+def _add_area(scrape: _Scrape, area: dict[str, Any]) -> None:
+    name = area["name"]
+    for state in STATES:
+        scrape.add("area_state", "1 for the state that the area is in.", area["state"] == state, area=name, state=state)
+    scrape.add("frequency_hz", "The pilot's latest frequency.", area["frequency_hz"], area=name)
+    scrape.add("update_age_seconds", "Time since the last update.", area["age_s"], area=name)
+    scrape.add("update_duration_seconds", "How long the last update took.", area["update_took_s"], area=name)
+    scrape.add("updates_total", "Updates made, refusals included.", area["updates"], area=name)
+    scrape.add("missed_updates_total", "Updates left out to catch up.", area["missed_updates"], area=name)
+
+
+def _add_figures(scrape: _Scrape, area: str, update: dict[str, Any]) -> None:
+    scrape.add("constant_seconds", "The inertia constant H, on the monitor's base.", update["inertia_s"], area=area)
+    for key, meaning in FIGURES.items():
+        scrape.add(key, meaning, update[key], area=area)
+    for bound, value in zip(("low", "high"), update["kinetic_energy_interval_mws"] or (), strict=False):
+        scrape.add("kinetic_energy_bound_mws", "The ends of the energy's interval.", value, area=area, bound=bound)
+    # Modes are labelled by rank: their own numbers grow without end, and each would start a new series.
+    for rank, mode in enumerate(sorted(update["modes"], key=lambda mode: -mode["energy_share"]), 1):
+        for key in ("frequency_hz", "damping_percent", "energy_share"):
+            scrape.add(f"mode_{key}", "Of each mode; rank 1 is the strongest.", mode[key], area=area, rank=str(rank))
+
+
+def _add_source(scrape: _Scrape, source: dict[str, Any]) -> None:
+    name = source["name"]
+    scrape.add("source_receiving", "1 while frames arrive.", source["receiving"], source=name)
+    for key, meaning in SOURCE_COUNTS.items():
+        scrape.add(f"source_{key}_total", meaning, source[key], source=name)
+    scrape.add("source_skipped", "Frames still missing; it falls when one comes late.", source["skipped"], source=name)
+    for position, pmu in enumerate(source["pmus"], 1):  # a stream may give two stations one name
+        share = 0 if pmu["state"] == "silent" else pmu["good_share"]
+        meaning = "The share of a PMU's recent frames that were good; 0 while it is silent."
+        scrape.add("pmu_good_share", meaning, share, source=name, pmu=pmu["name"], position=str(position))

@@ -1,0 +1,140 @@
+"""The routes under ``/api``. Those that read the history are plain functions, which FastAPI runs in threads."""
+
+import csv
+import io
+import itertools
+import math
+from collections.abc import Callable, Iterable, Iterator
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Annotated, Any
+
+from fastapi import APIRouter, HTTPException, Query
+from fastapi.responses import FileResponse, JSONResponse, Response, StreamingResponse
+
+from inertia.io.writing import as_text
+from inertia.live.monitoring.history import History
+from inertia.live.server import schemas
+
+StatusReader = Callable[[], dict[str, Any]]
+USUAL_UPDATES, USUAL_ENTRIES = 2000, 100
+MOST_ROWS = 20_000  # a JSON answer is built in memory, at about 1.5 kB an update; the CSV is streamed
+CSV_BATCH_ROWS = 200
+LATEST_TIME_S = 1e11  # far past any record; a time in milliseconds is over it, and is refused
+CSV_FIGURES = (
+    "kinetic_energy_mws",
+    "kinetic_energy_low_mws",
+    "kinetic_energy_high_mws",
+    "inertia_s",
+    "inertia_low_s",
+    "inertia_high_s",
+    "base_mva",
+    "damping_pu",
+    "frequency_response_mw_per_hz",
+    "fit_percent",
+    "rocof_hz_per_s",
+    "margin_hz_per_s",
+    "largest_loss_mw",
+    "window_start",
+    "window_end",
+    "event_time",
+)
+CSV_COLUMNS = ("area", "time", "time_utc", *CSV_FIGURES, "modes", "forced", "refusal", "warnings")
+
+AreaName = Annotated[str | None, Query(description="One area's name; all of them if left out.")]
+Time = Annotated[float | None, Query(lt=LATEST_TIME_S, allow_inf_nan=False, description="Unix seconds, inclusive.")]
+Limit = Annotated[int, Query(ge=1, le=MOST_ROWS, description="Keep only the latest so many.")]
+Every = Annotated[
+    float | None,
+    Query(ge=0.001, allow_inf_nan=False, description="Keep each area's last update in every so many seconds."),
+]
+
+
+def api_routes(status: StatusReader, history: History, events_folder: Path) -> APIRouter:
+    """The routes. Their schemas only describe: a record goes out as it was stored, whichever release wrote it."""
+    routes = APIRouter(prefix="/api")
+
+    def listed(table: str, **choice: Any) -> Response:
+        return JSONResponse({table: [_finite(record) for record in history.records(table, **choice)]})
+
+    @routes.get("/status", response_model=schemas.Status)
+    async def present_status() -> Response:
+        """Each area's latest figures, the standing alarms, and the health of each source and PMU."""
+        return JSONResponse(_finite(status()))
+
+    @routes.get("/updates", response_model=schemas.Updates)
+    def updates(
+        area: AreaName = None, start: Time = None, end: Time = None, limit: Limit = USUAL_UPDATES, every_s: Every = None
+    ) -> Response:
+        """Past updates, the oldest first."""
+        return listed("updates", area=area or None, start=start, end=end, limit=limit, every_s=every_s)
+
+    @routes.get("/updates.csv", response_class=Response, responses={200: {"content": {"text/csv": {}}}})
+    def updates_as_csv(
+        area: AreaName = None,
+        start: Time = None,
+        end: Time = None,
+        limit: Annotated[int | None, Query(ge=1, lt=2**63)] = None,
+        every_s: Every = None,
+    ) -> Response:
+        """Past updates as a table. It is streamed, and is cut short only if ``limit`` is given."""
+        return StreamingResponse(
+            _csv_text(history.records("updates", area or None, start, end, limit, every_s)),
+            media_type="text/csv",
+            headers={"Content-Disposition": 'attachment; filename="updates.csv"'},
+        )
+
+    @routes.get("/events", response_model=schemas.Events)
+    def events(area: AreaName = None, limit: Limit = USUAL_ENTRIES) -> Response:
+        """Captured events, the oldest first."""
+        return listed("events", area=area or None, limit=limit)
+
+    @routes.get(
+        "/events/{file}",
+        response_class=Response,
+        responses={200: {"content": {"application/x-netcdf": {}}}, 404: {"description": "No such recording"}},
+    )
+    def recording(file: str) -> Response:
+        """An event's recording, by the name that ``/api/events`` gives."""
+        if Path(file).name != file or not history.has_recording(file) or not (events_folder / file).is_file():
+            raise HTTPException(404, "There is no such recording; /api/events lists them.")
+        return FileResponse(events_folder / file, media_type="application/x-netcdf", filename=file)
+
+    @routes.get("/alarms", response_model=schemas.Alarms)
+    def alarms(limit: Limit = USUAL_ENTRIES) -> Response:
+        """Past changes of alarm level, the oldest first."""
+        return listed("alarms", limit=limit)
+
+    return routes
+
+
+def _finite(value: Any) -> Any:
+    """JSON has no NaN or infinity; they become null."""
+    if isinstance(value, dict):
+        return {key: _finite(each) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return [_finite(each) for each in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _csv_text(updates: Iterable[dict[str, Any]]) -> Iterator[str]:
+    rows = itertools.chain([CSV_COLUMNS], map(_csv_row, updates))
+    while batch := list(itertools.islice(rows, CSV_BATCH_ROWS)):
+        text = io.StringIO()
+        csv.writer(text).writerows(batch)
+        yield text.getvalue()
+
+
+def _csv_row(update: dict[str, Any]) -> tuple[Any, ...]:
+    cells = _finite(update)
+    for name, unit in (("inertia", "s"), ("kinetic_energy", "mws")):
+        cells[f"{name}_low_{unit}"], cells[f"{name}_high_{unit}"] = cells[f"{name}_interval_{unit}"] or (None, None)
+    cells |= {
+        "time_utc": datetime.fromtimestamp(update["time"], UTC).isoformat(timespec="milliseconds"),
+        "modes": "; ".join(
+            f"{each['frequency_hz']:.3f} Hz {each['damping_percent']:.2f} %" for each in update["modes"]
+        ),
+        "forced": "; ".join(f"{each['frequency_hz']:.3f} Hz near {each['source']}" for each in update["forced"]),
+        "warnings": " ".join(update["warnings"]),
+    }
+    return tuple(as_text(cells.get(column)) for column in CSV_COLUMNS)

@@ -1,0 +1,64 @@
+"""From the poles of many orders to modes: a real mode stays put as the order grows, and a spurious one wanders."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from inertia.arrays import Array
+from inertia.modal.ambient.cca import PoleSet
+from inertia.modal.mode import Mode, shape_match
+
+MOST_DAMPING = 0.2
+SAME_POLE, SAME_SHAPE = 0.02, 0.85
+LEAST_ORDER_SHARE = 0.7
+LEAST_SIGNIFICANCE = 1.3
+WORST_SPREAD = 0.016  # of a pole's size; beyond it the damping is not known to about 4 points
+SPREAD_FACTOR = 1.25  # measured errors over the regression's own figure, which takes the states as exact
+
+
+@dataclass(frozen=True, eq=False)
+class Diagram:
+    """A stabilisation diagram: each pole's model order, frequency and damping, and whether it joined a mode."""
+
+    order: Array
+    frequency_hz: Array
+    damping_percent: Array
+    stable: Array
+
+
+def stable_modes(found: PoleSet, band_hz: tuple[float, float], weights: Array) -> tuple[list[Mode], Diagram]:
+    """Return the modes that most orders agree on, by falling pseudo-energy, and the diagram.
+
+    ``weights`` scales each channel before shapes are compared and energies summed.
+    """
+    frequency_hz, damping = found.poles.imag / (2 * np.pi), -found.poles.real / np.abs(found.poles)
+    shown = (frequency_hz > band_hz[0]) & (frequency_hz < band_hz[1]) & (damping < MOST_DAMPING)
+    poles, spread, shapes = found.poles[shown], found.spread[shown], found.shapes[shown]
+    near = np.abs(poles[:, None] - poles) < SAME_POLE * np.abs(poles)[:, None]
+    near &= shape_match(shapes * weights, shapes * weights) > SAME_SHAPE
+    needed, stable = LEAST_ORDER_SHARE * np.unique(found.order).size, np.zeros(poles.size, bool)
+    picked = []
+    while poles.size and near.sum(axis=1).max() >= needed:
+        group = np.flatnonzero(near[np.argmax(near.sum(axis=1))])
+        near[group] = near[:, group] = False
+        pole = complex(np.median(poles[group].real), np.median(poles[group].imag))
+        error = float(np.median(spread[group]))
+        if error < WORST_SPREAD * abs(pole) and np.median(found.significance[shown][group]) > LEAST_SIGNIFICANCE:
+            energies = np.sum(np.abs(shapes[group] * weights) ** 2, axis=1)
+            typical = np.argsort(energies)[(group.size - 1) // 2]
+            picked.append((energies[typical], pole, shapes[group[typical]], error))
+            stable[group] = True
+    total = sum(energy for energy, *_ in picked)
+    modes = [
+        # Ambient data has no origin of time, so phases are taken from the channel that swings most.
+        Mode.of_pole(
+            pole,
+            shape * np.exp(-1j * np.angle(shape[np.argmax(np.abs(shape * weights))])),
+            energy / total,
+            SPREAD_FACTOR * error * (1 + 1j),
+        )
+        for energy, pole, shape, error in sorted(picked, key=lambda mode: -mode[0])
+    ]
+    return modes, Diagram(
+        found.order[shown].astype(float), frequency_hz[shown], 100 * damping[shown], stable.astype(float)
+    )

@@ -1,0 +1,233 @@
+"""Probing: poles, residues and a reduced model from the response to a recorded input.
+
+The method of Freitas et al. gives first poles, from the denoised impulse response. Thresholding bends a response's
+tail, and so its damping; the poles are therefore polished on the record as measured.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from inertia.arrays import Array
+from inertia.errors import InputError, RefusalError
+from inertia.modal.mode import Mode
+from inertia.modal.preprocessing import decimate
+from inertia.modal.probing import pole_residue
+from inertia.modal.probing.impulse_response import denoise, impulse_response, realise
+
+TOP_HZ = 2.5
+LEAST_DOMINANCE_PERCENT = 0.4
+LEAST_S, MOST_S = 15.0, 1200.0
+MOST_SIGNALS, MOST_ORDER, PATIENCE = 4, 20, 3
+MOST_REVISIONS, LEAST_GAIN = 10, 2.0  # a smaller gain in the information criterion is no evidence
+MEMORY_S = 30.0  # of the impulse response; later there is only noise
+LEAST_EXCITED_SHARE = 0.25  # of the band must hold a hundredth of the input's mean amplitude or more
+PULSED_SHARE = 0.1  # an input that is silent for all but this share finds the grid at rest
+LEAST_EXPLAINED = 0.6  # noise alone can pass for half of the response to two pulses
+SLOWEST_MODE_HZ, MOST_DAMPING = 0.1, 0.5
+LEAST_EVIDENCE = 4.0  # times what the best pole fitted to noise would gain
+WIDEST_SPREAD = 0.02  # of its size: a pole that is less sure than this is not reported as a mode
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ProbingFit:
+    """Each output is ``direct + Σ residue / (s − pole)`` times the input, with each pair's conjugate added.
+
+    Attributes
+    ----------
+    poles : array
+        In 1/s, one of each pair, the most dominant first.
+    residues : array
+        A row a pole and a column an output, in the output's unit over the input's, a second.
+    dominance_percent : array
+        Each pole's or pair's share of ``Σ |Re(residue / pole)|``, over all outputs.
+    modes : tuple of Mode
+        The oscillations among the poles that the data fixes well. Their amplitudes answer a unit impulse.
+    fitted : array
+        The outputs as the whole model gives them.
+    """
+
+    poles: Array
+    residues: Array
+    direct: Array
+    dominance_percent: Array
+    modes: tuple[Mode, ...]
+    fitted: Array
+    fit_percent: float
+
+    def gain(self, frequency_hz: Array) -> Array:
+        """The whole model's frequency response, a row an output."""
+        s, poles = 2j * np.pi * frequency_hz, self.poles[:, None]
+        twins = self.residues.conj().T @ ((poles.imag != 0) / (s - poles.conj()))
+        return self.direct[:, None] + self.residues.T @ (1 / (s - poles)) + twins
+
+    def reduced_model(self, least_dominance_percent: float = LEAST_DOMINANCE_PERCENT) -> Any:
+        """The poles over a dominance as a continuous ``control.StateSpace``, from the input to every output."""
+        import control
+        from scipy.linalg import block_diag
+
+        kept = self.dominance_percent > least_dominance_percent
+        if not kept.any():
+            raise InputError(f"No pole has a dominance over {least_dominance_percent:g} %; ask for less.")
+        blocks, pushes, readings = [], [], []
+        for pole, residue in zip(self.poles[kept], self.residues[kept], strict=True):
+            size = 2 if pole.imag else 1
+            blocks.append(np.array([[pole.real, -pole.imag], [pole.imag, pole.real]])[:size, :size])
+            pushes += [[1.0], [0.0]][:size]
+            readings += [size * residue.real, -2 * residue.imag][:size]
+        return control.ss(block_diag(*blocks), pushes, np.transpose(readings), self.direct[:, None])
+
+    def summary(self, channels: Sequence[str]) -> list[dict[str, Any]]:
+        """The poles as plain data."""
+        return [
+            {
+                "real_per_s": float(pole.real),
+                "imaginary_rad_per_s": float(pole.imag),
+                "dominance_percent": float(dominance),
+                "in_reduced_model": bool(dominance > LEAST_DOMINANCE_PERCENT),
+                "residues": [
+                    {"channel": name, "real": residue.real, "imaginary": residue.imag}
+                    for name, residue in zip(channels, row.tolist(), strict=True)
+                ],
+            }
+            for pole, row, dominance in zip(self.poles, self.residues, self.dominance_percent, strict=True)
+        ]
+
+
+def probing_modes(
+    drive: Array,
+    values: Array,
+    rate_hz: float,
+    order: int | None = None,
+    weights: Array | None = None,
+    top_hz: float = TOP_HZ,
+) -> ProbingFit:
+    """Identify a grid from an input and its outputs.
+
+    Parameters
+    ----------
+    drive : array
+        Pulses or any broadband signal, taken as held between frames.
+    values : array, one row an output
+    order : int, optional
+        The number of poles. By default the information criterion chooses.
+    weights : array, optional
+        Makes outputs of different units comparable.
+    """
+    values, top_hz = np.atleast_2d(values), min(top_hz, 0.4 * rate_hz)
+    weights = np.ones(len(values)) if weights is None else weights
+    excitation = _excitation(drive - np.median(drive), rate_hz, top_hz)
+    level = values.mean(axis=1, keepdims=True)
+    spectra = np.fft.rfft(values - level)[:, excitation.bins]
+    # Slow drift is large in a frequency and tells little of modes, so the leading signals are chosen by their slopes.
+    slopes = weights[:, None] * spectra * np.minimum(excitation.bins, excitation.bins[-1] / 5)
+    axes, sizes, _ = np.linalg.svd(np.hstack([slopes.real, slopes.imag]), full_matrices=False)
+    mixing = axes[:, sizes > 1e-6 * sizes[0]][:, :MOST_SIGNALS].T * weights
+    best = _search(excitation, mixing @ (values - level), order, top_hz)
+
+    basis = excitation.basis(best.poles)
+    coefficients = pole_residue.solve(basis, spectra, np.ones(spectra.shape))[0]
+    coefficients = pole_residue.solve(
+        basis, spectra, pole_residue.noise_weights(spectra - coefficients @ basis.T, spectra)
+    )[0]
+    left = mixing[0] @ (spectra - coefficients @ basis.T)
+    swings = excitation.bins * rate_hz / drive.size > 2 * SLOWEST_MODE_HZ
+    explained = 1 - np.sum(np.abs(left[swings]) ** 2) / np.sum(np.abs(mixing[0] @ spectra)[swings] ** 2)
+    if not explained >= LEAST_EXPLAINED:
+        raise RefusalError(
+            f"The input explains only {max(explained, 0):.0%} of the outputs' swings; probe harder, choose outputs "
+            "that respond with --signal, or leave out --input."
+        )
+    every_bin = excitation.basis(best.poles, np.arange(1, drive.size // 2 + 1))
+    fitted = np.fft.irfft(np.pad(coefficients @ every_bin.T, ((0, 0), (1, 0))), drive.size)
+    misfit = np.linalg.norm(weights[:, None] * (values - level - fitted))
+    fit_percent = float(100 * (1 - misfit / np.linalg.norm(weights[:, None] * (values - level))))
+
+    poles, swinging = best.poles, best.poles.imag != 0
+    residues = coefficients[:, : poles.size].T.astype(complex)
+    residues[swinging] += 1j * coefficients[:, poles.size : poles.size + swinging.sum()].T
+    dominance = (1 + swinging) * (np.abs((residues / poles[:, None]).real) @ weights)
+    rank = np.argsort(-dominance)
+    needed = pole_residue.evidence(excitation, mixing @ spectra, best) > LEAST_EVIDENCE
+    modes = _modes(best, needed[:, None] * residues, weights, top_hz, drive.size / rate_hz)
+    shares = 100 * dominance[rank] / dominance.sum()
+    return ProbingFit(poles[rank], residues[rank], coefficients[:, -1], shares, modes, fitted + level, fit_percent)
+
+
+def _excitation(drive: Array, rate_hz: float, top_hz: float) -> pole_residue.Excitation:
+    if not np.isfinite(drive).all():
+        raise RefusalError("The input has a gap; choose a whole part with --start and --end.")
+    if not drive.any():
+        raise RefusalError("The input is constant, so it holds no excitation; choose the channel with the probe.")
+    if drive.size > MOST_S * rate_hz:
+        raise InputError(f"Probing takes up to {MOST_S:g} s; choose the test with --start and --end.")
+    if drive.size - np.flatnonzero(drive)[0] < max(LEAST_S * rate_hz, 8 * MOST_ORDER):
+        raise RefusalError(
+            f"Probing needs {LEAST_S:g} s and {8 * MOST_ORDER} frames from the input's start; record more."
+        )
+    bins = np.arange(1, int(top_hz * drive.size / rate_hz) + 1)
+    pulsed = bool(np.count_nonzero(drive) < PULSED_SHARE * drive.size)
+    # Without a taper, one tone would leak into every bin.
+    sizes = np.abs(np.fft.rfft((drive - drive.mean()) * (1 if pulsed else np.hanning(drive.size))))[1:]
+    if np.mean(sizes[: bins.size] > 0.01 * max(sizes[: bins.size].mean(), sizes.mean())) < LEAST_EXCITED_SHARE:
+        raise RefusalError(
+            f"The input holds no excitation over most of 0 to {top_hz:g} Hz; probe with pulses, a sweep or noise."
+        )
+    return pole_residue.Excitation(drive, rate_hz, bins, pulsed)
+
+
+def _search(
+    excitation: pole_residue.Excitation, signals: Array, order: int | None, top_hz: float
+) -> pole_residue.PoleFit:
+    """Raise the order until that stops paying, weighting each fit by the noise that the best so far has left."""
+    rate_hz, spectra = excitation.rate_hz, np.fft.rfft(signals)[:, excitation.bins]
+    response = impulse_response(excitation.values, signals, rate_hz, top_hz)[:, : round(MEMORY_S * rate_hz)]
+    response, slow_hz, _ = decimate(response, rate_hz, 4 * top_hz)
+    orders = [*range(2, order or MOST_ORDER, 2), order or MOST_ORDER]
+    if order and order > 2 * MOST_ORDER:
+        raise InputError(f"Probing fits up to {2 * MOST_ORDER} poles; lower --order.")
+    weights = np.ones(spectra.shape) * np.minimum(excitation.bins, excitation.bins[-1] / 5)
+    fits: list[pole_residue.PoleFit] = []
+    for start in realise(denoise(response), slow_hz, orders):
+        fits.append(pole_residue.polish(excitation, spectra, start, weights))
+        best = min(fits, key=lambda fit: fit.score)
+        weights = pole_residue.noise_weights(best.residual, spectra)
+        if not order and len(fits) - fits.index(best) > PATIENCE:
+            break
+    best = pole_residue.polish(excitation, spectra, (fits[-1] if order else best).poles, weights)
+    for _ in range(0 if order else MOST_REVISIONS):
+        weights = pole_residue.noise_weights(best.residual, spectra)
+        starts = _revisions(best.poles, pole_residue.evidence(excitation, spectra, best))
+        trials = (pole_residue.polish(excitation, spectra, start, weights) for start in starts)
+        if (better := next((fit for fit in trials if fit.score < best.score - LEAST_GAIN), None)) is None:
+            break
+        best = better
+    return best
+
+
+def _revisions(poles: Array, evidence: Array) -> Iterator[Array]:
+    """Other poles to try: without the idlest, with a pair that hardly turns made real, or with a mode split in two."""
+    if poles.size > 1:
+        yield np.delete(poles, np.argmin(evidence))
+    for at in np.flatnonzero(poles.imag)[np.argsort(-poles.imag[poles.imag != 0])]:
+        pole, others = poles[at], np.delete(poles, at)
+        if pole.imag < -pole.real / 2:
+            yield np.append(others, pole.real)
+        elif poles.size + np.count_nonzero(poles.imag) < 2 * MOST_ORDER and evidence[at] > LEAST_EVIDENCE:
+            yield np.append(others, pole + np.array([0.2j, -0.2j]) * abs(pole.real))
+
+
+def _modes(
+    fit: pole_residue.PoleFit, residues: Array, weights: Array, top_hz: float, span_s: float
+) -> tuple[Mode, ...]:
+    poles, frequency_hz = fit.poles, fit.poles.imag / (2 * np.pi)
+    sure = (frequency_hz > SLOWEST_MODE_HZ) & (frequency_hz < top_hz) & (-poles.real < MOST_DAMPING * np.abs(poles))
+    sure &= residues.any(axis=1) & (np.abs(fit.spreads) < WIDEST_SPREAD * np.abs(poles))
+    energies = sure * (np.abs(residues) ** 2 @ weights**2) * np.expm1(2 * poles.real * span_s) / poles.real
+    return tuple(
+        Mode.of_pole(poles[at], 2 * residues[at], energies[at] / energies.sum(), fit.spreads[at])
+        for at in np.argsort(-energies)
+        if sure[at]
+    )

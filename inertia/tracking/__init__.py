@@ -1,0 +1,1 @@
+"""Inertia and modes, window after window."""

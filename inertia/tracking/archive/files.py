@@ -1,0 +1,129 @@
+"""Finding an archive's files, and reading the needed channels of one."""
+
+import os
+import tempfile
+from collections.abc import Iterable
+from dataclasses import dataclass
+from datetime import datetime
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+from inertia.errors import InertiaError, InputError
+from inertia.io import read
+from inertia.io.ingest.select_channels import keep_channels
+from inertia.recording import Recording, match_channels
+
+# In a folder or a glob these are no records: notes, our own outputs, and the parts of COMTRADE besides its .cfg.
+PASSED_OVER = (".json", ".toml", ".md", ".html", ".png", ".svg", ".pdf", ".progress", "-wal", "-shm", ".hdr", ".inf")
+STAMP_KEYS = ("size", "mtime", "ETag", "LastModified", "updated")  # file systems name these differently
+
+
+@dataclass(frozen=True)
+class File:
+    """A file by its fsspec address. ``stamp`` changes when its content does."""
+
+    url: str
+    name: str
+    stamp: str
+
+
+@dataclass(frozen=True)
+class Span:
+    """What a file covers. ``start_s`` counts from ``origin``, an ISO time, if it holds dates."""
+
+    file: File
+    origin: str | None
+    start_s: float
+    frames: int
+    rate_hz: float
+    channels: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Reading:
+    """The patterns of the channels to read, and the other arguments of :func:`inertia.read`."""
+
+    channels: tuple[str, ...]
+    options: tuple[tuple[str, Any], ...]
+
+
+def find_files(places: Iterable[str | os.PathLike[str]], leave_out: Iterable[str] = ()) -> list[File]:
+    """Expand files, folders (with those inside them) and globs, in order of name."""
+    found: dict[str, File] = {}
+    ours = {os.path.abspath(path) for path in leave_out}
+    for place in (os.fspath(each) for each in places):
+        if "://" not in place and os.path.isfile(place):  # the usual case, which need not wait for fsspec to load
+            status = os.stat(place)
+            found[os.path.abspath(place)] = File(os.path.abspath(place), place, f"{status.st_size} {status.st_mtime}")
+            continue
+        listed = [each for each in _listing(place) if each.url not in ours]
+        if not listed:
+            raise InputError(f"There is no file {place}, and none in or matching it; check its name and folder.")
+        found |= {each.url: each for each in listed}
+    described = {url[:-4].lower() for url in found if url.lower().endswith(".cfg")}
+    return [found[url] for url in sorted(found) if not (url.lower().endswith(".dat") and url[:-4].lower() in described)]
+
+
+def _listing(place: str) -> list[File]:
+    import fsspec
+
+    try:
+        system, path = fsspec.core.url_to_fs(place)
+        tops = {path: {"type": "directory"}} if system.isdir(path) else system.glob(path, detail=True)
+        entries: dict[str, Any] = {}
+        for top, entry in tops.items():
+            entries |= system.find(top, detail=True) if entry["type"] == "directory" else {top: entry}
+    except (OSError, ImportError, ValueError) as error:
+        raise InputError(f"Cannot list {place}: {error}") from None
+    local = "file" in system.protocol
+    return [
+        File(
+            name if local else system.unstrip_protocol(name),
+            name,
+            repr([entry.get(key) for key in STAMP_KEYS]),
+        )
+        for name, entry in entries.items()
+        if not Path(name).name.startswith(".") and not name.lower().endswith(PASSED_OVER)
+    ]
+
+
+@lru_cache(maxsize=2)  # one block's last file is the next one's first
+def load(file: File, reading: Reading) -> Recording:
+    """Read a file, fetching it first if it is not on this machine."""
+    if "://" not in file.url:
+        return _read(file.name if os.path.abspath(file.name) == file.url else file.url, reading)
+    import fsspec
+
+    with tempfile.TemporaryDirectory() as folder:
+        try:
+            system, path = fsspec.core.url_to_fs(file.url)
+            twin = path[:-3] + ("DAT" if path.endswith("CFG") else "dat")
+            for each in [path, twin] if path.lower().endswith(".cfg") else [path]:
+                system.get_file(each, os.path.join(folder, Path(each).name))
+        except OSError as error:
+            raise InputError(f"Cannot fetch {file.url}: {error}") from None
+        return _read(os.path.join(folder, Path(path).name), reading)
+
+
+def _read(path: str, reading: Reading) -> Recording:
+    try:
+        return read(path, channels=reading.channels, **dict(reading.options))
+    except InputError:
+        if not reading.channels:
+            raise
+        # An archive may keep each PMU in its own file, so some of the channels will do.
+        whole = read(path, **dict(reading.options))
+        present = [each for each in reading.channels if match_channels(each, list(whole.channels.values()))]
+        return keep_channels(whole, present or reading.channels)
+
+
+def survey(job: tuple[File, Reading]) -> Span | InertiaError:
+    """Read a file to learn what it covers, or why it cannot be read."""
+    try:
+        recording = load(*job)
+    except InertiaError as error:
+        return error
+    origin: datetime | None = recording.origin
+    covered = float(recording.time_s[0]), recording.time_s.size, recording.rate_hz, tuple(recording.channels)
+    return Span(job[0], origin.isoformat() if origin else None, *covered)

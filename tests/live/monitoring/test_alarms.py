@@ -1,0 +1,92 @@
+"""Hysteresis, and the webhook against a receiver on loopback."""
+
+import asyncio
+import contextlib
+import json
+import re
+
+import pytest
+
+from inertia.areas import Area
+from inertia.live.monitoring import webhook
+from inertia.live.monitoring.alarms import Alarm, Alarms
+from tests.live.peers import HOST, in_loop, running, until
+
+AREA = Area("north", ("f",), ("p",), inertia_warning_gws=100, inertia_alarm_gws=80, least_damping_percent=5)
+BLANK = {"kinetic_energy_mws": None, "modes": [], "forced": [], "mode_method": ""}
+
+
+def changes(updates):
+    """Each change of level, with the number of the update that made it."""
+    heard = []
+    alarms = Alarms(heard.append, lambda: number)
+    for number, update in enumerate(updates):  # noqa: B007
+        alarms.judge(AREA, BLANK | update)
+    return [(alarm.time, alarm.level) for alarm in heard]
+
+
+def inertia(values_gws):
+    return changes({"kinetic_energy_mws": value and 1000 * value} for value in values_gws)
+
+
+def damping(values_percent, share=0.5):
+    modes = ({"frequency_hz": 0.4, "damping_percent": value, "energy_share": share} for value in values_percent)
+    return changes({"modes": [mode]} for mode in modes)
+
+
+def test_single_dips_raise_nothing():
+    assert inertia([120, 70] * 20) == []
+
+
+def test_a_figure_that_hovers_at_the_limit_raises_one_alarm():
+    assert inertia(([99] * 2 + [103] * 10) * 10) == [(1, "warning")]
+
+
+def test_levels_rise_quickly_and_fall_slowly():
+    values = [90] * 2 + [70] * 2 + [90] * 6 + [110] * 6
+    assert inertia(values) == [(1, "warning"), (3, "alarm"), (9, "warning"), (15, "normal")]
+
+
+def test_a_refusal_neither_raises_an_alarm_nor_clears_one():
+    assert inertia([None] * 5 + [70] * 2 + [None] * 20) == [(6, "alarm")]
+
+
+def test_low_damping_has_its_own_margin_and_ignores_faint_modes():
+    assert damping([4] * 2 + [5.5] * 10 + [0.5] * 2 + [7] * 6) == [(1, "warning"), (13, "alarm"), (19, "normal")]
+    assert damping([0.5] * 10, share=0.001) == []
+
+
+def test_a_forced_oscillation_ends_only_by_an_analysis_that_could_have_seen_it():
+    forced = {"forced": [{"frequency_hz": 0.7, "source": "f"}], "mode_method": "cca"}
+    assert changes([forced] * 2 + [{}] * 10 + [{"mode_method": "cca"}] * 6) == [(1, "warning"), (17, "normal")]
+
+
+@contextlib.asynccontextmanager
+async def receiver(codes):
+    """Answers with each of ``codes`` and then with 200, and keeps each request's line and JSON."""
+    requests, codes = [], list(codes)
+
+    async def answer(reader, writer):
+        head = (await reader.readuntil(b"\r\n\r\n")).decode()
+        length = re.search(r"Content-Length: (\d+)", head)
+        requests.append((head.split(" HTTP")[0], length and json.loads(await reader.readexactly(int(length[1])))))
+        writer.write(b"HTTP/1.0 %d X\r\nLocation: /elsewhere\r\n\r\n" % (codes.pop(0) if codes else 200))
+        writer.close()
+
+    async with await asyncio.start_server(answer, HOST, 0) as server:
+        yield f"http://{HOST}:{server.sockets[0].getsockname()[1]}/hook", requests
+
+
+@pytest.mark.parametrize(("codes", "times"), [([], [1, 2]), ([500], [1, 1, 2]), ([302] * 3, [1, 1, 1, 2])])
+@in_loop
+async def test_the_webhook_posts_in_order_retries_and_follows_no_redirect(codes, times, monkeypatch):
+    monkeypatch.setenv("no_proxy", "*")
+    monkeypatch.setattr(webhook, "RETRY_WAITS_S", (0, 0, 0))
+    fields = {"area": 'Süd "1"', "kind": "low_inertia", "level": "alarm", "message": "Low."}
+    async with receiver(codes) as (url, requests):
+        hook = webhook.Webhook(url)
+        for time in (1, 2):
+            hook.send(Alarm(**fields, time=time))
+        async with running(hook.run()):
+            await until(lambda: len(requests) >= len(times))
+    assert requests == [("POST /hook", fields | {"time": time}) for time in times]
