@@ -18,6 +18,7 @@ from inertia.estimation.signals import AreaSignals, area_signals, signals_of
 from inertia.estimation.units.area import AreaUnits, area_units
 from inertia.estimation.units.estimator import run_units
 from inertia.estimation.units.terminals import terminals_with_phasors
+from inertia.io.reading import Source, as_recording
 from inertia.recording import Channels, Recording, as_patterns
 
 METHODS = ("refined", "armax", "units")
@@ -29,7 +30,7 @@ ARMAX_CAVEAT = (
 
 
 def estimate(
-    recording: Recording,
+    recording: Source,
     frequency: Channels = None,
     power: Channels = None,
     *,
@@ -78,7 +79,9 @@ def estimate(
     """
     channels = {"power": power, "units": units, "ties": ties, "voltage": voltage, "loads": loads, "probe": probe}
     named: dict[str, Any] = {key: as_patterns(patterns) for key, patterns in channels.items()}
-    signals = pick_signals(recording, Area("", as_patterns(frequency), **named), base_mva, loss_mw)
+    signals = pick_signals(
+        as_recording(recording, base_mva), Area("", as_patterns(frequency), **named), base_mva, loss_mw
+    )
     return estimate_signals(signals, method=method, armax=armax)
 
 

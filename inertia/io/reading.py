@@ -2,7 +2,7 @@
 
 import os
 import shlex
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -19,6 +19,37 @@ from inertia.io.ingest.join_files import check_clocks, join_recordings, join_tab
 from inertia.io.ingest.select_channels import Wanted, keep_channels, keep_columns, wanted_by
 from inertia.io.raw_table import ReadOptions, Table
 from inertia.recording import DEFAULT_BASE_MVA, Channels, Instant, Recording
+
+Place = str | os.PathLike[str]
+Source = Recording | Place | Sequence[Place] | pd.DataFrame | xr.Dataset | xr.DataArray | Mapping[str, Any]
+
+
+def as_recording(source: Source, base_mva: float | None = None) -> Recording:
+    """Return a Recording unchanged, and read anything else. Its per-unit powers are on ``base_mva``, if given."""
+    if isinstance(source, Recording):
+        return source
+    if not is_source(source):
+        raise InputError(
+            "The recording must be a path, a list of paths, a DataFrame, a Dataset or the result of inertia.read, "
+            f"not {type(source).__name__}. For an array, use inertia.read(array, names=[...])."
+        )
+    return read(source) if base_mva is None else read(source, base_mva=base_mva)
+
+
+def is_source(source: object) -> bool:
+    """Whether :func:`as_recording` makes one recording of this. A list of paths is one; a list of tables is not."""
+    if isinstance(source, list | tuple):
+        return all(isinstance(item, str | os.PathLike) for item in source)
+    if isinstance(source, np.ndarray):
+        return source.dtype.names is not None
+    return isinstance(source, Recording | str | os.PathLike | pd.DataFrame | xr.Dataset | xr.DataArray | Mapping)
+
+
+def as_recordings(sources: Source | Iterable[Source], base_mva: float | None = None) -> Iterator[Recording]:
+    """Yield a recording for each of several sources, or for the one. Each is read only when its turn comes."""
+    several = isinstance(sources, Iterable) and not isinstance(sources, np.ndarray | bytes) and not is_source(sources)
+    listed: Any = sources if several or (isinstance(sources, list | tuple) and not sources) else [sources]
+    return (as_recording(source, base_mva) for source in listed)
 
 
 def read(

@@ -15,6 +15,7 @@ import xarray as xr
 from inertia.areas import Area
 from inertia.errors import InputError
 from inertia.estimation.api import pick_signals
+from inertia.io.reading import Source, as_recordings
 from inertia.modal.ambient.fit import BAND_HZ
 from inertia.modal.analysis import analyse
 from inertia.modal.input_signals import modal_signals
@@ -48,7 +49,7 @@ DATES = {"window_start_s": "window_start", "window_end_s": "window_end", "event_
 
 
 def track(
-    recording: Recording | Iterable[Recording],
+    recording: Source | Iterable[Source],
     frequency: Channels = None,
     power: Channels = None,
     *,
@@ -95,7 +96,7 @@ def track(
     channels = {"frequency": frequency, "power": power, "units": units, "ties": ties, "loads": loads, "probe": probe}
     plan = TrackPlan.of(channels, areas, signal, window_s, step_s, method, base_mva, modes)
     stretches = []
-    for done, each in enumerate([recording] if isinstance(recording, Recording) else recording):
+    for done, each in enumerate(as_recordings(recording, base_mva)):
         windows, rows = plan_windows(each.time_s.size, each.rate_hz, window_s, step_s), []
         for row in plan.rows(each, windows, windows[-1]):
             rows.append(row)
