@@ -14,7 +14,8 @@ from inertia.modal.preprocessing import decimate
 RATE_HZ, WINDOWS_A_RECORD = 30, 10
 LOAD_MEMORIES_S = (0, 0.5, 1, 2, 2, 5, 5, 10, 10, 20)
 BUSES = [f"f_bus{bus}_hz" for bus in (24, 29, 13, 31, 14, 15, 16, 5)]
-NEAR = 0.06  # a pole this close to an eigenvalue, as a share of its size, is that mode
+SCORED_BAND_HZ = (0.5, 0.8)
+NEAR = 0.06  # a pole this close to an eigenvalue, as a fraction of its size, is that mode
 KOMA_ROWS, KOMA_ORDER = 20, 32
 
 
@@ -55,7 +56,7 @@ def tables() -> dict[str, str]:
         start = time.process_time()
         found, forced = zip(*map(method, data), strict=True)
         each_ms = 1000 * (time.process_time() - start) / len(data)
-        for pole in grid.modes(0.5, 0.8):
+        for pole in grid.modes(*SCORED_BAND_HZ):
             nearest = np.array([poles[np.argmin(np.abs(poles - pole))] for poles in found if poles.size])
             hits = nearest[np.abs(nearest - pole) < NEAR * abs(pole)]
             errors = 100 * (hits.imag / pole.imag - 1), _damping(hits) - _damping(pole)
@@ -81,7 +82,11 @@ def tables() -> dict[str, str]:
     cost = table(
         ["method", "windows with a mode that is not there", "windows called forced", "CPU time a window, ms"], totals
     )
-    return {"ambient-modes": f"{accuracy}\n\n{cost}\n\n{hardware()}."}
+    scope = (
+        "Only {} of the grid's {} modes with under 30 % damping are scored: those from {:g} to {:g} Hz. "
+        "The errors say nothing of the others."
+    ).format(grid.modes(*SCORED_BAND_HZ).size, grid.modes().size, *SCORED_BAND_HZ)
+    return {"ambient-modes": f"{accuracy}\n\n{scope}\n\n{cost}\n\n{hardware()}."}
 
 
 if __name__ == "__main__":
