@@ -7,7 +7,7 @@ import numpy as np
 
 from inertia.arrays import Array
 from inertia.conditioning.units import level
-from inertia.estimation.units.converters import energy_bound
+from inertia.estimation.units.converters import MIN_MACHINE_S, energy_bound
 from inertia.estimation.units.fit import MachineFit, fit_machine
 from inertia.estimation.units.machine import kinds
 from inertia.estimation.units.residuals import steadiness
@@ -142,7 +142,8 @@ def _judged(found: Measurement) -> Measurement:
     """Withdraw a fit that cannot be trusted."""
     assert found.fit is not None
     generating = found.fit.sign > 0 and found.fit.moments[0].spectra.output.real > 0
-    if found.fit.misfit > MAX_MISFIT:
+    lightest_mws = MIN_MACHINE_S / 2 * abs(found.fit.moments[0].spectra.output)
+    if found.fit.misfit > MAX_MISFIT or (found.log_sd < MAX_LOG_SD and found.fit.energy_mws < lightest_mws):
         failure = (
             "Its power does not answer the grid as one machine's does. The terminal may be a line that carries other "
             "power too, or its voltage and current may not belong together."

@@ -10,12 +10,13 @@ from functools import cached_property
 
 import numpy as np
 
-from inertia.arrays import Array
+from inertia.arrays import Array, runs
 from inertia.conditioning.units import angles_rad, level, megawatts_per, power_unit_of, powers_mw
 from inertia.errors import InputError
 from inertia.recording import Channel, Channels, Recording, as_patterns, match_channels
 
 ANGLE, VOLTAGE, ACTIVE, REACTIVE = range(4)
+MIN_FROZEN_S = 2.0
 NEEDED = {
     "voltage": "voltage magnitude",
     "voltage_angle": "voltage angle",
@@ -174,7 +175,16 @@ def _unit(recording: Recording, group: list[str], terminals: Terminals, warnings
         sizes = recording.values(names["voltage"]).mean(axis=0)
         rows[VOLTAGE] = sizes / (level(sizes) or 1)
         rows[REACTIVE] = _reactive_mvar(recording, found["reactive_power"], found["power"][0])
-        used += [channel for channels in found.values() for channel in channels]
+        own = [channel for channels in found.values() for channel in channels]
+        currents = [each for kind in ("current", "current_angle") for each in terminals[terminal].get(kind, [])]
+        sources = [each.name for each in own + currents * found["power"][0].derived if not each.derived]
+        for name, held in zip(
+            sources, _frozen(recording.values(sources), rows[ACTIVE], recording.rate_hz), strict=True
+        ):
+            if held.any():
+                rows[:, held] = np.nan
+                warnings.append(f'"{name}" is frozen for {held.sum() / recording.rate_hz:.3g} s, which was left out.')
+        used += own
     powers_used = [channel for channel in used if channel.quantity == "power"]
     return UnitSignals(
         name="+".join(group) or "unit",
@@ -185,6 +195,20 @@ def _unit(recording: Recording, group: list[str], terminals: Terminals, warnings
         derived=all(channel.derived for channel in powers_used),
         fault=fault,
     )
+
+
+def _frozen(sources: Array, power: Array, rate_hz: float) -> Array:
+    """Mark where one of a terminal's channels holds its value although power flows and another keeps changing."""
+    same, frozen = np.diff(sources) == 0, np.zeros(sources.shape, bool)
+    alive = ~same.all(axis=0) & (power[1:] != 0)
+    for held, mask in zip(same, frozen, strict=True):
+        spans = runs(held)
+        lengths = spans[:, 1] - spans[:, 0]
+        # A coarsely quantised channel holds its value often, so only a run far longer than its usual ones counts.
+        usual = np.percentile(lengths, 90) if lengths.size >= 10 else 0
+        for first, stop in spans[lengths >= max(MIN_FROZEN_S * rate_hz, 20 * usual)]:
+            mask[first + 1 : stop + 1] = alive[first:stop].mean() > 0.9
+    return frozen
 
 
 def _reactive_mvar(recording: Recording, channels: list[Channel], active: Channel) -> Array:

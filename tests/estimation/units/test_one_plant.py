@@ -124,12 +124,14 @@ def spoil(frame, how):
         frame[columns] = np.nan
     elif how == "frozen":
         frame[columns] = frame.loc[0, columns].to_numpy()
+    elif how.startswith("G2"):
+        frame[how] = frame.loc[0, how]
     elif how == "noise":
         frame["G2:VA (deg)"] += np.random.default_rng(0).normal(0, 3, len(frame))
     return frame.drop(columns="G2:VA (deg)") if how == "no angle" else frame
 
 
-@pytest.mark.parametrize("how", ["empty", "frozen", "noise", "no angle"])
+@pytest.mark.parametrize("how", ["empty", "frozen", "noise", "no angle", "G2:IM (A)", "G2:IA (deg)", "G2:VA (deg)"])
 def test_one_bad_unit_is_named_and_spoils_no_other(how):
     result = estimate(spoil(table(G1=plant(), G2=plant(machines=1), G3=plant(machines=3)), how), "G*")
     assert_measured(result.units[0], 2)
