@@ -1,15 +1,24 @@
 """The main job: an area's signals in, its inertia and damping out."""
 
 from inertia.estimation.api import estimate
-from inertia.estimation.published import ArmaxSettings, ArmaxWorking, damping_from_gain, inertia_from_step, run_armax
+from inertia.estimation.published import (
+    ArmaxDiagnostics,
+    ArmaxSettings,
+    damping_from_gain,
+    inertia_from_step,
+    run_armax,
+)
 from inertia.estimation.refined import RefinedWorking
 from inertia.estimation.result import Estimate
 from inertia.estimation.rocof import Rocof
 from inertia.estimation.signals import AreaSignals, area_signals
 from inertia.estimation.units import UnitDiagnostics, UnitEstimate
 
+ArmaxWorking = ArmaxDiagnostics  # its released name
+
 __all__ = [
     "AreaSignals",
+    "ArmaxDiagnostics",
     "ArmaxSettings",
     "ArmaxWorking",
     "Estimate",

@@ -1,6 +1,7 @@
 """The published pipeline: Pinheiro, Lugnani and Dotta, Estimação da Inércia Regional Utilizando Dados Ringdown e
 Ambiente."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -23,6 +24,7 @@ from inertia.identification import (
     truncate,
 )
 
+NEGATIVE = "it gives a negative H"
 STEP_RESPONSE_S = 0.005
 SETTLING_S, SETTLING_STEP_S = 30.0, 0.1  # governors have pulled the frequency back from its nadir by then
 MIN_FRAMES_BEFORE_EVENT = 2  # a frequency taken from angles already holds the event in the frame before it
@@ -31,14 +33,22 @@ MAX_OVERSHOOT = 0.05  # the usual band of a settled response; a first-order one 
 
 @dataclass(frozen=True)
 class ArmaxSettings:
-    """The figures of the published pipeline.
+    """The settings of the published pipeline.
 
     Attributes
     ----------
-    ambient_s : float
-        How much of the end of an ambient record is used; ``validation_share`` of it is kept out of the fit.
+    cutoff_hz, filter_order : float, int
+        The Butterworth low-pass, which runs forward and backward.
+    rate_hz : float
+        The rate after resampling.
+    ambient_s, validation_share : float
+        How much of the end of an ambient record is used, and the fraction of that which is kept out of the fit.
     before_event_s, after_event_s : float
         The paper gives no window for events. This one starts early because the filter smears the event backwards.
+    orders, engine : tuple of int, str
+        The ARMAX orders that are tried, and ``"native"`` or ``"sippy"`` for what fits them.
+    hankel_tolerance : float
+        A state whose Hankel singular value is under this fraction of the largest is dropped.
     rocof_window_s, rocof_horizon_s : float
         The length of the sliding straight line, and of the step response that it slides over.
     least_fit_percent : float
@@ -46,6 +56,11 @@ class ArmaxSettings:
     remove_decay : bool
         Take the response's decay out of that line's slope; see :func:`inertia_from_step`. False is the paper's
         wording taken literally, which reads H high.
+
+    Examples
+    --------
+    >>> ArmaxSettings(cutoff_hz=0.3).rate_hz
+    10.0
     """
 
     cutoff_hz: float = 0.5
@@ -82,7 +97,7 @@ class ArmaxSettings:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class ArmaxWorking:
+class ArmaxDiagnostics:
     """Every step of one run of the published pipeline.
 
     Attributes
@@ -145,7 +160,7 @@ class ArmaxWorking:
         return check_residuals(self.model.prediction_errors(self.power, self.speed), self.power)
 
     def summary(self) -> dict[str, Any]:
-        """The figures of each step, as plain data."""
+        """The results of each step, as plain data."""
         return {
             "inertia_s": self.inertia_s,
             "damping_pu": self.damping_pu,
@@ -171,23 +186,73 @@ class ArmaxWorking:
         return "\n".join([*lines, f"  Hankel singular values: {values}"])
 
 
-def run_armax(signals: AreaSignals, onset: int | None, settings: ArmaxSettings) -> ArmaxWorking:
-    """Run the published pipeline on signals with no gap: on the event at sample ``onset``, or else as ambient data."""
+def run_armax(signals: AreaSignals, onset: int | None, settings: ArmaxSettings) -> ArmaxDiagnostics:
+    """Run the published pipeline: condition, sweep the ARMAX orders, reduce the best model, and read H and D from it.
+
+    Parameters
+    ----------
+    signals : AreaSignals
+        With no gap in the pilot or the power.
+    onset : int or None
+        The first disturbed sample of an event, or None for ambient data.
+    settings : ArmaxSettings
+        The pipeline's settings.
+
+    Returns
+    -------
+    ArmaxDiagnostics
+        H and D, with every step that led to them.
+
+    Raises
+    ------
+    RefusalError
+        No stable model explains the frequency with a positive H.
+
+    References
+    ----------
+    Pinheiro, Lugnani and Dotta, "Estimação da Inércia Regional Utilizando Dados Ringdown e Ambiente".
+
+    Examples
+    --------
+    >>> import inertia
+    >>> time_s = np.arange(600) / 30
+    >>> fall = -0.8 / 150 * (1 - np.exp(-(time_s - 5).clip(0) * 150 / (2 * 300)))  # H = 300 s, D = 150
+    >>> record = inertia.read({"time_s": time_s, "f_hz": 60 * (1 + fall), "p_mw": 1000 + 80.0 * (time_s >= 5)})
+    >>> found = run_armax(inertia.estimation.area_signals(record), 150, ArmaxSettings())
+    >>> round(found.inertia_s, -1), round(found.damping_pu, -1)
+    (300.0, 150.0)
+    """
     time_s, (power, speed) = condition(signals, onset, settings)
-    share = settings.validation_share if onset is None else 0
-    candidates = list(sweep_orders(power, speed, 1 / settings.rate_hz, settings.orders, share, settings.engine))
-    for index, candidate in sorted(enumerate(candidates), key=lambda pair: -(pair[1].fit_percent or -np.inf)):
+    validation = settings.validation_share if onset is None else 0
+    candidates = sweep_orders(power, speed, 1 / settings.rate_hz, settings.orders, validation, settings.engine)
+    candidates, order, continuous, reduction = _reduce_best(candidates, settings)
+    step = reduction.model, settings.rocof_window_s, settings.rocof_horizon_s
+    inertia_s = inertia_from_step(*step, remove_decay=settings.remove_decay)
+    damping_pu = damping_from_gain(reduction.model)
+    decay_removed = inertia_s != inertia_from_step(*step, remove_decay=False)
+    return ArmaxDiagnostics(
+        settings, time_s, power, speed, candidates, order, continuous, reduction, inertia_s, damping_pu, decay_removed
+    )
+
+
+def _reduce_best(
+    swept: Sequence[Candidate], settings: ArmaxSettings
+) -> tuple[tuple[Candidate, ...], int, StateSpace, Reduction]:
+    """The best-fitting model that gives a positive H: its order, in continuous time, and reduced.
+
+    The candidates come back first, with those that gave a negative H marked as dropped.
+    """
+    candidates = list(swept)
+    for index, candidate in sorted(enumerate(swept), key=lambda pair: -(pair[1].fit_percent or -np.inf)):
         if candidate.dropped or candidate.model is None or (candidate.fit_percent or 0) < settings.least_fit_percent:
             continue
         continuous = d2c(candidate.model.to_state_space())
         reduction = truncate(continuous, settings.hankel_tolerance)
-        step = (reduction.model, settings.rocof_window_s, settings.rocof_horizon_s)
-        if 0 < (literal_s := inertia_from_step(*step, remove_decay=False)) < np.inf:
-            inertia_s = inertia_from_step(*step, remove_decay=settings.remove_decay)
-            found = (candidate.order, continuous, reduction, inertia_s, damping_from_gain(reduction.model))
-            return ArmaxWorking(settings, time_s, power, speed, tuple(candidates), *found, inertia_s != literal_s)
-        candidates[index] = replace(candidate, dropped="it gives a negative H")
-    if any(candidate.dropped == "it gives a negative H" for candidate in candidates):
+        window_s, horizon_s = settings.rocof_window_s, settings.rocof_horizon_s
+        if 0 < inertia_from_step(reduction.model, window_s, horizon_s, remove_decay=False) < np.inf:
+            return tuple(candidates), candidate.order, continuous, reduction
+        candidates[index] = replace(candidate, dropped=NEGATIVE)
+    if any(candidate.dropped == NEGATIVE for candidate in candidates):
         raise RefusalError("Frequency rises with this power, which gives a negative H; check the power's sign.")
     raise RefusalError(
         f"No stable ARMAX model explains {settings.least_fit_percent:g} % of the frequency from this power; "
@@ -282,7 +347,24 @@ def _initial_slope(windowed: float, damping: float, line: Array) -> float:
 
 
 def damping_from_gain(system: Any) -> float | None:
-    """Return ``D = 1/|DC gain|`` for such a model: 0 if a pole does not decay, None if the gain has the wrong sign."""
+    """Return ``D = 1/|DC gain|`` for a continuous model from ΔPe to Δω, in per unit.
+
+    Parameters
+    ----------
+    system : StateSpace or a python-control system
+        The continuous model.
+
+    Returns
+    -------
+    float or None
+        D, which holds governors' droop too: 0 if a pole does not decay, and None if the gain has the wrong sign.
+
+    Examples
+    --------
+    >>> import control
+    >>> round(damping_from_gain(control.tf([-1], [2 * 300, 150])))
+    150
+    """
     model = StateSpace.of(system)
     if np.linalg.eigvals(model.a).real.max(initial=-1) > -1e-9:
         return 0.0

@@ -4,7 +4,7 @@ import os
 from dataclasses import dataclass
 from typing import Any
 
-from inertia.estimation.published import ArmaxWorking
+from inertia.estimation.published import ArmaxDiagnostics
 from inertia.estimation.refined import RefinedWorking
 from inertia.estimation.rocof import Rocof, rocof_after
 from inertia.estimation.units import UnitEstimate
@@ -14,10 +14,12 @@ from inertia.modal.mode import ForcedOscillation, Mode
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Estimate:
-    """An area's inertia and damping, with the working behind them.
+    """An area's inertia and damping, with the diagnostics behind them.
 
     Attributes
     ----------
+    method : str
+        ``"units"``, ``"refined"`` or ``"armax"``.
     inertia_s : float
         H, on ``base_mva``.
     inertia_interval_s : (float, float) or None
@@ -31,12 +33,26 @@ class Estimate:
     modes, forced : tuple of Mode, tuple of ForcedOscillation
         The oscillations in that part, the most dominant first. Their shapes are in the order of ``mode_channels``, in
         Hz, or per unit if the nominal frequency is unknown.
-    armax : ArmaxWorking or None
+    armax : ArmaxDiagnostics or None
         Each step of the published pipeline, if it gave an answer.
     refined : RefinedWorking or None
         The evidence of the refined method.
     units : tuple of UnitEstimate
         Each generator or plant, if they were measured one by one. H is then the sum over those on line.
+    warnings : tuple of str
+        Repairs to the record, and the method's caveats.
+
+    Examples
+    --------
+    >>> import inertia
+    >>> from inertia.grids import LoadStep, Scenario
+    >>> step = Scenario(30, 30, load_noise_mw=0.5, events=(LoadStep("7", 60),), currents=True)
+    >>> result = inertia.estimate(inertia.simulate("kundur", step).recording, units=["G1", "G2"])
+    >>> low, high = result.kinetic_energy_interval_mws
+    >>> low < 11_700 < high  # the truth
+    True
+    >>> round(result.rocof(200).rocof_hz_per_s, 1)
+    0.4
     """
 
     method: str
@@ -55,13 +71,13 @@ class Estimate:
     modes: tuple[Mode, ...] = ()
     forced: tuple[ForcedOscillation, ...] = ()
     mode_channels: tuple[str, ...] = ()
-    armax: ArmaxWorking | None = None
+    armax: ArmaxDiagnostics | None = None
     refined: RefinedWorking | None = None
     units: tuple[UnitEstimate, ...] = ()
 
     @property
     def kinetic_energy_mws(self) -> float:
-        """H times the base: the figure that operators quote."""
+        """H times the base: the value that operators quote."""
         return self.inertia_s * self.base_mva
 
     @property
@@ -76,7 +92,20 @@ class Estimate:
         return self.armax.inertia_s if self.armax else None
 
     def rocof(self, loss_mw: float, limit_hz_per_s: float | None = None) -> Rocof:
-        """The RoCoF that a sudden loss would cause, and its margin to a limit."""
+        """Work out the RoCoF that a sudden loss would cause.
+
+        Parameters
+        ----------
+        loss_mw : float
+            The generation that is lost.
+        limit_hz_per_s : float, optional
+            A limit on the RoCoF, for the margin to it.
+
+        Returns
+        -------
+        Rocof
+            With its interval, and the margin at the low end of H's.
+        """
         energy, interval = self.kinetic_energy_mws, self.kinetic_energy_interval_mws
         return rocof_after(loss_mw, energy, interval, self.nominal_hz, limit_hz_per_s)
 
@@ -104,7 +133,13 @@ class Estimate:
         }
 
     def plot(self) -> Any:
-        """Draw the working, and return the matplotlib figure."""
+        """Draw the fit and what decides H.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            It shows itself in a notebook, and has ``savefig``.
+        """
         from inertia.plots.published import plot_armax
         from inertia.plots.refined import plot_refined
 
@@ -128,18 +163,18 @@ class Estimate:
                 published_s=self.published_inertia_s,
             )
         assert self.armax is not None
-        working = self.armax
+        steps = self.armax
         return plot_armax(
             title=self.headline(),
-            time_s=working.time_s,
-            power_mw=working.power * self.base_mva,
-            speed=working.speed,
-            simulated=working.model.simulate(working.power),
+            time_s=steps.time_s,
+            power_mw=steps.power * self.base_mva,
+            speed=steps.speed,
+            simulated=steps.model.simulate(steps.power),
             nominal_hz=self.nominal_hz,
-            fits={each.order: None if each.dropped else each.fit_percent for each in working.candidates},
-            order=working.order,
-            hankel_values=working.hankel_singular_values,
-            kept=working.reduction.model.order,
+            fits={each.order: None if each.dropped else each.fit_percent for each in steps.candidates},
+            order=steps.order,
+            hankel_values=steps.hankel_singular_values,
+            kept=steps.reduction.model.order,
         )
 
     def _plot_units(self) -> Any:

@@ -21,7 +21,7 @@ from inertia.estimation.units.spectra import Spectra
 from inertia.estimation.units.terminals import ACTIVE
 
 # The angle that the network gives for the unit's power is (x − h / Ω²) ω₀ / M. Here x is X·M/ω₀: 0.3 pu of transformer
-# and grid on H = 4 s give 0.006 s². And h is the unit's inertia over the rest of the grid's. Each figure has a mean,
+# and grid on H = 4 s give 0.006 s². And h is the unit's inertia over the rest of the grid's. Each value has a mean,
 # a standard deviation over all bands together, and one from band to band, where other machines resonate.
 NETWORK_S2, NETWORK_SD_S2, NETWORK_ROUGHNESS_S2 = 0.006, 0.006, 0.0035
 NEIGHBOUR_S2 = 0.002  # the other units lie behind the part of that reactance which they share
@@ -141,7 +141,7 @@ def _instruments(
 ) -> tuple[Array, Array]:
     """Each signal's row for each band and phase, and the covariance of what the turbine leaks into their conditions.
 
-    ``per_mw`` is ω₀ / M, which turns the network's figures into radians a megawatt.
+    ``per_mw`` is ω₀ / M, which turns the network's values into radians a megawatt.
     """
     angle, voltage, active, reactive = spectra.phasors
     active, reactive, bands = per_mw * active, per_mw * reactive, spectra.bands

@@ -13,6 +13,7 @@ from scipy.special import softmax
 
 from inertia.arrays import Array, runs
 from inertia.conditioning.filters import block_means
+from inertia.estimation.units.area import AreaUnits
 from inertia.estimation.units.machine import rotor_angle
 from inertia.estimation.units.measure import Measurement
 from inertia.estimation.units.terminals import ACTIVE, ANGLE, VOLTAGE
@@ -38,9 +39,10 @@ class Response:
     note: str
 
 
-def response_of(measured: Sequence[Measurement], rate_hz: float, nominal_hz: float) -> Response:
+def response_of(measured: Sequence[Measurement], signals: AreaUnits) -> Response:
     """Fit the summed response of units that are on line, over the longest time in which all have data."""
-    machines = [each for each in measured if each.fit]
+    assert signals.nominal_hz is not None
+    machines, rate_hz, nominal_hz = [each for each in measured if each.fit], signals.rate_hz, signals.nominal_hz
     spans = runs(np.all([each.history.usable for each in measured], axis=0)) if machines else np.empty((0, 2))
     if not spans.size or np.ptp(spans, axis=1).max() < MIN_S * rate_hz:
         return Response(None, None, UNKNOWN)

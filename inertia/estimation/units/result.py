@@ -59,6 +59,10 @@ class UnitEstimate:
         Whether its current was found to be metered into the unit, and was turned round.
     window_s : (float, float) or None
         The part of the record that its value rests on.
+    warnings : tuple of str
+        What happened to the unit, what was put right, and why it has no value.
+    diagnostics : UnitDiagnostics or None
+        The fit, if it is a machine and was measured.
     """
 
     name: str
