@@ -11,7 +11,7 @@ from typing import Any
 
 from inertia.errors import InputError
 
-MOST_BYTES = 1_000_000  # a settings file is a few pages; anything larger is a data file given by mistake
+MAX_BYTES = 1_000_000  # a settings file is a few pages; anything larger is a data file given by mistake
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:
@@ -116,11 +116,11 @@ def read_toml(path: str | os.PathLike[str]) -> Section:
     source = os.fspath(path)
     try:
         with open(path, "rb") as file:
-            raw = file.read(MOST_BYTES + 1)
+            raw = file.read(MAX_BYTES + 1)
     except OSError as error:
         raise InputError(f"Cannot read {source}: {error.strerror}. Check the path.") from None
-    if len(raw) > MOST_BYTES:
-        raise InputError(f"{source} is over {MOST_BYTES // 10**6} MB, too large for settings; give the TOML file.")
+    if len(raw) > MAX_BYTES:
+        raise InputError(f"{source} is over {MAX_BYTES // 10**6} MB, too large for settings; give the TOML file.")
     try:
         return Section(tomllib.loads(raw.decode("utf-8-sig")), source)
     except UnicodeDecodeError:

@@ -1,25 +1,18 @@
 """What the commands print: answers on standard output, warnings and progress on standard error."""
 
 import json
-import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
 import click
 
+from inertia.strict_json import finite_or_null
+
 
 def print_json(answer: dict[str, Any]) -> None:
     """Print one object, with null for any number that is not finite."""
-    click.echo(json.dumps(_finite(answer), allow_nan=False))
-
-
-def _finite(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {key: _finite(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_finite(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+    click.echo(json.dumps(finite_or_null(answer), allow_nan=False))
 
 
 def printable(text: str) -> str:

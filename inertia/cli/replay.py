@@ -39,17 +39,17 @@ def command(
 
     from inertia.io import read
     from inertia.io.c37118.config_frames import NAME_BYTES
-    from inertia.live.stream.replay_server import Playlist, StreamServer
+    from inertia.live.stream.replay_server import ReplaySource, StreamServer
 
     recording = read(files, channels=channels, **reading)
-    playlist = Playlist(recording, idcode)
-    start_s = None if now else playlist.start_s
+    source = ReplaySource(recording, idcode)
+    start_s = None if now else source.start_s
     warnings = list(recording.warnings)
     if any(len(name.encode()) > NAME_BYTES for name in recording.channels):
         warnings.append(f"CFG-2 cuts names to {NAME_BYTES} bytes; a client gets them whole by asking for CFG-3.")
 
     async def serve() -> None:
-        server = StreamServer(playlist.configuration)
+        server = StreamServer(source.configuration)
         bound = await server.listen(host, port, udp)
         url = f"{'udp' if udp else 'tcp'}://{f'[{host}]' if ':' in host else host}:{bound}"
         if as_json:
@@ -58,7 +58,7 @@ def command(
             click.echo(f"Serving {recording.source} at {url}, idcode {idcode}.")
         print_warnings(warnings)
         try:
-            await server.play(lambda: playlist.batches(start_s or int(time.time()), repeat), speed)
+            await server.play(lambda: source.batches(start_s or int(time.time()), repeat), speed)
         finally:
             await server.close()
 

@@ -17,14 +17,13 @@ import numpy as np
 from inertia.arrays import Array
 from inertia.conditioning import spikes_and_holds, units
 from inertia.conditioning.phasors import TURN
+from inertia.conditioning.status_word import DATA_ERROR, SYNC_LOST
 from inertia.recording import Channel, Flag
 
-DEAD_HZ = 65.536  # what concentrators report for a station that sends nothing
-DATA_ERROR, SYNC_LOST = 0xC000, 0x2000
-LONGEST_LONE_HOLD_S = 2.0
+MAX_LONE_HOLD_S = 2.0
 # Smaller jumps, as shares of the level, do no harm and may be a channel's last digit.
-LEAST_SPIKE = {"frequency": 2e-4}
-LEAST_OTHER_SPIKE = 3e-3
+MIN_SPIKE = {"frequency": 2e-4}
+MIN_OTHER_SPIKE = 3e-3
 
 
 def mark_bad(channels: Sequence[Channel], values: Array, flags: Array, rate_hz: float) -> list[str]:
@@ -97,11 +96,11 @@ def _mark_dead(channels: Sequence[Channel], terminals: dict[str, list[int]], val
 def _dead_frames(frequency: Array, unit: str, voltages: list[Array]) -> Array:
     low, high = np.fmin.reduce(frequency), np.fmax.reduce(frequency)
     scale = units.HZ_PER_UNIT.get(unit, 1.0)
-    if low > 0 and high * scale < DEAD_HZ - 1e-3:
+    if low > 0 and high * scale < units.DEAD_HZ - 1e-3:
         return np.empty(0, int)
     typical = units.level(frequency)
     absolute = bool(units.frequency_unit_of(typical)) and (unit == "pu" or abs(typical * scale) > 2)
-    dead = np.abs(frequency * scale - DEAD_HZ) < 1e-4
+    dead = np.abs(frequency * scale - units.DEAD_HZ) < 1e-4
     if not absolute and not dead[np.isfinite(frequency) & (frequency != 0)].all():
         return np.empty(0, int)
     if absolute or dead.any():
@@ -126,7 +125,7 @@ def _mark_held(
     if lone and found.size:
         row = values[rows[0]]
         at_a_limit = np.isin(row[found[:, 0]], [np.fmin.reduce(row), np.fmax.reduce(row), 0])
-        brief = (found[:, 1] - found[:, 0] < LONGEST_LONE_HOLD_S * rate_hz) & (found[:, 1] < row.size)
+        brief = (found[:, 1] - found[:, 0] < MAX_LONE_HOLD_S * rate_hz) & (found[:, 1] < row.size)
         found = found[brief & ~at_a_limit]
     for flow in (values[row] for row in rows if channels[row].quantity in ("power", "current")):
         tripped = (flow[found[:, 0]] == 0) & (flow[found[:, 0] - 4] != 0)  # a simulator freezes a unit that it trips
@@ -146,7 +145,7 @@ def _mark_spikes(
         if quantity == "rocof" or (quantity == "other" and not motion.usual):
             continue  # spiky by nature, or a digital signal
         level = motion.turn or abs(units.level(values[row, :: 1 + values.shape[1] // 200]))
-        least = LEAST_SPIKE.get(quantity, LEAST_OTHER_SPIKE) * np.nan_to_num(level)
+        least = MIN_SPIKE.get(quantity, MIN_OTHER_SPIKE) * np.nan_to_num(level)
         for first, stop in spikes_and_holds.excursions(values[row], motion, least, rate_hz):
             unconfirmed = others.size == 1 and stop - first > 1 and values[row, first] != 0
             if not unconfirmed and not spikes_and_holds.witnessed(values, usual, row, first, stop, others):

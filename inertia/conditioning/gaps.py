@@ -5,6 +5,7 @@ import numpy as np
 from inertia.arrays import Array, runs
 
 SHORT_GAP_S = 0.5  # a straight line over more than this would cut into the swings that are analysed
+MAX_FILLED_FRACTION = 0.2  # a channel with more of its samples filled in is not analysed
 
 
 def fill_short_gaps(values: Array, rate_hz: float, period: float | None = None) -> Array:

@@ -21,11 +21,11 @@ WITNESS_CONTRAST = 3  # less evidence is needed to keep a sample than to remove 
 NEIGHBOURS = 10  # frames on each side that show how a channel moves there
 LASTING_S = 1.0
 HISTORY_S = 5.0
-MOST_SPIKE_SHARE = 0.05  # a channel with more jumps than this is jumpy by nature
+MAX_SPIKE_FRACTION = 0.05  # a channel with more jumps than this is jumpy by nature
 SINGLE_PRECISION = 2.5e-7  # of the value: a steady simulation jitters by this much, and then settles
 SOLVER_NOISE = 1e-8  # the same, for a value near zero
 REPEAT_WINDOW = 60  # frames on each side in which a channel's own repeats are counted
-MOST_REPEAT_CHANCE = 0.01  # of one frame: chance repeats come in runs, so length alone proves little
+MAX_REPEAT_CHANCE = 0.01  # of one frame: chance repeats come in runs, so length alone proves little
 CATCH_UP_ODDS = 1e4
 CHANCE_HOLDS = 0.01  # runs in a record that may be called held by chance
 
@@ -66,7 +66,7 @@ def held_runs(rows: Sequence[Array], motions: Sequence[Motion], least_frames: in
     found = runs(same) + 1
     found = found[(found[:, 0] > 3) & (found[:, 1] - found[:, 0] >= least_frames)]
     evidence = np.array([_evidence(row, motion, found) for row, motion in zip(rows, motions, strict=True)])
-    needed = np.maximum(np.log(size / CHANCE_HOLDS) / (found[:, 1] - found[:, 0]), -np.log(MOST_REPEAT_CHANCE))
+    needed = np.maximum(np.log(size / CHANCE_HOLDS) / (found[:, 1] - found[:, 0]), -np.log(MAX_REPEAT_CHANCE))
     likely = evidence.sum(axis=0) > needed
     found, evidence, needed = found[likely], evidence[:, likely], needed[likely]
     if not found.size:
@@ -114,7 +114,7 @@ def excursions(values: Array, motion: Motion, least_size: float, rate_hz: float)
     jumps = np.flatnonzero((steps > limit) | (steps < -limit))
     steps[jumps] = _short_way(steps[jumps], motion.turn)
     jumps = jumps[np.abs(steps[jumps]) > limit]
-    if jumps.size > max(4, 2 * MOST_SPIKE_SHARE * values.size):
+    if jumps.size > max(4, 2 * MAX_SPIKE_FRACTION * values.size):
         return []
     out, back = jumps[:-1], jumps[1:]
     brief = (back - out <= 2) | ((values[out + 1] == 0) & (values[back] == 0) & (back - out <= SHORT_GAP_S * rate_hz))

@@ -7,8 +7,9 @@ import numpy as np
 from inertia.arrays import Array
 
 STANDARD_RATES_HZ = np.array([1, 2, 4, 5, 6, 10, 12, 15, 20, 24, 25, 30, 40, 48, 50, 60, 100, 120, 200, 240], float)
+SAME_RATE = 1e-6  # reporting rates that differ by a smaller fraction are one rate
 ON_GRID_FRAMES = 0.45  # a stamp this close to a frame belongs to it
-WORST_BUNCHING_S = 1.5  # stamps cut to whole seconds are the coarsest that exports use
+MAX_BUNCHING_S = 1.5  # stamps cut to whole seconds are the coarsest that exports use
 COMMON_REPEATS = 0.15  # above this share, repeated stamps are coarse stamps of distinct frames
 SPARSE_FRAMES_PER_ROW = 3  # a grid this empty more likely fits the spacing inside bunches than the frames
 
@@ -122,7 +123,7 @@ def _counted_frames(offsets: Array, rate_hz: float) -> Array | None:
     lead = offsets * rate_hz - np.arange(offsets.size)
     floor = np.minimum.accumulate(lead[::-1])[::-1]
     width = (lead - floor).max()
-    if width > max(1.0, WORST_BUNCHING_S * rate_hz):
+    if width > max(1.0, MAX_BUNCHING_S * rate_hz):
         return None
     forced = np.ceil(np.maximum.accumulate(lead) - floor[0] - width - 0.5).clip(0)
     skipped = np.minimum(np.rint(floor - floor[0]), forced)

@@ -8,8 +8,10 @@ from inertia.errors import InputError
 from inertia.recording import Recording
 
 NOMINALS_HZ = (50.0, 60.0)
+DEAD_HZ = 65.536  # what some PDCs report for a station that sends nothing, with a clean status word
 HZ_PER_UNIT = {"Hz": 1.0, "mHz": 1e-3, "rad/s": 1 / (2 * np.pi)}
 MW_PER_UNIT = {"W": 1e-6, "kW": 1e-3, "MW": 1.0, "GW": 1e3}
+MVAR_PER_UNIT = {"var": 1e-6, "kvar": 1e-3, "Mvar": 1.0}
 FREQUENCY_UNITS = (*HZ_PER_UNIT, "pu")
 POWER_UNITS = (*MW_PER_UNIT, "pu")
 
@@ -20,7 +22,7 @@ def level(values: Array) -> float:
     sample = sample[np.isfinite(sample)]
     if not sample.size:
         sample = values[np.isfinite(values)]
-    alive = sample[(sample != 0) & (sample != 65.536)]
+    alive = sample[(sample != 0) & (sample != DEAD_HZ)]
     return float(np.median(alive if alive.size else sample)) if sample.size else np.nan
 
 

@@ -12,7 +12,7 @@ from inertia.grids import LoadStep, Scenario, Sensors, UnitTrip, simulate
 from inertia.io.ingest.select_channels import keep_channels
 from inertia.live.settings import Server, Settings
 from inertia.live.stream.client import Source
-from inertia.live.stream.replay_server import Playlist, StreamServer
+from inertia.live.stream.replay_server import ReplaySource, StreamServer
 
 RATE_HZ, WINDOW_S = 30, 120.0
 HEAD_START_S = 150  # sent at once, so that the first figures need no waiting
@@ -34,12 +34,12 @@ async def demo_stream(folder: Path, server: Server) -> AsyncIterator[Settings]:
     """
     scenario = Scenario(DURATION_S, RATE_HZ, 4, 2, EVENTS, Sensors(0.1, 0.1))
     names = [name for area in AREAS for name in (*area.frequency, *area.power)]
-    playlist = Playlist(keep_channels(simulate("ieee68", scenario).recording, names))
-    stream = StreamServer(playlist.configuration)
+    replay = ReplaySource(keep_channels(simulate("ieee68", scenario).recording, names))
+    stream = StreamServer(replay.configuration)
     port = await stream.listen("127.0.0.1", 0)
 
     async def play() -> None:
-        frames = itertools.chain.from_iterable(playlist.batches(int(time.time()) - HEAD_START_S, repeat=True))
+        frames = itertools.chain.from_iterable(replay.batches(int(time.time()) - HEAD_START_S, repeat=True))
         await stream.play(lambda: iter([list(itertools.islice(frames, HEAD_START_S * RATE_HZ))]), speed=100)
         await stream.play(lambda: ([frame] for frame in frames))
 

@@ -15,7 +15,7 @@ from inertia.live.stream.client import Source
 from inertia.toml_reader import Section, read_toml
 
 TOKEN_VARIABLE = "INERTIA_TOKEN"
-LEAST_TOKEN_LENGTH = 16
+MIN_TOKEN_LENGTH = 16
 MONITOR_KEYS = (
     "window_s",
     "update_s",
@@ -154,9 +154,9 @@ def _server(section: Section) -> Server:
     for key, names in (("host", [server.host]), ("allowed_hosts", server.allowed_hosts)):
         for name in itertools.filterfalse(_is_host, names):
             section.complain(key, f'takes a bare name or address, with no port, "http://" or wildcard, not {name!r}.')
-    if server.token and not re.fullmatch(rf"[!-~]{{{LEAST_TOKEN_LENGTH},}}", server.token):
+    if server.token and not re.fullmatch(rf"[!-~]{{{MIN_TOKEN_LENGTH},}}", server.token):
         section.complain(
-            "token", f"(or {TOKEN_VARIABLE}) must be {LEAST_TOKEN_LENGTH} or more ASCII characters, with no space."
+            "token", f"(or {TOKEN_VARIABLE}) must be {MIN_TOKEN_LENGTH} or more ASCII characters, with no space."
         )
     if _is_host(server.host) and not server.is_loopback and not server.token:
         section.complain(

@@ -13,7 +13,7 @@ import numpy as np
 
 from inertia.arrays import Array
 from inertia.conditioning.filters import detrend
-from inertia.conditioning.units import angles_rad, megawatts_per
+from inertia.conditioning.units import MVAR_PER_UNIT, angles_rad, megawatts_per
 from inertia.recording import Channel, Recording
 
 SIGN = "Positive flows the way that the terminal counts P: out of a generator, or from a bus into a line."
@@ -22,7 +22,6 @@ CLEAR_ERRORS = 3.0
 GENERATOR = re.compile(r"(?i)(?<![a-z])(gen(erator)?(?![a-z])|(g|unit|machine)[ _-]?\d)")
 LEAST_SOURCE_SHARE = 0.2  # of what is absorbed; resistive loads add energy, so sinks can outweigh the source
 WORST_FLAGGED_SHARE = 0.2
-MVAR_PER_UNIT = {"var": 1e-6, "kvar": 1e-3, "Mvar": 1.0}
 USABLE_UNITS = {
     "power": ("MW",),
     "reactive_power": (*MVAR_PER_UNIT, "pu"),

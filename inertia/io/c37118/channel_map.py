@@ -13,14 +13,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from inertia.arrays import Array
+from inertia.conditioning.status_word import DATA_ERROR, SYNC_LOST
+from inertia.conditioning.units import DEAD_HZ
 from inertia.io.c37118.configuration import Configuration, Phasor
 from inertia.io.c37118.data_frames import Frames
 from inertia.io.ingest.describe_channels import unique_names
 from inertia.io.parsing.channel_names import interpret
 
-# Data error (bits 15 and 14), and a clock out of step (13), which ruins angles and timing.
-BAD_STATUS = 0xE000
-DEAD_HZ = 65.536  # what some concentrators send for a dead station, with a clean status
+BAD_STATUS = DATA_ERROR | SYNC_LOST
 _COMPONENT = re.compile(r"(?i)(?:^|[^a-z])[vi][ _]?([abc012+-])(?![0-9])|(?:^|[ _.:-])(?:ph(?:ase)?[ _]?)?([abc+])$")
 _SEQUENCES = {"1": "+", "2": "-"}
 

@@ -12,11 +12,20 @@ from inertia.io.c37118.configuration import (
     Phasor,
     Station,
 )
-from inertia.io.c37118.framing import LARGEST, SMALLEST, FrameError, Kind, body_of, kind_of, seal, stream_id
+from inertia.io.c37118.framing import (
+    MAX_FRAME_BYTES,
+    MIN_FRAME_BYTES,
+    FrameError,
+    Kind,
+    body_of,
+    kind_of,
+    seal,
+    stream_id,
+)
 
 NAME_BYTES = 16
 LAST_FRAGMENT = 0xFFFF
-MOST_CFG3_BYTES = 8_000_000
+MAX_CFG3_BYTES = 8_000_000
 VOLTS_A_COUNT = 1e-5
 
 
@@ -54,8 +63,8 @@ class ConfigurationReader:
             held, self._fragments = [] if index <= 1 else self._fragments, []
             if index > 1 and (not held or index not in (len(held) + 1, LAST_FRAGMENT)):
                 raise FrameError("A fragment of a CFG-3 frame is missing.")
-            if sum(map(len, held)) > MOST_CFG3_BYTES:
-                raise FrameError(f"A CFG-3 frame is larger than the limit of {MOST_CFG3_BYTES:,} bytes.")
+            if sum(map(len, held)) > MAX_CFG3_BYTES:
+                raise FrameError(f"A CFG-3 frame is larger than the limit of {MAX_CFG3_BYTES:,} bytes.")
             if index not in (0, LAST_FRAGMENT):
                 self._fragments = [*held, body]
                 return None
@@ -66,7 +75,7 @@ class ConfigurationReader:
         (data_rate,) = cursor.take("h")
         if not (time_base & 0xFFFFFF and data_rate and stations):
             raise FrameError("A configuration frame has no station, no rate or no time base.")
-        if 2 * sum(station.words for station in stations) + SMALLEST > LARGEST:
+        if 2 * sum(station.words for station in stations) + MIN_FRAME_BYTES > MAX_FRAME_BYTES:
             raise FrameError("A configuration frame describes more than a data frame can hold.")
         return Configuration(stream_id(frame), stations, data_rate, time_base & 0xFFFFFF, frame[1] & 0xF)
 
@@ -106,7 +115,7 @@ def encode_configuration(configuration: Configuration, kind: Kind = Kind.CFG2, s
     body += struct.pack(">h", configuration.data_rate)
     if not third:
         return [seal(kind, configuration.idcode, body, soc, version=configuration.version)]
-    room = LARGEST - SMALLEST - 2
+    room = MAX_FRAME_BYTES - MIN_FRAME_BYTES - 2
     parts = [body[at : at + room] for at in range(0, len(body), room)]
     indices = [0] if len(parts) == 1 else [*range(1, len(parts)), LAST_FRAGMENT]
     return [

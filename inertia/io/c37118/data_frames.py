@@ -11,13 +11,14 @@ import numpy as np
 
 from inertia.arrays import Array
 from inertia.io.c37118.configuration import FLOAT_ANALOGS, FLOAT_FREQUENCY, FLOAT_PHASORS, POLAR, Configuration
-from inertia.io.c37118.framing import HEADER, SMALLEST, Kind, seal
+from inertia.io.c37118.framing import HEADER, MIN_FRAME_BYTES, Kind, seal
 
 FIRST_WORD = HEADER.size // 2
 FLOAT, SIGNED, UNSIGNED = 0, 1, 2
 WIRE_TYPES = (np.dtype(">f4"), np.dtype(">i2"), np.dtype(">u2"))
 ABSENT = -0x8000  # what a concentrator puts in a signed field of a station that it did not hear from
 RADIANS_A_COUNT = 1e-4
+CLOCK_FAILED = 15  # the worst of the time quality codes
 
 
 @dataclass(frozen=True, eq=False)
@@ -176,7 +177,7 @@ class Decoder:
             frames.digitals,
         )
         self._fields.write(words, np.concatenate(given, axis=1, dtype=float))
-        return words[:, FIRST_WORD : FIRST_WORD + (self.frame_bytes - SMALLEST) // 2].astype(">u2")
+        return words[:, FIRST_WORD : FIRST_WORD + (self.frame_bytes - MIN_FRAME_BYTES) // 2].astype(">u2")
 
 
 def encode_data(decoder: Decoder, frames: Frames) -> list[bytes]:

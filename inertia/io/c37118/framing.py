@@ -8,9 +8,9 @@ from inertia.errors import InputError
 
 HEADER = struct.Struct(">BBHHII")  # sync, kind and version, size, stream id, second, fraction
 SYNC = 0xAA
-SMALLEST, LARGEST = HEADER.size + 2, 0xFFFF
+MIN_FRAME_BYTES, MAX_FRAME_BYTES = HEADER.size + 2, 0xFFFF
 # A false start costs a checksum of up to 64 kB. Past this much wasted work on one chunk, the chunk is given up.
-MOST_WASTED_BYTES = 4_000_000
+MAX_WASTED_BYTES = 4_000_000
 
 
 class FrameError(InputError):
@@ -52,9 +52,11 @@ def body_of(frame: bytes) -> bytes:
 
 def seal(kind: Kind, idcode: int, body: bytes, soc: int = 0, fraction: int = 0, version: int = 2) -> bytes:
     """Put a header before a body, and a checksum after it."""
-    if len(body) + SMALLEST > LARGEST:
-        raise FrameError(f"A C37.118 frame holds {LARGEST:,} bytes, and this needs {len(body):,}; send fewer channels.")
-    frame = HEADER.pack(SYNC, kind << 4 | version, len(body) + SMALLEST, idcode, soc, fraction) + body
+    if len(body) + MIN_FRAME_BYTES > MAX_FRAME_BYTES:
+        raise FrameError(
+            f"A C37.118 frame holds {MAX_FRAME_BYTES:,} bytes, and this needs {len(body):,}; send fewer channels."
+        )
+    frame = HEADER.pack(SYNC, kind << 4 | version, len(body) + MIN_FRAME_BYTES, idcode, soc, fraction) + body
     return frame + crc_hqx(frame, 0xFFFF).to_bytes(2)
 
 
@@ -82,7 +84,7 @@ class Splitter:
         """Return the frames that ``chunk`` completes. With ``last``, as for a datagram, no more bytes are awaited."""
         data, frames = self._pending + chunk, []
         at, end, wasted, awaited = 0, 0, 0, None
-        while (start := data.find(SYNC, at)) >= 0 and wasted < MOST_WASTED_BYTES:
+        while (start := data.find(SYNC, at)) >= 0 and wasted < MAX_WASTED_BYTES:
             size = _announced_size(data, start)
             if size is None or (size and start + size > len(data)):
                 awaited = start if awaited is None else awaited
@@ -102,7 +104,7 @@ class Splitter:
             else:
                 wasted += size + 64
             at = start + 1
-        kept = len(data) if last or awaited is None or wasted >= MOST_WASTED_BYTES else awaited
+        kept = len(data) if last or awaited is None or wasted >= MAX_WASTED_BYTES else awaited
         if kept != end:
             self.damaged, self._in_step = self.damaged + self._in_step, False
         self._pending = data[kept:]
@@ -114,4 +116,6 @@ def _announced_size(data: bytes, start: int) -> int | None:
     if len(data) - start < 4:
         return None
     size = data[start + 2] << 8 | data[start + 3]
-    return size if data[start + 1] >> 4 <= Kind.CFG3 and 1 <= data[start + 1] & 0xF <= 2 and size >= SMALLEST else 0
+    return (
+        size if data[start + 1] >> 4 <= Kind.CFG3 and 1 <= data[start + 1] & 0xF <= 2 and size >= MIN_FRAME_BYTES else 0
+    )

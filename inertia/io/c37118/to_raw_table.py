@@ -8,15 +8,13 @@ from datetime import UTC, datetime, timedelta
 import numpy as np
 
 from inertia.arrays import Array
+from inertia.conditioning.status_word import SYNC_LOST
 from inertia.conditioning.units import megawatts_per
 from inertia.io.c37118.channel_map import Picker, StreamChannel, stream_channels
 from inertia.io.c37118.configuration import Configuration
-from inertia.io.c37118.data_frames import Frames
+from inertia.io.c37118.data_frames import CLOCK_FAILED, Frames
 from inertia.io.limits import check_shape
 from inertia.io.raw_table import Column, ReadOptions, Table
-
-SYNC_LOST = 0x2000
-CLOCK_FAILED = 15
 
 
 @dataclass(frozen=True)

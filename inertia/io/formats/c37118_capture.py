@@ -9,16 +9,16 @@ from typing import Any
 
 import numpy as np
 
+from inertia.conditioning.status_word import CHANGE_PENDING
 from inertia.errors import InputError
 from inertia.io.c37118 import Configuration, ConfigurationReader, Decoder, FrameError, Kind, Splitter, kind_of
-from inertia.io.c37118.framing import LARGEST, stream_id
+from inertia.io.c37118.framing import MAX_FRAME_BYTES, stream_id
 from inertia.io.c37118.to_raw_table import Run, tabulate
-from inertia.io.limits import MOST_CAPTURE_BYTES, check_bytes, check_shape
+from inertia.io.limits import MAX_CAPTURE_BYTES, check_bytes, check_shape
 from inertia.io.raw_table import ReadOptions, Table
 
 PCAP_SIGNATURES = (b"\xa1\xb2\xc3\xd4", b"\xd4\xc3\xb2\xa1", b"\xa1\xb2\x3c\x4d", b"\x4d\x3c\xb2\xa1")
 PCAPNG_BYTE_ORDERS = (b"\x1a\x2b\x3c\x4d", b"\x4d\x3c\x2b\x1a")
-CHANGE_PENDING = 0x0400
 LOSSES = {
     "damaged": "The capture is damaged or cut in {} places; the frames there were left out.",
     "malformed": "{} configuration frames are malformed, and were left out.",
@@ -45,7 +45,7 @@ def _is_pcap(head: bytes) -> bool:
 def is_capture(path: Path) -> bool:
     """Tell whether a file is a pcap, starts with a good frame, or holds several near its start."""
     with path.open("rb") as file:
-        head = file.read(3 * LARGEST)
+        head = file.read(3 * MAX_FRAME_BYTES)
     if _is_pcap(head):
         return True
     frames = Splitter().feed(head, last=True)
@@ -54,7 +54,7 @@ def is_capture(path: Path) -> bool:
 
 def read_capture(path: Path, options: ReadOptions, label: str) -> Table:
     """Read every stream in a capture, aligned by time stamp."""
-    check_bytes(label, path.stat().st_size, MOST_CAPTURE_BYTES)
+    check_bytes(label, path.stat().st_size, MAX_CAPTURE_BYTES)
     warnings: list[str] = []
     losses = Counter[str]()
     decoder_of = cache(Decoder)
@@ -98,7 +98,7 @@ def _frames(path: Path, label: str, warnings: list[str], losses: Counter[str]) -
 
             pieces = ((flow.host, flow, flow.is_udp, data) for flow, data in payloads(path, label, warnings))
         else:
-            pieces = (("", None, False, data) for data in iter(lambda: file.read(LARGEST), b""))  # type: ignore[misc]
+            pieces = (("", None, False, data) for data in iter(lambda: file.read(MAX_FRAME_BYTES), b""))  # type: ignore[misc]
         for host, flow, whole, data in pieces:
             for frame in splitters[flow].feed(data, last=whole):
                 hosts[flow] = host

@@ -14,7 +14,7 @@ import pyarrow as pa
 
 from inertia.arrays import Array
 from inertia.errors import InputError
-from inertia.io.limits import MOST_CONFIGURATION_BYTES, check_bytes, check_shape
+from inertia.io.limits import MAX_CONFIGURATION_BYTES, check_bytes, check_shape
 from inertia.io.parsing.date_text import from_text
 from inertia.io.raw_table import Column, ReadOptions, Table
 
@@ -89,7 +89,7 @@ def _contents(path: Path, label: str) -> tuple[list[str], bytes]:
             raise InputError(
                 f"{label} describes a COMTRADE record, but its values are in {path.stem}.dat; put it beside."
             )
-        check_bytes(config_path.name, config_path.stat().st_size, MOST_CONFIGURATION_BYTES)
+        check_bytes(config_path.name, config_path.stat().st_size, MAX_CONFIGURATION_BYTES)
         check_bytes(data_path.name, data_path.stat().st_size)
         config, data = config_path.read_bytes(), data_path.read_bytes()
     try:

@@ -14,7 +14,7 @@ import pyarrow as pa
 
 from inertia.arrays import Array
 from inertia.errors import InputError
-from inertia.io.limits import MOST_VALUES, check_bytes, check_shape
+from inertia.io.limits import MAX_VALUES, check_bytes, check_shape
 from inertia.io.parsing.time_columns import is_time_name, parse_time
 from inertia.io.raw_table import Column, ReadOptions, Table
 
@@ -58,7 +58,7 @@ def _check_structure(path: Path, label: str) -> None:
             if kind == _COMPRESSED:
                 stream = zlib.decompressobj()
                 size = struct.unpack(f"{order}II", stream.decompress(content, 8))[1]
-            check_bytes(f"{label}, unpacked,", total := total + size, 8 * MOST_VALUES)
+            check_bytes(f"{label}, unpacked,", total := total + size, 8 * MAX_VALUES)
             if kind == _COMPRESSED:
                 content = stream.decompress(stream.unconsumed_tail, size + 1)[:size]
             _check_array(memoryview(content), order)
@@ -103,7 +103,7 @@ def _from_hdf5(file: Any, label: str) -> dict[str, Array]:
     found: dict[str, Any] = {}
     file.visititems(lambda name, item: found.update({name: item} if isinstance(item, h5py.Dataset) else {}))
     found = {name: item for name, item in found.items() if name[0] != "#" and "MATLAB_empty" not in item.attrs}
-    check_bytes(f"{label}, unpacked,", sum(item.nbytes for item in found.values()), 8 * MOST_VALUES)
+    check_bytes(f"{label}, unpacked,", sum(item.nbytes for item in found.values()), 8 * MAX_VALUES)
     variables = {}
     for name, item in found.items():
         value = np.asarray(item).T  # MATLAB stores columns first

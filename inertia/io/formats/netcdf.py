@@ -8,7 +8,7 @@ import pyarrow as pa
 import xarray as xr
 
 from inertia.errors import InputError
-from inertia.io.limits import MOST_VALUES, check_bytes, check_shape
+from inertia.io.limits import MAX_VALUES, check_bytes, check_shape
 from inertia.io.parsing.time_columns import is_time_name, parse_time
 from inertia.io.raw_table import Column, ReadOptions, Table
 from inertia.recording import Recording
@@ -32,7 +32,7 @@ def read_netcdf(path: Path, options: ReadOptions, label: str) -> Table | Recordi
         engine = "scipy" if file.read(3) == b"CDF" else "h5netcdf"
     try:
         with xr.open_dataset(path, engine=engine, decode_times=False, create_default_indexes=False) as lazy:
-            check_bytes(f"{label}, unpacked,", lazy.nbytes, 9 * MOST_VALUES)
+            check_bytes(f"{label}, unpacked,", lazy.nbytes, 9 * MAX_VALUES)
             dataset = lazy.load()
         dataset = dataset.assign_coords(
             {name: dataset[name].variable for name in dataset.dims if name in dataset.coords}

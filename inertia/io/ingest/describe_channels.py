@@ -18,7 +18,6 @@ from inertia.io.parsing.channel_names import Meaning, habits_of, interpret
 from inertia.io.raw_table import Column, ReadOptions
 from inertia.recording import Channel
 
-MVAR_PER_UNIT = {"var": 1e-6, "kvar": 1e-3, "Mvar": 1.0}
 USUAL_DEVIATION_HZ = 0.5  # an unnamed column further than this from nominal is not taken for a frequency
 WIDEST_DEVIATION_HZ = 2.5
 
@@ -161,8 +160,8 @@ def standardise(
             unit = units.standardise_frequency(row, unit, nominal_hz)
         elif channel.quantity == "power" and unit:
             unit, factor = "MW", units.megawatts_per(unit, base_mva)
-        elif channel.quantity == "reactive_power" and unit in (*MVAR_PER_UNIT, "pu"):
-            unit, factor = "Mvar", MVAR_PER_UNIT.get(unit, base_mva)
+        elif channel.quantity == "reactive_power" and unit in (*units.MVAR_PER_UNIT, "pu"):
+            unit, factor = "Mvar", units.MVAR_PER_UNIT.get(unit, base_mva)
         if factor != 1:
             row *= factor
         if channel.unit == "pu" and unit in ("MW", "Mvar"):

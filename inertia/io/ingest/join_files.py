@@ -13,14 +13,14 @@ import numpy as np
 
 from inertia.arrays import Array
 from inertia.conditioning.gaps import fill_short_gaps
+from inertia.conditioning.timegrid import SAME_RATE
 from inertia.errors import InputError
-from inertia.io.limits import MOST_JOINED_GAP, check_shape
+from inertia.io.limits import MAX_JOINED_GAP, check_shape
 from inertia.io.raw_table import Column, Table
 from inertia.recording import Channel, Flag, Recording
 
 SEAM_S = 1.0  # tables no farther apart than this continue one another
 FREE_SPAN_S = 3600.0  # a grid this short is cheap, however empty
-SAME_RATE = 1e-6
 OFF_GRID = 0.1  # of a frame; stamps cut to the millisecond are off by less at up to 100 frames/s
 AGREEMENT = 1e-6  # relative; two exports of one sample differ only in their last digits
 _STATUS = re.compile(r"stat|flag|qual", re.IGNORECASE)
@@ -122,7 +122,7 @@ def join_recordings(parts: Sequence[Recording], source: str) -> Recording:
     firsts = _first_frames(parts, np.array(starts_s) - min(starts_s), first, warnings)
     channels = _all_channels(parts)
     size = max(frame + part.time_s.size for frame, part in zip(firsts, parts, strict=True))
-    if size > max(MOST_JOINED_GAP * sum(part.time_s.size for part in parts), FREE_SPAN_S * first.rate_hz):
+    if size > max(MAX_JOINED_GAP * sum(part.time_s.size for part in parts), FREE_SPAN_S * first.rate_hz):
         last = parts[int(np.argmax(starts_s))]
         apart = timedelta(seconds=round(min(max(starts_s) - min(starts_s), 1e13)))
         raise InputError(

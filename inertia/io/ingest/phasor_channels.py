@@ -26,7 +26,7 @@ from inertia.recording import Channel
 KV_PER_UNIT = {"V": 1e-3, "kV": 1.0}
 KA_PER_UNIT = {"A": 1e-3, "kA": 1.0}
 HIGHEST_KV = 1200  # a larger number is in volts
-LEAST_SURE_AMPERES = 20  # a smaller number could be kA or per unit
+MIN_SURE_AMPERES = 20  # a smaller number could be kA or per unit
 PHASES = ("+", "", "A", "B", "C")  # in order of choice
 KINDS = {"phase": "line to neutral", "line": "line to line"}
 
@@ -199,7 +199,7 @@ def _unit(channel: Channel, values: Array) -> str:
         return channel.unit
     typical = level(values)
     if channel.quantity == "current":
-        return "A" if typical >= LEAST_SURE_AMPERES else ""
+        return "A" if typical >= MIN_SURE_AMPERES else ""
     return "V" if typical > HIGHEST_KV else "kV" if typical > 2 else "pu"
 
 

@@ -12,17 +12,17 @@ from datetime import timedelta
 import numpy as np
 
 from inertia.arrays import Array
-from inertia.conditioning.timegrid import COMMON_REPEATS, WORST_BUNCHING_S, FrameGrid, fit_grid
+from inertia.conditioning.timegrid import COMMON_REPEATS, MAX_BUNCHING_S, FrameGrid, fit_grid
 from inertia.errors import InputError, RefusalError
 from inertia.io.raw_table import ReadOptions, Table
 from inertia.recording import to_seconds
 
-LEAST_FAR_S = 600.0  # a shorter gap is an outage, however short the record
+MIN_FAR_S = 600.0  # a shorter gap is an outage, however short the record
 FAR_DURATIONS = 10  # times the time that the rows cover
-MOST_STRAY_SHARE = 0.1
+MAX_STRAY_FRACTION = 0.1
 UNSET_CLOCK_YEARS = (1900, 1970, 2036, 2106)  # the two ends of NTP's and of C37.118's count of seconds
-LONGEST_STEP_S = 3600.0
-MOST_FRAMES_PER_ROW = 100
+MAX_STEP_S = 3600.0
+MAX_FRAMES_PER_ROW = 100
 YEAR_S = 365.2425 * 86400
 
 
@@ -59,10 +59,10 @@ def choose_rows(table: Table, options: ReadOptions, source: str, warnings: list[
     if time_s[0] == time_s[-1]:
         raise RefusalError(f"{source} is too short: it holds a single instant.")
     fresh = ~_repeats(table, kept, time_s)
-    if options.rate_hz is None and _usual_step(time_s) > LONGEST_STEP_S:
+    if options.rate_hz is None and _usual_step(time_s) > MAX_STEP_S:
         raise _too_sparse(time_s, table, source, zero_s)
     grid = fit_grid(time_s[fresh], options.rate_hz, table.rate_hz)
-    if grid.size > MOST_FRAMES_PER_ROW * time_s.size:
+    if grid.size > MAX_FRAMES_PER_ROW * time_s.size:
         raise _too_sparse(time_s, table, source, zero_s)
     warnings += [grid.note] * bool(grid.note)
     if repeated := int(time_s.size - fresh.sum()):
@@ -89,9 +89,9 @@ def _usual_step(time_s: Array) -> float:
 def _strays(time_s: Array, table: Table) -> Array:
     """Mark the sorted stamps that belong to no real part of the record."""
     steps = np.diff(time_s)
-    if not steps.size or steps.max() <= LEAST_FAR_S:
+    if not steps.size or steps.max() <= MIN_FAR_S:
         return np.zeros(time_s.size, bool)
-    far = max(LEAST_FAR_S, FAR_DURATIONS * _usual_step(time_s) * np.count_nonzero(steps))
+    far = max(MIN_FAR_S, FAR_DURATIONS * _usual_step(time_s) * np.count_nonzero(steps))
     firsts = np.flatnonzero(np.concatenate([[True], steps > far]))
     sizes = np.diff(firsts, append=time_s.size)
     stray = np.zeros(sizes.size, bool)
@@ -100,7 +100,7 @@ def _strays(time_s: Array, table: Table) -> Array:
         since_1970 = (table.epoch.replace(tzinfo=None) - table.epoch.min.replace(year=1970)).total_seconds()
         stray = np.isin(np.floor(1970 + (since_1970 + time_s[firsts] + 2 * 86400) / YEAR_S), UNSET_CLOCK_YEARS)
         stray &= not stray.all()
-    small = ~stray & (sizes < MOST_STRAY_SHARE * sizes[~stray].sum())
+    small = ~stray & (sizes < MAX_STRAY_FRACTION * sizes[~stray].sum())
     if sizes[small].sum() < sizes[~stray].sum() / 2:
         stray |= small
     return np.repeat(stray, sizes)
@@ -111,7 +111,7 @@ def _window(time_s: Array, table: Table, options: ReadOptions, source: str, zero
     origin = table.epoch + timedelta(seconds=zero_s) if table.epoch else None
     first = -np.inf if options.start is None else to_seconds(options.start, origin, source)
     last = np.inf if options.end is None else to_seconds(options.end, origin, source)
-    margin = max(2 * WORST_BUNCHING_S, 2 * min(_usual_step(time_s), LONGEST_STEP_S))
+    margin = max(2 * MAX_BUNCHING_S, 2 * min(_usual_step(time_s), MAX_STEP_S))
     low, high = np.searchsorted(time_s, [first + shift - margin, last + shift + margin])
     if low >= high or first > last:
         raise InputError(

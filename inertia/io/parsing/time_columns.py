@@ -20,8 +20,8 @@ CALENDAR_RANGE_S = (-6e10, 2.5e11)  # what a datetime can hold
 # .NET is tried first, as its ticks are also Unix nanoseconds of 1990.
 TICK_CLOCKS = ((10**7, 62_135_596_800), (10**7, 11_644_473_600), (1, 0), (10**3, 0), (10**6, 0), (10**9, 0))
 DAY_CLOCKS = (25_569, 719_529)  # the day number of 1 January 1970 in Excel and in MATLAB
-LONGEST_DAY_STEP = 1.5e-4  # 13 s if days, or 6,700 frames/s if seconds: a smaller step can only be in days
-LARGEST_S = 1e14  # a larger stamp is damage, and would overflow a count of frames
+MAX_DAY_STEP = 1.5e-4  # 13 s if days, or 6,700 frames/s if seconds: a smaller step can only be in days
+MAX_TIME_S = 1e14  # a larger stamp is damage, and would overflow a count of frames
 SAMPLE_ROWS = 200  # enough to tell what a column holds
 
 _UNITS = {
@@ -211,7 +211,7 @@ def _from_written(offers: list[_Offer], named: list[_Offer]) -> tuple[list[int],
             days.append((offer.index, Moments((serial - DAY_CLOCKS[0]) * DAY_S, np.zeros(serial.size), True)))
     for offer in named if days and not clocks and not full else ():
         time = as_floats(offer.numbers)
-        if np.nanmax(time) <= 1 and offer.unit_s is None and 0 < _step(time) < LONGEST_DAY_STEP:
+        if np.nanmax(time) <= 1 and offer.unit_s is None and 0 < _step(time) < MAX_DAY_STEP:
             clocks.append((offer.index, Moments(np.zeros(time.size), (time * DAY_S).round(6), period_s=DAY_S)))
     choices = [([index], moments) for index, moments in full]
     if days and clocks and clocks[0][1].period_s != 3600:
@@ -278,7 +278,7 @@ def _count_to_moments(offer: _Offer, options: ReadOptions, label: str) -> Moment
                 return Moments(ticks.whole_s - zero_s, ticks.fraction_s, True, UTC)
             whole, rest = np.divmod(values, per_second)
             return Moments(whole - zero_s, (rest / per_second).round(6), True, UTC)
-    if unit_s == DAY_S or (unit_s is None and 0 < step < LONGEST_DAY_STEP):
+    if unit_s == DAY_S or (unit_s is None and 0 < step < MAX_DAY_STEP):
         for zero in DAY_CLOCKS:
             if UNIX_RANGE_S[0] < (middle - zero) * DAY_S < UNIX_RANGE_S[1]:
                 whole, rest = np.divmod(values - zero, 1)
@@ -345,7 +345,7 @@ def _unwrap(moments: Moments) -> Array:
 
 def _stamps(used: tuple[int, ...], moments: Moments) -> Stamps:
     whole_s = _unwrap(moments)
-    whole_s[np.abs(whole_s + moments.fraction_s) > LARGEST_S] = np.nan
+    whole_s[np.abs(whole_s + moments.fraction_s) > MAX_TIME_S] = np.nan
     middle = _middle(whole_s)
     if not moments.dated or not CALENDAR_RANGE_S[0] < middle < CALENDAR_RANGE_S[1]:
         return Stamps(used, whole_s + moments.fraction_s, None, moments.warnings)

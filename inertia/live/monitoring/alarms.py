@@ -11,7 +11,7 @@ LEVELS = ("normal", "warning", "alarm")
 RAISE_AFTER, CLEAR_AFTER = 2, 6  # updates in a row
 INERTIA_MARGIN = 0.05  # a level is left only this share above where it was entered
 DAMPING_MARGIN_POINTS = 1.0
-LEAST_ENERGY_SHARE = 0.02  # fainter modes are too poorly known to wake anyone for
+MIN_ENERGY_FRACTION = 0.02  # fainter modes are too poorly known to wake anyone for
 
 
 @dataclass(frozen=True)
@@ -74,7 +74,7 @@ class Alarms:
                         f"Inertia is {energy_gws:.3g} GW·s; the {LEVELS[rank]} level is {limit:g}.",
                     )
             self.observe(area.name, "low_inertia", level, message)
-        if modes := [mode for mode in update["modes"] if mode["energy_share"] >= LEAST_ENERGY_SHARE]:
+        if modes := [mode for mode in update["modes"] if mode["energy_share"] >= MIN_ENERGY_FRACTION]:
             worst = min(modes, key=lambda mode: mode["damping_percent"])
             limit = area.least_damping_percent or POOR_DAMPING_PERCENT
             raised = limit + DAMPING_MARGIN_POINTS * (self.level(area.name, "low_damping") != "normal")

@@ -12,16 +12,16 @@ from inertia.errors import InputError
 from inertia.io.c37118.channel_map import StreamChannel
 from inertia.io.raw_table import Column, Table
 from inertia.live.stream.feed import Feed
-from inertia.live.stream.ring_buffer import Ring
+from inertia.live.stream.ring_buffer import RingBuffer
 from inertia.toml_reader import suggestion
 
 ROLES = ("frequency", "power", "ties", "voltage", "loads", "probe")
 WAIT_S = 0.5  # how long, by the stream's clock, late frames are waited for
-LONGEST_WAIT_S = 3.0  # and a source that lags the pilot's
+MAX_WAIT_S = 3.0  # and a source that lags the pilot's
 
 
 @dataclass(frozen=True, eq=False)
-class Tap:
+class AreaChannels:
     """An area with exact channel names, and where each of those comes from. The pilot's is first.
 
     ``terminals`` holds the terminal of each channel that belongs to a unit.
@@ -35,13 +35,13 @@ class Tap:
     def pilot(self) -> tuple[Feed, StreamChannel]:
         return next(iter(self.places.values()))
 
-    def _rings(self) -> list[Ring]:
+    def _rings(self) -> list[RingBuffer]:
         return [feed.ring for feed in dict.fromkeys(feed for feed, _ in self.places.values()) if feed.ring]
 
     def now_s(self) -> float | None:
         """The stream's time up to which the area's frames are in, in Unix seconds."""
         heads = [ring.head / ring.rate_hz if ring.head is not None else -np.inf for ring in self._rings()]
-        return None if heads[0] == -np.inf else max(min(heads), heads[0] - LONGEST_WAIT_S) - WAIT_S
+        return None if heads[0] == -np.inf else max(min(heads), heads[0] - MAX_WAIT_S) - WAIT_S
 
     def table(self, end_s: float, seconds: float) -> Table:
         """The frames before ``end_s``, at the slowest rate among the area's sources."""
@@ -72,7 +72,7 @@ class Tap:
         )
 
 
-def tap(area: Area, feeds: Sequence[Feed]) -> Tap:
+def tap(area: Area, feeds: Sequence[Feed]) -> AreaChannels:
     """Resolve an area's patterns. Raise :class:`InputError`, naming the key, if it cannot be estimated yet."""
     places: dict[str, tuple[Feed, StreamChannel]] = {}
     unheard, names = [feed.source.name for feed in feeds if feed.configuration is None], dict[str, Any]()
@@ -110,7 +110,7 @@ def tap(area: Area, feeds: Sequence[Feed]) -> Tap:
         names[role] = tuple(dict.fromkeys(resolved))
     terminals: dict[str, str] = {}
     units = [name for pattern in area.units for name in _units(area, pattern, feeds, places, terminals)]
-    return Tap(replace(area, **names, units=tuple(dict.fromkeys(units))), places, terminals)
+    return AreaChannels(replace(area, **names, units=tuple(dict.fromkeys(units))), places, terminals)
 
 
 def _units(

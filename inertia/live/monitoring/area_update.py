@@ -27,11 +27,13 @@ from inertia.recording import Recording
 from inertia.tracking.windows import cut_window, window_row
 
 BEFORE_EVENT_S, AFTER_EVENT_S = 15.0, 30.0
-FIGURES = (
-    "inertia_s",
-    "inertia_interval_s",
+# The values of an update, in the order of the columns of /api/updates.csv.
+VALUE_KEYS = (
     "kinetic_energy_mws",
     "kinetic_energy_interval_mws",
+    "inertia_s",
+    "inertia_interval_s",
+    "base_mva",
     "damping_pu",
     "frequency_response_mw_per_hz",
     "fit_percent",
@@ -83,7 +85,7 @@ def start_worker() -> None:
 
 def refused(area: str, end_s: float, base_mva: float, reason: str) -> Outcome:
     """An update with no figures."""
-    blank = {"area": area, "time": end_s, **dict.fromkeys(FIGURES), "base_mva": base_mva, "refusal": reason}
+    blank = {"area": area, "time": end_s, **dict.fromkeys(VALUE_KEYS), "base_mva": base_mva, "refusal": reason}
     return Outcome(blank | {"warnings": [], "modes": [], "forced": [], "mode_method": ""})
 
 
@@ -99,9 +101,10 @@ def update_area(job: Job) -> Outcome:
     zero_s, count = recording.origin.timestamp(), signals.power.size
     row = window_row(cut_window(signals, slice(max(0, count - round(job.window_s * signals.rate_hz)), count)), job.area)
     row |= {key: zero_s + row[f"{key.removesuffix('_time')}_s"] for key in ("window_start", "window_end", "event_time")}
+    row["base_mva"] = base_mva
     row["kinetic_energy_interval_mws"] = tuple(bound * base_mva for bound in row["inertia_interval_s"])
     update = refused(job.area.name, job.end_s, base_mva, row["refusal"]).update
-    update |= {key: _plain(row.get(key, math.nan)) for key in FIGURES}
+    update |= {key: _plain(row.get(key, math.nan)) for key in VALUE_KEYS}
     update |= {"warnings": list(row["warnings"]), "modes": row["modes"], "mode_method": row["mode_method"]}
     update["forced"] = [
         {key: each.summary(row["mode_channels"])[key] for key in ("frequency_hz", "source")} for each in row["forced"]

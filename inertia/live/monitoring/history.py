@@ -23,7 +23,7 @@ MIGRATIONS = [
     ]
 ]
 SCHEMA_VERSION = len(MIGRATIONS)
-MOST_PRUNED = 50_000  # rows at a time, so that writing is never held up for long
+MAX_PRUNED = 50_000  # rows at a time, so that writing is never held up for long
 
 
 class History:
@@ -122,7 +122,7 @@ class History:
                 (events_folder / Path(event["file"]).name).unlink(missing_ok=True)
         with self._lock:
             for table in TABLES:
-                old = f"SELECT rowid FROM {table} WHERE time <= ? LIMIT {MOST_PRUNED}"
+                old = f"SELECT rowid FROM {table} WHERE time <= ? LIMIT {MAX_PRUNED}"
                 self.connection.execute(f"DELETE FROM {table} WHERE rowid IN ({old})", (cutoff,))
 
     def close(self) -> None:

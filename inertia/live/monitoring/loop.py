@@ -15,7 +15,7 @@ from inertia.areas import Area
 from inertia.errors import InputError
 from inertia.io.raw_table import ReadOptions
 from inertia.live.monitoring.alarms import Alarm, Alarms
-from inertia.live.monitoring.area_channels import LONGEST_WAIT_S, ROLES, Tap, tap
+from inertia.live.monitoring.area_channels import MAX_WAIT_S, ROLES, AreaChannels, tap
 from inertia.live.monitoring.area_update import Job, Outcome, refused, start_worker, update_area
 from inertia.live.monitoring.history import History
 from inertia.live.monitoring.webhook import Webhook
@@ -41,7 +41,7 @@ class _Watch:
     """What the monitor remembers of one area. Times ending in ``_at`` are by ``time.monotonic``."""
 
     area: Area
-    tap: Tap | None = None
+    tap: AreaChannels | None = None
     trouble: str = "Waiting for the stream."
     follower: ModeFollower = field(default_factory=ModeFollower)
     latest: dict[str, Any] | None = None
@@ -62,7 +62,7 @@ class Monitor:
         self.webhook = Webhook(settings.webhook) if settings.webhook else None
         self.alarms = Alarms(self._announce, time.time)
         patterns = [pattern for area in settings.areas for role in ROLES for pattern in getattr(area, role)]
-        seconds = settings.window_s + LEAD_S + 2 * (settings.update_s + LONGEST_WAIT_S) + 30
+        seconds = settings.window_s + LEAD_S + 2 * (settings.update_s + MAX_WAIT_S) + 30
         units = [pattern for area in settings.areas for pattern in area.units]
         self.feeds = [Feed(source, patterns, seconds, self._retap, units) for source in settings.sources]
         self._watches = [_Watch(area) for area in settings.areas]
@@ -134,7 +134,7 @@ class Monitor:
             return None
         end_s, done_s = now_s // self.settings.update_s * self.settings.update_s, watch.done_until_s
         # When a second source falls behind, the area's time steps back a little, which is no jump of the clock.
-        return None if done_s is not None and end_s <= done_s <= now_s + LONGEST_WAIT_S else end_s
+        return None if done_s is not None and end_s <= done_s <= now_s + MAX_WAIT_S else end_s
 
     async def _estimate(self, watch: _Watch, end_s: float) -> Outcome:
         assert watch.tap is not None

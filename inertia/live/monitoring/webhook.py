@@ -13,7 +13,7 @@ from inertia.live.monitoring.alarms import Alarm
 log = logging.getLogger("inertia.live")
 TIMEOUT_S = 5.0
 RETRY_WAITS_S = (0, 1, 10)
-MOST_WAITING = 200
+MAX_WAITING = 200
 
 
 class _NoRedirects(urllib.request.HTTPRedirectHandler):
@@ -25,7 +25,7 @@ class Webhook:
     """Posts each alarm as JSON, in order. A slow or dead receiver delays nothing else."""
 
     def __init__(self, url: str) -> None:
-        self._url, self._waiting = url, asyncio.Queue[Alarm](MOST_WAITING)
+        self._url, self._waiting = url, asyncio.Queue[Alarm](MAX_WAITING)
 
     def send(self, alarm: Alarm) -> None:
         """Queue an alarm; the oldest gives way if too many wait."""

@@ -11,7 +11,7 @@ from inertia.live.monitoring.alarms import LEVELS
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 STATES = ("fresh", "refused", "stale", "waiting")
 AREA_ALARMS = ("low_inertia", "low_damping", "forced_oscillation", "stale_data")
-FIGURES = {
+VALUE_MEANINGS = {
     "kinetic_energy_mws": "Kinetic energy, in MW s.",
     "frequency_response_mw_per_hz": "Frequency response.",
     "rocof_hz_per_s": "RoCoF after the largest credible loss.",
@@ -80,7 +80,7 @@ def _add_area(scrape: _Scrape, area: dict[str, Any]) -> None:
 
 def _add_figures(scrape: _Scrape, area: str, update: dict[str, Any]) -> None:
     scrape.add("constant_seconds", "The inertia constant H, on the monitor's base.", update["inertia_s"], area=area)
-    for key, meaning in FIGURES.items():
+    for key, meaning in VALUE_MEANINGS.items():
         scrape.add(key, meaning, update[key], area=area)
     for bound, value in zip(("low", "high"), update["kinetic_energy_interval_mws"] or (), strict=False):
         scrape.add("kinetic_energy_bound_mws", "The ends of the energy's interval.", value, area=area, bound=bound)

@@ -3,7 +3,6 @@
 import csv
 import io
 import itertools
-import math
 from collections.abc import Callable, Iterable, Iterator
 from datetime import UTC, datetime
 from pathlib import Path
@@ -13,37 +12,28 @@ from fastapi import APIRouter, HTTPException, Query
 from fastapi.responses import FileResponse, JSONResponse, Response, StreamingResponse
 
 from inertia.io.writing import as_text
+from inertia.live.monitoring.area_update import VALUE_KEYS
 from inertia.live.monitoring.history import History
 from inertia.live.server import schemas
+from inertia.strict_json import finite_or_null
 
 StatusReader = Callable[[], dict[str, Any]]
 USUAL_UPDATES, USUAL_ENTRIES = 2000, 100
-MOST_ROWS = 20_000  # a JSON answer is built in memory, at about 1.5 kB an update; the CSV is streamed
+MAX_ROWS = 20_000  # a JSON answer is built in memory, at about 1.5 kB an update; the CSV is streamed
 CSV_BATCH_ROWS = 200
-LATEST_TIME_S = 1e11  # far past any record; a time in milliseconds is over it, and is refused
-CSV_FIGURES = (
-    "kinetic_energy_mws",
-    "kinetic_energy_low_mws",
-    "kinetic_energy_high_mws",
-    "inertia_s",
-    "inertia_low_s",
-    "inertia_high_s",
-    "base_mva",
-    "damping_pu",
-    "frequency_response_mw_per_hz",
-    "fit_percent",
-    "rocof_hz_per_s",
-    "margin_hz_per_s",
-    "largest_loss_mw",
-    "window_start",
-    "window_end",
-    "event_time",
-)
-CSV_COLUMNS = ("area", "time", "time_utc", *CSV_FIGURES, "modes", "forced", "refusal", "warnings")
+MAX_TIME_S = 1e11  # far past any record; a time in milliseconds is over it, and is refused
+# An interval takes two columns: inertia_interval_s becomes inertia_low_s and inertia_high_s.
+CSV_BOUNDS = {
+    key: (key.replace("_interval_", "_low_"), key.replace("_interval_", "_high_"))
+    for key in VALUE_KEYS
+    if "_interval_" in key
+}
+CSV_VALUES = tuple(column for key in VALUE_KEYS for column in CSV_BOUNDS.get(key, (key,)))
+CSV_COLUMNS = ("area", "time", "time_utc", *CSV_VALUES, "modes", "forced", "refusal", "warnings")
 
 AreaName = Annotated[str | None, Query(description="One area's name; all of them if left out.")]
-Time = Annotated[float | None, Query(lt=LATEST_TIME_S, allow_inf_nan=False, description="Unix seconds, inclusive.")]
-Limit = Annotated[int, Query(ge=1, le=MOST_ROWS, description="Keep only the latest so many.")]
+Time = Annotated[float | None, Query(lt=MAX_TIME_S, allow_inf_nan=False, description="Unix seconds, inclusive.")]
+Limit = Annotated[int, Query(ge=1, le=MAX_ROWS, description="Keep only the latest so many.")]
 Every = Annotated[
     float | None,
     Query(ge=0.001, allow_inf_nan=False, description="Keep each area's last update in every so many seconds."),
@@ -55,12 +45,12 @@ def api_routes(status: StatusReader, history: History, events_folder: Path) -> A
     routes = APIRouter(prefix="/api")
 
     def listed(table: str, **choice: Any) -> Response:
-        return JSONResponse({table: [_finite(record) for record in history.records(table, **choice)]})
+        return JSONResponse({table: [finite_or_null(record) for record in history.records(table, **choice)]})
 
     @routes.get("/status", response_model=schemas.Status)
     async def present_status() -> Response:
         """Each area's latest figures, the standing alarms, and the health of each source and PMU."""
-        return JSONResponse(_finite(status()))
+        return JSONResponse(finite_or_null(status()))
 
     @routes.get("/updates", response_model=schemas.Updates)
     def updates(
@@ -108,15 +98,6 @@ def api_routes(status: StatusReader, history: History, events_folder: Path) -> A
     return routes
 
 
-def _finite(value: Any) -> Any:
-    """JSON has no NaN or infinity; they become null."""
-    if isinstance(value, dict):
-        return {key: _finite(each) for key, each in value.items()}
-    if isinstance(value, list | tuple):
-        return [_finite(each) for each in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
-
-
 def _csv_text(updates: Iterable[dict[str, Any]]) -> Iterator[str]:
     rows = itertools.chain([CSV_COLUMNS], map(_csv_row, updates))
     while batch := list(itertools.islice(rows, CSV_BATCH_ROWS)):
@@ -126,9 +107,9 @@ def _csv_text(updates: Iterable[dict[str, Any]]) -> Iterator[str]:
 
 
 def _csv_row(update: dict[str, Any]) -> tuple[Any, ...]:
-    cells = _finite(update)
-    for name, unit in (("inertia", "s"), ("kinetic_energy", "mws")):
-        cells[f"{name}_low_{unit}"], cells[f"{name}_high_{unit}"] = cells[f"{name}_interval_{unit}"] or (None, None)
+    cells = finite_or_null(update)
+    for key, (low, high) in CSV_BOUNDS.items():
+        cells[low], cells[high] = cells[key] or (None, None)
     cells |= {
         "time_utc": datetime.fromtimestamp(update["time"], UTC).isoformat(timespec="milliseconds"),
         "modes": "; ".join(

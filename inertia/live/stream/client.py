@@ -13,6 +13,7 @@ from urllib.parse import urlsplit
 
 import numpy as np
 
+from inertia.conditioning.status_word import CHANGE_PENDING
 from inertia.errors import InputError
 from inertia.io.c37118 import (
     Command,
@@ -29,11 +30,10 @@ from inertia.io.c37118 import (
 
 log = logging.getLogger("inertia.live")
 USUAL_PORTS = {"tcp": 4712, "udp": 4713, "listen": 4713}
-FIRST_RETRY_S, LONGEST_RETRY_S = 0.25, 30.0
+FIRST_RETRY_S, MAX_RETRY_S = 0.25, 30.0
 ASK_AGAIN_S = 1.0
 BATCH_S = 0.05  # frames are decoded this seldom, since a batch costs hardly more than one frame
-MOST_BATCH = 512
-CHANGE_PENDING = 0x0400
+MAX_BATCH = 512
 FILLER_STATUS = 0xFFFF  # stands for an absent station, and announces no change
 RECEIVE_BUFFER_BYTES = 8 * 2**20  # seconds of a large stream, so that a busy moment loses no datagram
 
@@ -135,7 +135,7 @@ class Client:
             if error != self.error:
                 log.warning("Source %r: %s; trying again.", self.source.name, error)
             self.error, self.reconnects = error, self.reconnects + 1
-            wait_s = FIRST_RETRY_S if self.frames > before else min(2 * wait_s, LONGEST_RETRY_S)
+            wait_s = FIRST_RETRY_S if self.frames > before else min(2 * wait_s, MAX_RETRY_S)
             await asyncio.sleep(wait_s * random.uniform(0.8, 1.2))
 
     async def _session(self) -> str:
@@ -203,7 +203,7 @@ class Client:
                     self._doubtful |= self.source.transport != "listen"
                 elif not self._doubtful:
                     self._batch.append(frame)
-                    if len(self._batch) >= MOST_BATCH:
+                    if len(self._batch) >= MAX_BATCH:
                         self._flush()
             elif kind in (Kind.CFG2, Kind.CFG3):
                 self._configure(frame)

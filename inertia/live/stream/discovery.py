@@ -18,7 +18,7 @@ from inertia.live.stream.client import Client, Source, log
 from inertia.recording import Recording
 
 LISTEN_S = 2.0
-LEAST_FRAMES = 3
+MIN_FRAMES = 3
 WAIT_S = 5.0
 UNASKED_WAIT_S = 65.0  # a device that sends unasked usually repeats its configuration once a minute
 POLL_S = 0.05
@@ -52,7 +52,7 @@ async def _listen(source: Source, wait_s: float) -> Run:
     task, deadline = asyncio.create_task(client.run()), time.monotonic() + wait_s + LISTEN_S
     while not (client.reconnects or task.done()) and time.monotonic() < deadline:
         await asyncio.sleep(POLL_S)
-        if batches and client.frames >= max(LEAST_FRAMES, LISTEN_S * configurations[-1].rate_hz):
+        if batches and client.frames >= max(MIN_FRAMES, LISTEN_S * configurations[-1].rate_hz):
             break
     task.cancel()
     with contextlib.suppress(asyncio.CancelledError):
@@ -61,7 +61,7 @@ async def _listen(source: Source, wait_s: float) -> Run:
         raise InputError(
             f"No C37.118 stream answers at {source.name}: {client.error}. Check the address, the port and --idcode."
         )
-    if (count := sum(batch.soc.size for batch in batches)) < LEAST_FRAMES:
+    if (count := sum(batch.soc.size for batch in batches)) < MIN_FRAMES:
         raise InputError(
             f"{source.name} sent its configuration, but only {count} data frames; check that it sends its data on "
             "this connection, or give a longer --wait."

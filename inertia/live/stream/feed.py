@@ -10,11 +10,11 @@ from inertia.io.c37118 import Configuration, Frames
 from inertia.io.c37118.channel_map import Picker, StreamChannel, bad_stations, stream_channels
 from inertia.io.parsing.channel_names import interpret
 from inertia.live.stream.client import Client, Source
-from inertia.live.stream.ring_buffer import Ring
+from inertia.live.stream.ring_buffer import RingBuffer
 from inertia.recording import Channel, match_channels
 
 HEALTH_MEMORY_S = 10.0
-GOOD_SHARE = 0.95
+GOOD_FRACTION = 0.95
 
 
 class Feed:
@@ -40,7 +40,7 @@ class Feed:
         self.client = Client(source, self._configure, self._take)
         self.configuration: Configuration | None = None
         self.channels: list[StreamChannel] = []
-        self.ring: Ring | None = None
+        self.ring: RingBuffer | None = None
         self.heard_at: float | None = None
         self._picker, self._offered = Picker([]), list[StreamChannel]()
         self._good, self._frequency_hz = np.empty(0), np.empty(0)
@@ -103,7 +103,7 @@ class Feed:
             dict.fromkeys([*(each for pattern in self._patterns for each in self.find(pattern)), *of_units])
         )
         self._picker = Picker(self.channels)
-        ring = Ring([each.name for each in self.channels], configuration.rate_hz, self._seconds)
+        ring = RingBuffer([each.name for each in self.channels], configuration.rate_hz, self._seconds)
         if self.ring:
             ring.inherit(self.ring)
         self.ring = ring
@@ -143,7 +143,7 @@ class Feed:
             "pmus": [
                 {
                     "name": station.name,
-                    "state": "silent" if silent else "good" if good > GOOD_SHARE else "bad",
+                    "state": "silent" if silent else "good" if good > GOOD_FRACTION else "bad",
                     "good_share": round(float(good), 3),
                     "frequency_hz": None if silent else self.frequency_hz(number),
                 }

@@ -25,18 +25,18 @@ from inertia.io.c37118 import (
     encode_data,
     kind_of,
 )
-from inertia.io.c37118.framing import LARGEST, body_of, seal
+from inertia.io.c37118.framing import MAX_FRAME_BYTES, body_of, seal
 from inertia.recording import Recording
 
 TICK_S = 0.01
-MOST_BATCH = 256
-MOST_BACKLOG_BYTES = 4 * 2**20
+MAX_BATCH = 256
+MAX_BACKLOG_BYTES = 4 * 2**20
 PATIENCE_S = 5.0  # a client that reads nothing for this long is dropped, so that it holds up no other
 ABSENT_STATUS = 0x8000
 LAST_SECOND = 2**32 - 1
 
 
-class Playlist:
+class ReplaySource:
     """A recording laid out as a stream.
 
     Each frequency channel is a station of that name. Every other channel is an analog of a last station, ``ANALOGS``.
@@ -67,7 +67,7 @@ class Playlist:
         if abs(self.configuration.rate_hz / rate_hz - 1) > 1e-6 or abs(data_rate) > 0x7FFF:
             raise InputError(f"A stream has a whole number of frames a second, and {recording.source} has {rate_hz:g}.")
         self._decoder = Decoder(self.configuration)
-        if self._decoder.frame_bytes > LARGEST:
+        if self._decoder.frame_bytes > MAX_FRAME_BYTES:
             raise InputError(f"{recording.source} has more channels than a C37.118 frame holds; choose with --channel.")
         self.start_s: float | None = (
             recording.origin.replace(tzinfo=recording.origin.tzinfo or UTC).timestamp() + recording.time_s[0]
@@ -82,8 +82,8 @@ class Playlist:
         rate_hz, count = self.configuration.rate_hz, len(self._frequency_hz)
         first = round(start_s * rate_hz)
         while True:
-            for at in range(0, count, MOST_BATCH):
-                frequency_hz, analogs = self._frequency_hz[at : at + MOST_BATCH], self._analogs[at : at + MOST_BATCH]
+            for at in range(0, count, MAX_BATCH):
+                frequency_hz, analogs = self._frequency_hz[at : at + MAX_BATCH], self._analogs[at : at + MAX_BATCH]
                 soc, frames = (
                     np.divmod(first + at + np.arange(len(analogs)), rate_hz)
                     if rate_hz >= 1
@@ -181,7 +181,7 @@ class StreamServer:
                 await asyncio.sleep(TICK_S if batch else 0)
 
     async def _let_clients_read(self) -> None:
-        for writer in [each for each in self._writers if each.transport.get_write_buffer_size() > MOST_BACKLOG_BYTES]:
+        for writer in [each for each in self._writers if each.transport.get_write_buffer_size() > MAX_BACKLOG_BYTES]:
             try:
                 await asyncio.wait_for(writer.drain(), PATIENCE_S)
             except (OSError, TimeoutError):

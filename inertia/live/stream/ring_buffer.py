@@ -6,15 +6,15 @@ from collections.abc import Sequence
 import numpy as np
 
 from inertia.arrays import Array
+from inertia.io.c37118.data_frames import CLOCK_FAILED
 
-LONGEST_STEP_S = 5.0  # a frame farther than this from the newest must be borne out by those after it
-LEAST_PROOF_S = 1.0
+MAX_STEP_S = 5.0  # a frame farther than this from the newest must be borne out by those after it
+MIN_PROOF_S = 1.0
 # A clock with no fix counts from 1970 or 1980, or stands at 2036. Only our own clock can vouch for such a date.
 PLAUSIBLE_UNIX_S = (631_152_000, 2_082_758_400)
-FAILED_CLOCK = 15
 
 
-class Ring:
+class RingBuffer:
     """A ring of frames, addressed by ``round(Unix time × rate)``. Its size never changes.
 
     Attributes
@@ -34,9 +34,9 @@ class Ring:
         self.first: int | None = None
         self.head: int | None = None
         self.late = self.repeated = self.strays = self.jumps = self.skipped = 0
-        self._rivals: list[tuple[int, Array]] = []
+        self._pending_frames: list[tuple[int, Array]] = []
 
-    def inherit(self, earlier: "Ring") -> None:
+    def inherit(self, earlier: "RingBuffer") -> None:
         """Keep the counts of the ring before a new configuration and, at the same rate, the channels that stay."""
         for count in ("late", "repeated", "strays", "jumps", "skipped"):
             setattr(self, count, getattr(earlier, count))
@@ -51,36 +51,36 @@ class Ring:
         """Put frames in place, given a row of values a frame. Return how many were new."""
         indices = np.rint(soc * self.rate_hz + fraction_s * self.rate_hz).astype(np.int64)
         dated = ((soc > PLAUSIBLE_UNIX_S[0]) & (soc < PLAUSIBLE_UNIX_S[1])) | (np.abs(soc - time.time()) < 86_400)
-        sound = dated & (clock_quality != FAILED_CLOCK) & (fraction_s < 1)
+        sound = dated & (clock_quality != CLOCK_FAILED) & (fraction_s < 1)
         self.strays += int(np.count_nonzero(~sound))
         indices, values = indices[sound], values[sound]
         if self.head is not None and 0 < indices.size < self.size and np.all(np.diff(indices, prepend=self.head) == 1):
             self.values[:, indices % self.size], self.held[indices % self.size] = values.T, indices
             self.head = int(indices[-1])
-            self._forget_rivals()
+            self._drop_pending()
             return indices.size
         return sum(self._add_one(index, row) for index, row in zip(indices.tolist(), values, strict=True))
 
     def _add_one(self, index: int, row: Array) -> int:
-        if self.head is not None and abs(index - self.head) <= max(2, LONGEST_STEP_S * self.rate_hz):
-            self._forget_rivals()
+        if self.head is not None and abs(index - self.head) <= max(2, MAX_STEP_S * self.rate_hz):
+            self._drop_pending()
             return self._put(index, row)
-        if self._rivals and not 0 < index - self._rivals[-1][0] <= max(2, LEAST_PROOF_S * self.rate_hz):
-            self._forget_rivals()
-        self._rivals.append((index, row))
-        if len(self._rivals) < (2 if self.head is None else max(2, LEAST_PROOF_S * self.rate_hz)):
+        if self._pending_frames and not 0 < index - self._pending_frames[-1][0] <= max(2, MIN_PROOF_S * self.rate_hz):
+            self._drop_pending()
+        self._pending_frames.append((index, row))
+        if len(self._pending_frames) < (2 if self.head is None else max(2, MIN_PROOF_S * self.rate_hz)):
             return 0
-        rivals, self._rivals = self._rivals, []
+        confirmed, self._pending_frames = self._pending_frames, []
         # A step forward within the ring is an outage, and what came before it still counts.
-        if self.head is None or not 0 < rivals[0][0] - self.head < self.size:
+        if self.head is None or not 0 < confirmed[0][0] - self.head < self.size:
             self.jumps += self.head is not None
             self.held[:] = -1
-            self.first, self.head = rivals[0][0], rivals[0][0] - 1
-        return sum(self._put(*rival) for rival in rivals)
+            self.first, self.head = confirmed[0][0], confirmed[0][0] - 1
+        return sum(self._put(*frame) for frame in confirmed)
 
-    def _forget_rivals(self) -> None:
-        self.strays += len(self._rivals)
-        self._rivals.clear()
+    def _drop_pending(self) -> None:
+        self.strays += len(self._pending_frames)
+        self._pending_frames.clear()
 
     def _put(self, index: int, row: Array) -> int:
         assert self.head is not None

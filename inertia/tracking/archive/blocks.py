@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from inertia.conditioning.timegrid import SAME_RATE
 from inertia.errors import InertiaError
 from inertia.io.ingest.join_files import join_recordings
 from inertia.recording import Instant, Recording, to_seconds
@@ -20,7 +21,6 @@ from inertia.tracking.windows import LEAD_S, plan_windows
 
 BLOCK_S = 7200.0  # long against the two files that a block shares with its neighbours, short against an interruption
 BLOCK_VALUES = 15_000_000  # keeps a worker to a few hundred MB, however many channels there are
-SAME_RATE = 1e-6
 
 
 @dataclass(frozen=True)

@@ -129,6 +129,6 @@ def test_captures_that_cannot_be_read_say_why(tmp_path, monkeypatch):
         inertia.read(pcap(tmp_path, []))
     with pytest.raises(InputError, match="damaged pcap"):
         raw(tmp_path, [b"\xd4\xc3\xb2\xa1\0"])
-    monkeypatch.setattr("inertia.io.formats.c37118_capture.MOST_CAPTURE_BYTES", 100)
+    monkeypatch.setattr("inertia.io.formats.c37118_capture.MAX_CAPTURE_BYTES", 100)
     with pytest.raises(InputError, match="the limit is"):
         raw(tmp_path, stream())

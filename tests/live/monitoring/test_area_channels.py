@@ -12,7 +12,7 @@ from inertia.live.monitoring.history import History
 from inertia.live.monitoring.loop import Monitor
 from inertia.live.settings import Settings
 from inertia.live.stream.client import Source
-from inertia.live.stream.replay_server import Playlist
+from inertia.live.stream.replay_server import ReplaySource
 from tests.estimation.units.plant import MACHINE_MWS, plant, table
 from tests.live.peers import HOST, PATIENCE_S, RATE, START_S, Peer, in_loop, running, until
 
@@ -40,8 +40,8 @@ def from_stations(frame):
 
 
 def replayed(frame):
-    playlist = Playlist(inertia.read(frame, voltage_kind="phase"))
-    return encode_configuration(playlist.configuration), [each for batch in playlist.batches(START_S) for each in batch]
+    replay = ReplaySource(inertia.read(frame, voltage_kind="phase"))
+    return encode_configuration(replay.configuration), [each for batch in replay.batches(START_S) for each in batch]
 
 
 def test_a_captures_stations_are_units(frame, tmp_path):

@@ -22,7 +22,7 @@ from inertia.live.monitoring.history import History
 from inertia.live.monitoring.loop import Monitor
 from inertia.live.settings import Settings
 from inertia.live.stream.client import Source
-from inertia.live.stream.replay_server import Playlist
+from inertia.live.stream.replay_server import ReplaySource
 from tests.live.peers import HOST, PATIENCE_S, RATE, START_S, Peer, in_loop, running, until
 
 AREA = Area("New England", ("f_bus24_hz", "f_bus1_hz", "f_bus5_hz"), ("p_nets_mw",), loss_mw=700)
@@ -42,9 +42,9 @@ class Player(Peer):
 
     def __init__(self, record):
         super().__init__()
-        playlist, self.sent = Playlist(record), 0
-        [self.configuration] = encode_configuration(playlist.configuration)
-        self.frames = [frame for batch in playlist.batches(START_S) for frame in batch]
+        replay, self.sent = ReplaySource(record), 0
+        [self.configuration] = encode_configuration(replay.configuration)
+        self.frames = [frame for batch in replay.batches(START_S) for frame in batch]
 
     async def advance(self, end_s, status):
         """Send just enough for the update at ``end_s``, and return that."""

@@ -18,7 +18,7 @@ from inertia.io.c37118 import Command, Splitter, command_frame
 from inertia.live.settings import read_settings
 from inertia.live.stream.client import Source
 from inertia.live.stream.discovery import starting_file
-from inertia.live.stream.replay_server import Playlist
+from inertia.live.stream.replay_server import ReplaySource
 from inertia.recording import Channel, Recording
 
 TIME_S = np.arange(250) / 50
@@ -95,8 +95,8 @@ def test_any_name_stays_text_in_the_draft(tmp_path):
 
 
 def test_a_record_of_frequencies_alone_can_be_played():
-    playlist = Playlist(inertia.read({"time": TIME_S, "f (Hz)": FREQUENCY_HZ}))
-    assert sum(map(len, playlist.batches(1e9))) == TIME_S.size
+    source = ReplaySource(inertia.read({"time": TIME_S, "f (Hz)": FREQUENCY_HZ}))
+    assert sum(map(len, source.batches(1e9))) == TIME_S.size
 
 
 @pytest.mark.parametrize("listening", [False, True])

@@ -26,7 +26,7 @@ STAMP = re.compile(
     r"(?:[ \u00a0\u202f]{1,2}(?:-|\(?[^\W\d][\w./+:)-]*|[+-]\d\d:?\d\d|\d{6}[\d.]*"  # a zone, or AM
     r"|(?:\d+:\d\d|\d\d?\.\d\d\.\d\d)[\w:.+-]*(?:,\d{1,9}(?:Z|[+-]\d\d:?\d\d)?)?)){0,4}"  # the time of day
 )
-LONGEST_VALUE = 80  # characters; also bounds the time that the patterns above can take
+MAX_VALUE_LENGTH = 80  # characters; also bounds the time that the patterns above can take
 COMMENT = re.compile(r"""\s*"?(?:#(?!N/[AD]|NV|[A-Z/0]+!)|//|%|!)""")
 TIME_NAME = re.compile(
     r"time|stamp|date|tnow|epoch|zeit|datum|fracsec|(?<![a-z])(?:t|ts|utc|gmt|soc|frac|fraction|ticks?|secs?|seconds?"
@@ -53,7 +53,7 @@ def kind_of(cell: str) -> Kind:
     """Classify a cell that has no blanks around it."""
     if not cell:
         return Kind.EMPTY
-    if len(cell) > LONGEST_VALUE:
+    if len(cell) > MAX_VALUE_LENGTH:
         return Kind.TEXT
     if NUMBER.fullmatch(cell):
         return Kind.NUMBER

@@ -15,7 +15,7 @@ from inertia.errors import InputError
 from inertia.io import limits
 
 BLOCK_BYTES = 4 * 2**20  # enough to keep the parser's threads busy, and small beside a long record
-LONGEST_LINE = 4 * 2**20  # 200 bytes for each of the most channels allowed
+MAX_LINE_BYTES = 4 * 2**20  # 200 bytes for each of the most channels allowed
 SMALL_BYTES = 16 * 2**20  # costs nothing to unpack, however well it was compressed
 # UTF-32 comes first, as its little-endian mark starts with that of UTF-16.
 MARKS = (
@@ -33,9 +33,10 @@ def read_blocks(path: Path, label: str, warnings: list[str]) -> Generator[bytes,
     for chunk in _narrowed(_unpacked(path, label)):
         end = max(chunk.rfind(b"\n"), chunk.rfind(b"\r", 0, -1)) + 1  # a last CR may be half of a CRLF
         text, rest = (b"".join([rest, memoryview(chunk)[:end]]), chunk[end:]) if end else (b"", rest + chunk)
-        if len(rest) > LONGEST_LINE:
+        if len(rest) > MAX_LINE_BYTES:
             raise InputError(
-                f"{label} has a line of more than {LONGEST_LINE // 2**20} MiB, so it is no table with one row a frame."
+                f"{label} has a line of more than {MAX_LINE_BYTES // 2**20} MiB, "
+                "so it is no table with one row a frame."
             )
         if end:
             yield _plain(text, label, warnings)
@@ -48,19 +49,19 @@ def _unpacked(path: Path, label: str) -> Iterator[bytes]:
         with ExitStack() as stack:
             stream = _open(path, label, stack)
             packed, total = path.stat().st_size, 0
-            while packed <= limits.MOST_BYTES and (chunk := stream.read(BLOCK_BYTES)):
+            while packed <= limits.MAX_BYTES and (chunk := stream.read(BLOCK_BYTES)):
                 total += len(chunk)
-                if packed and total > max(SMALL_BYTES, limits.MOST_EXPANSION * packed):
+                if packed and total > max(SMALL_BYTES, limits.MAX_EXPANSION * packed):
                     raise InputError(
-                        f"{label} unpacks to more than {limits.MOST_EXPANSION} times its size, which is the limit; "
+                        f"{label} unpacks to more than {limits.MAX_EXPANSION} times its size, which is the limit; "
                         "if it is a real record, unpack it first."
                     )
-                if total > limits.MOST_BYTES:
+                if total > limits.MAX_BYTES:
                     break
                 yield chunk
-            if max(packed, total) > limits.MOST_BYTES:
+            if max(packed, total) > limits.MAX_BYTES:
                 raise InputError(
-                    f"{label} is past the limit of {limits.MOST_BYTES / 2**30:g} GiB; split it into shorter files."
+                    f"{label} is past the limit of {limits.MAX_BYTES / 2**30:g} GiB; split it into shorter files."
                 )
     except FileNotFoundError:
         raise InputError(f"There is no file {path}; check its name and folder.") from None

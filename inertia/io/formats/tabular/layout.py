@@ -12,7 +12,7 @@ from inertia.io.limits import check_shape
 
 HEAD_ROWS = 3000  # a preamble may fill about half of them
 SAMPLED_ROWS = 40
-MOST_HEADER_ROWS = 4
+MAX_HEADER_ROWS = 4
 RULER = re.compile(r"[-=_*+:| ]*")
 # What simulators and historians write above the time column, in a row that names each column's object.
 CORNER = re.compile(r"elmres|calculation|berechnung|result|^(?:name|tag|object|station|terminal|pmu|signal)s?$", re.I)
@@ -114,14 +114,14 @@ def _is_wording(row: Row, valued: list[int]) -> bool:
 
 
 def _starts_data(rows: Sequence[Row], index: int, kinds: list[Kind], valued: list[int]) -> bool:
-    above = [row for row in rows[max(0, index - MOST_HEADER_ROWS) : index] if _is_wording(row, valued)]
+    above = [row for row in rows[max(0, index - MAX_HEADER_ROWS) : index] if _is_wording(row, valued)]
     if not _is_data(rows[index], kinds, valued) and not (above and _has_spoilt_stamp(rows[index], valued)):
         return False
     if not above and len(rows[index]) > 2 and is_numbering(rows[index]) and rows[index][0] in ("", "0", "1"):
         return False
     # A date or a count in the preamble can pass for data, but then the header is still to come.
     following = [row for row in rows[index + 1 : index + 30] if any(row)]
-    for at, row in enumerate(following[: 2 * MOST_HEADER_ROWS]):
+    for at, row in enumerate(following[: 2 * MAX_HEADER_ROWS]):
         if _is_wording(row, valued) and row not in above and not _is_data(row, kinds, valued):
             named = above and all(_is_data(row, kinds, valued) for row in following[:at]) and at > 0
             return bool(named) or not any(_is_data(later, kinds, valued) for later in following[at:])
@@ -134,7 +134,7 @@ def _header_rows(rows: Sequence[Row], start: int, kinds: list[Kind]) -> list[int
     for index in range(start - 1, -1, -1):
         row = uncommented(rows[index])
         named = [rows[at] for at in header if not is_unit_row(rows[at])]
-        if len(header) == MOST_HEADER_ROWS or (named and not any(row)):
+        if len(header) == MAX_HEADER_ROWS or (named and not any(row)):
             break
         if _is_blank(row):
             continue

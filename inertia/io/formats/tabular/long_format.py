@@ -26,7 +26,7 @@ BAD_WORDS = r"bad|invalid|suspect|uncertain|questionable|error|fail|stale|missin
 GOOD_CODES = (0, 192, 29)
 SAMPLED_ROWS = 200
 ROWS_PER_STAMP = 1.5  # more tags than this to a stamp, and the rows are not frames
-REPEAT_SHARE = 0.2  # fewer repeated stamps than this are rows sent twice; more are rounded stamps
+REPEAT_FRACTION = 0.2  # fewer repeated stamps than this are rows sent twice; more are rounded stamps
 
 
 @dataclass(frozen=True)
@@ -188,7 +188,7 @@ def _without_repeats(groups: list[Array], time_s: Array, warnings: list[str]) ->
     firsts = [group[np.diff(time_s[group], prepend=-np.inf) > 0] for group in groups]
     total = sum(map(len, groups))
     repeats = total - sum(map(len, firsts))
-    if repeats > REPEAT_SHARE * total:
+    if repeats > REPEAT_FRACTION * total:
         return groups
     if repeats:
         warnings.append(f"Left out {repeats:,} {'row' if repeats == 1 else 'rows'} with a repeated tag and stamp.")

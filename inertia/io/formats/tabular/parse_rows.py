@@ -14,7 +14,7 @@ from inertia.io.formats.tabular.sheet import Gatherer
 NULLS = sorted({"", "NaN", *MISSING_WORDS, *map(str.upper, MISSING_WORDS), *map(str.capitalize, MISSING_WORDS)})
 COMMENT_LINE = re.compile(rb"\n" + COMMENT.pattern.replace(r"\s*", "[ \t]*").encode() + rb"[^\n]*")
 ARROW_BLOCK_BYTES = 2**20
-MOST_MISFIT_SHARE = 0.2  # past this the separator or the header is wrong, and not just a few rows
+MAX_MISFIT_FRACTION = 0.2  # past this the separator or the header is wrong, and not just a few rows
 
 
 class Body:
@@ -50,7 +50,7 @@ class Body:
             return []
         count = f"{self._misfits:,} {'row' if self._misfits == 1 else 'rows'}"
         fault = f"more or fewer cells than the {self._usual} of the others; the first is {shown(self._first_misfit)}"
-        if self._misfits > max(3, MOST_MISFIT_SHARE * self._gatherer.rows):
+        if self._misfits > max(3, MAX_MISFIT_FRACTION * self._gatherer.rows):
             raise InputError(f"{label} has {count} with {fault}. Give every row a cell for each column.")
         return [f"Left out {count} with {fault}."]
 

@@ -21,8 +21,8 @@ from inertia.io.limits import check_shape
 from inertia.io.raw_table import ReadOptions, Table
 
 HEAD_BYTES = 2**18  # more than any preamble; splitting more in Python would cost as much as parsing the rest
-FEWEST_HEAD_ROWS = 60
-MOST_LINES_IN_A_CELL = 4
+MIN_HEAD_ROWS = 60
+MAX_LINES_IN_A_CELL = 4
 CONTROL_LETTERS = re.compile(rb"[\x00-\x08\x0e-\x19]")
 
 
@@ -45,8 +45,8 @@ def parse_text(blocks: Iterator[bytes], label: str, wanted: Wanted) -> Sheet:
         raise InputError(f"{label} is neither text nor of a known format; export it as CSV.")
     head = first[: first.find(b"\n", HEAD_BYTES) + 1 or None]
     lines = head.decode().split("\n", HEAD_ROWS)[:-1]
-    if len(lines) < FEWEST_HEAD_ROWS:
-        lines = first.decode().split("\n", FEWEST_HEAD_ROWS)[:-1]
+    if len(lines) < MIN_HEAD_ROWS:
+        lines = first.decode().split("\n", MIN_HEAD_ROWS)[:-1]
     separator = find_separator(lines)
     if separator != NONE:
         check_shape(label, max(len(line.split(separator.strip(" ") or None)) for line in lines) - 2, 1)
@@ -85,8 +85,8 @@ def _records(lines: list[str], separator: str) -> list[str]:
     while at < len(lines):
         count = 1
         if lines[at].count('"') % 2 and re.search(rf'(?:^|{re.escape(separator)})"[^"]*$', lines[at]):
-            for more in range(2, min(MOST_LINES_IN_A_CELL * lines[-1].count(separator) + 2, 200)):
-                if not any('"' in line for line in lines[at + more - 1 : at + more - 1 + MOST_LINES_IN_A_CELL]):
+            for more in range(2, min(MAX_LINES_IN_A_CELL * lines[-1].count(separator) + 2, 200)):
+                if not any('"' in line for line in lines[at + more - 1 : at + more - 1 + MAX_LINES_IN_A_CELL]):
                     break
                 if sum(line.count('"') for line in lines[at : at + more]) % 2 == 0:
                     count = more

@@ -24,7 +24,7 @@ from inertia.io.formats.tabular.text import parse_text
 from inertia.io.formats.tabular.to_raw_table import to_table
 from inertia.io.raw_table import ReadOptions, Table
 
-MOST_CELLS = limits.MOST_WORKBOOK_BYTES // 16  # a filled cell takes more bytes than that, but an empty one none
+MAX_CELLS = limits.MAX_WORKBOOK_BYTES // 16  # a filled cell takes more bytes than that, but an empty one none
 SEVERAL_ROWS = 10  # of numbers; a sheet with fewer is a cover or a summary
 
 
@@ -80,10 +80,10 @@ def _load(path: Path, label: str) -> dict[str, list[Row]]:
             warnings.simplefilter("ignore")  # about styles and extensions, which are not read
             zipped, packed = file.peek(2).startswith(b"PK"), path.stat().st_size
             size = sum(member.file_size for member in zipfile.ZipFile(file).infolist()) if zipped else packed
-            if size > min(limits.MOST_WORKBOOK_BYTES, max(SMALL_BYTES, limits.MOST_EXPANSION * packed)):
+            if size > min(limits.MAX_WORKBOOK_BYTES, max(SMALL_BYTES, limits.MAX_EXPANSION * packed)):
                 raise InputError(
                     f"{label} unpacks to {size / 2**20:,.0f} MiB, and the limit for a workbook is "
-                    f"{limits.MOST_WORKBOOK_BYTES // 2**20} MiB or {limits.MOST_EXPANSION} times its size; "
+                    f"{limits.MAX_WORKBOOK_BYTES // 2**20} MiB or {limits.MAX_EXPANSION} times its size; "
                     "save it as CSV."
                 )
             cells = 0
@@ -105,8 +105,8 @@ def _load(path: Path, label: str) -> dict[str, list[Row]]:
 
 
 def _check_cells(count: int, label: str) -> None:
-    if count > MOST_CELLS:
-        raise InputError(f"{label} spans more than {MOST_CELLS:,} cells, the limit for a workbook; save it as CSV.")
+    if count > MAX_CELLS:
+        raise InputError(f"{label} spans more than {MAX_CELLS:,} cells, the limit for a workbook; save it as CSV.")
 
 
 def _new_sheets(file: Any) -> Iterator[tuple[str, Iterable[Any]]]:

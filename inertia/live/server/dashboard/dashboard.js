@@ -9,8 +9,8 @@ const LOST_AFTER_MS = 4000; // one failed poll is not yet a lost server
 const STATUS_TIMEOUT_MS = 4000;
 const HISTORY_TIMEOUT_MS = 20000;
 const TREND_POINTS = 360;
-const MOST_EVENTS = 100;
-const MOST_ROOMY_AREAS = 3;
+const MAX_EVENTS = 100;
+const MAX_ROOMY_AREAS = 3;
 
 const byId = (id) => document.getElementById(id);
 const trends = new Map(); // by area: the updates, and the span that they were fetched for
@@ -56,7 +56,7 @@ async function pollHistory() {
   if (!status) return;
   try {
     for (const area of status.areas) await extendTrend(area);
-    ({ events } = await get(`/api/events?limit=${MOST_EVENTS}`, HISTORY_TIMEOUT_MS));
+    ({ events } = await get(`/api/events?limit=${MAX_EVENTS}`, HISTORY_TIMEOUT_MS));
     byId("history-trouble").hidden = true;
   } catch {
     byId("history-trouble").hidden = false;
@@ -80,7 +80,7 @@ function draw() {
   document.title = `${lost ? "NOT LIVE · " : alarms.length ? `(${alarms.length}) ` : ""}Inertia monitor`;
 
   const main = byId("areas");
-  main.classList.toggle("many", areas.length > MOST_ROOMY_AREAS);
+  main.classList.toggle("many", areas.length > MAX_ROOMY_AREAS);
   if (main.children.length !== areas.length) {
     main.replaceChildren(...areas.map(() => byId("area").content.firstElementChild.cloneNode(true)));
   }

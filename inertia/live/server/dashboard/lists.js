@@ -2,7 +2,7 @@
 
 import { MARKS, counted, element, fill, quantity, stamp } from "./text.js";
 
-const MOST_NAMED = 24; // beyond this many PMUs each is a small square, and only faulty ones are also named
+const MAX_NAMED = 24; // beyond this many PMUs each is a small square, and only faulty ones are also named
 const PMU_MARKS = { good: "✓", bad: "▲", silent: "✕" };
 
 function list(id, items, otherwise) {
@@ -33,7 +33,7 @@ function chip(pmu, named) {
 }
 
 export function showSources(sources) {
-  const named = sources.flatMap((source) => source.pmus).length <= MOST_NAMED;
+  const named = sources.flatMap((source) => source.pmus).length <= MAX_NAMED;
   const panel = ({ name, pmus, receiving, error, damaged, late, reconnects }) => {
     const faulty = pmus.filter((pmu) => pmu.state !== "good");
     const counts = ` · ${damaged} damaged, ${late} late, ${counted(reconnects, "reconnect")}`;

@@ -143,11 +143,11 @@ def test_what_is_no_table_is_refused_with_the_reason(read, text, message):
 
 def test_input_past_the_limits_is_refused(read):
     with pytest.raises(InputError, match="line of more than"):
-        read(b"1" * (decode_text.LONGEST_LINE + 1))
+        read(b"1" * (decode_text.MAX_LINE_BYTES + 1))
     with pytest.raises(InputError, match="times its size"):
         read(bz2.compress(b"t,f\n0,1\n" + b"\n" * 2**25, 1))
     with pytest.raises(InputError, match="channels"):
-        read("1," * (limits.MOST_CHANNELS + 9) + "\n")
+        read("1," * (limits.MAX_CHANNELS + 9) + "\n")
 
 
 def test_medplot_gives_terminal_rate_and_held_frames(read):
