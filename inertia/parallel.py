@@ -8,7 +8,8 @@ from dataclasses import dataclass
 from itertools import islice
 from typing import Any, TypeVar
 
-from inertia.errors import InputError
+from inertia.errors import InputError, missing_extra
+from inertia.spelling import names_flags, naming_flags
 
 Job = TypeVar("Job")
 Result = TypeVar("Result")
@@ -34,7 +35,7 @@ class Workers:
         try:
             while True:
                 for place, job in islice(numbered, 2 * self.count - len(running)):
-                    running[self.executor.submit(work, job)] = place
+                    running[self.executor.submit(_do, work, job, names_flags())] = place
                 if not running:
                     return
                 for future in wait(running, return_when=FIRST_COMPLETED).done:
@@ -42,6 +43,12 @@ class Workers:
         finally:
             for future in running:
                 future.cancel()
+
+
+def _do(work: Callable[[Job], Result], job: Job, by_flag: bool) -> Result:
+    """Do a job in a worker, with its messages spelled as the caller's are."""
+    with naming_flags(by_flag):
+        return work(job)
 
 
 def cores() -> int:
@@ -74,7 +81,7 @@ def _connect(scheduler: str) -> Any:
     try:
         from distributed import Client
     except ImportError:
-        raise InputError('--scheduler needs Dask; in the project folder run: pip install ".[dask]"') from None
+        raise missing_extra("--scheduler", "dask") from None
     try:
         return Client(scheduler, timeout=CONNECT_S, set_as_default=False)
     except (OSError, ValueError) as error:

@@ -17,6 +17,7 @@ import xarray as xr
 
 from inertia.arrays import Array, runs
 from inertia.errors import InputError
+from inertia.spelling import names_flags, spelled, verbatim
 
 Channels = str | Sequence[str] | None
 Instant = float | str | datetime | None
@@ -105,14 +106,14 @@ class Recording:
         """Each channel's description by name, in the file's order."""
         fields = {key: self.dataset[key].values.tolist() for key in _DESCRIPTION if key in self.dataset.coords}
         return {
-            name: Channel(name, **{key: field[row] for key, field in fields.items()})
+            name: Channel(verbatim(str(name)), **{key: field[row] for key, field in fields.items()})
             for row, name in enumerate(self.dataset["channel"].values.tolist())
         }
 
     @property
     def source(self) -> str:
         """The name by which messages refer to this recording."""
-        return self.dataset.attrs.get("source", "the recording")
+        return verbatim(str(self.dataset.attrs.get("source", "the recording")))
 
     @property
     def rate_hz(self) -> float:
@@ -139,7 +140,7 @@ class Recording:
     @property
     def warnings(self) -> tuple[str, ...]:
         """What was repaired or assumed in reading."""
-        return tuple(self.dataset.attrs.get("warnings", ()))
+        return tuple(map(spelled, self.dataset.attrs.get("warnings", ())))
 
     @property
     def time_s(self) -> Array:
@@ -158,7 +159,16 @@ class Recording:
         return self.dataset["flag"].values[self._rows(names)]
 
     def _rows(self, names: Sequence[str]) -> Array:
-        return self.dataset.indexes["channel"].get_indexer(list(names))
+        names = (names,) if isinstance(names, str) else tuple(names)
+        rows = self.dataset.indexes["channel"].get_indexer(list(names))
+        if (rows < 0).any():
+            raise self._no_channel(names[int(rows.argmin())])
+        return rows
+
+    def _no_channel(self, name: str) -> InputError:
+        close = difflib.get_close_matches(str(name), list(self.channels), n=1)
+        hint = f' Did you mean "{close[0]}"?' if close else ""
+        return InputError(f'{self.source} has no channel "{name}".{hint} {self._how_to_list()}')
 
     def bad_spans(self, name: str) -> list[tuple[float, float]]:
         """Return the first and last time, in seconds, of each run of flagged samples in a channel."""
@@ -176,9 +186,7 @@ class Recording:
         for pattern in patterns:
             matches = match_channels(pattern, list(self.channels.values()))
             if not matches:
-                close = difflib.get_close_matches(pattern, list(self.channels), n=1)
-                hint = f' Did you mean "{close[0]}"?' if close else ""
-                raise InputError(f'{self.source} has no channel "{pattern}".{hint} {self._how_to_list()}')
+                raise self._no_channel(pattern)
             found |= dict.fromkeys(matches)
         return list(found)
 
@@ -194,12 +202,17 @@ class Recording:
         fitting = [channel for channel in fitting if not channel.derived] or fitting
         if len(fitting) != 1:
             count = f"{len(fitting)} {quantity} channels" if fitting else f"no channel known to be a {quantity}"
-            raise InputError(f"{self.source} has {count}; choose with --{quantity}. {self._how_to_list()}")
+            cure = {"frequency": "choose with --frequency", "power": "choose with --power"}.get(
+                str(quantity), "name one"
+            )
+            raise InputError(f"{self.source} has {count}; {cure}. {self._how_to_list()}")
         return fitting[0].name
 
     def _how_to_list(self) -> str:
         path = self.dataset.attrs.get("path")
-        return f"List them with: inertia info {path}" if path else "List them with: recording.channels"
+        if path and names_flags():
+            return f"List them with: inertia info {path}"
+        return "List them with: inertia.read(...).channels"
 
     def between(self, start: Instant = None, end: Instant = None) -> Recording:
         """Return the part from ``start`` to ``end``, each in seconds on this time axis or an ISO time."""

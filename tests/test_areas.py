@@ -75,7 +75,7 @@ def test_an_area_is_chosen_by_name_unless_it_is_the_only_one(tmp_path):
     north, south = areas = read_text(tmp_path, FIRST_FORMAT)
     assert choose_area(areas, "Île sud") == south
     assert choose_area([north]) == north
-    with pytest.raises(InputError, match="--area: north, Île sud"):
+    with pytest.raises(InputError, match="`areas`: north, Île sud"):
         choose_area(areas)
     with pytest.raises(InputError, match='Did you mean "north"'):
         choose_area(areas, "North")

@@ -10,6 +10,7 @@ import click
 from inertia.cli import demo, estimate, info, modes, monitor, pilot, replay, simulate, study, track
 from inertia.cli.output import print_json, printable
 from inertia.errors import InputError, RefusalError
+from inertia.spelling import naming_flags
 from inertia.version import __version__
 
 
@@ -29,9 +30,10 @@ for module in (demo, info, estimate, track, modes, pilot, simulate, study, monit
 def run(arguments: Sequence[str]) -> int:
     """Run one command line, and return its exit code."""
     try:
-        commands.main(
-            list(arguments), prog_name="inertia", standalone_mode=False, windows_expand_args=False, obj=arguments
-        )
+        with naming_flags():
+            commands.main(
+                list(arguments), prog_name="inertia", standalone_mode=False, windows_expand_args=False, obj=arguments
+            )
     except click.exceptions.NoArgsIsHelpError as usage:
         click.echo(usage.format_message())
         return 2

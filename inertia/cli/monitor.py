@@ -7,6 +7,7 @@ import click
 from inertia.cli.options import json_option
 from inertia.cli.output import print_json
 from inertia.errors import InputError
+from inertia.spelling import naming_flags
 
 
 @click.command("monitor")
@@ -38,13 +39,15 @@ def command(config: str | None, demo: bool, port: int | None, check: bool, as_js
     logging.basicConfig(level=logging.WARNING, format="%(asctime)s %(levelname)s %(message)s")
     logging.getLogger("inertia").setLevel(logging.INFO)
     if config is None:
-        run_demo(Server() if port is None else Server(port=port), started)
+        with naming_flags(False):
+            run_demo(Server() if port is None else Server(port=port), started)
         return
     settings = read_settings(config)
     if not check:
-        run_service(
-            settings if port is None else replace(settings, server=replace(settings.server, port=port)), started
-        )
+        with naming_flags(False):
+            run_service(
+                settings if port is None else replace(settings, server=replace(settings.server, port=port)), started
+            )
     elif as_json:
         print_json(
             {"areas": [area.name for area in settings.areas], "sources": [each.name for each in settings.sources]}

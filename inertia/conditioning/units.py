@@ -6,6 +6,7 @@ from inertia.arrays import Array
 from inertia.conditioning.phasors import TURN, unwrapped
 from inertia.errors import InputError
 from inertia.recording import Recording
+from inertia.spelling import spelled
 
 NOMINALS_HZ = (50.0, 60.0)
 DEAD_HZ = 65.536  # what some PDCs report for a station that sends nothing, with a clean status word
@@ -110,7 +111,9 @@ def powers_mw(recording: Recording, names: list[str]) -> tuple[Array, list[str]]
                     f'{recording.source} does not tell the unit of "{name}"; give --power-unit '
                     f"({', '.join(POWER_UNITS)})."
                 )
-            warnings.append(f'"{name}" has no unit, and was taken as {unit} from its size; --power-unit overrides.')
+            warnings.append(
+                spelled(f'"{name}" has no unit, and was taken as {unit} from its size; --power-unit overrides.')
+            )
         row *= megawatts_per(unit or "MW", recording.base_mva)
     return rows, warnings
 

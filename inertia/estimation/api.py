@@ -1,6 +1,7 @@
 """The one entry to every estimator."""
 
 import shlex
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -20,6 +21,7 @@ from inertia.estimation.units.estimator import run_units
 from inertia.estimation.units.terminals import terminals_with_phasors
 from inertia.io.reading import Source, as_recording
 from inertia.recording import Channels, Recording, as_patterns
+from inertia.spelling import names_flags, spelled
 
 METHODS = ("refined", "armax", "units")
 UNITS_HINT = "These powers come with phasors, from which each unit's inertia is measured more surely; try"
@@ -101,9 +103,16 @@ def pick_signals(
         others = {key: getattr(area, key) for key in ("ties", "voltage", "loads", "probe")}
         signals = area_signals(recording, area.frequency, area.power, base_mva, loss_mw=loss_mw, **others)
     if signals.input_kind == "generators" and (terminals := terminals_with_phasors(recording, signals.power_names)):
-        flags = " ".join(f"--unit {shlex.quote(name)}" for name in terminals[:3]) + " …" * (len(terminals) > 3)
-        signals = signals.warn(f"{UNITS_HINT} {flags}")
-    return signals
+        signals = signals.warn(f"{UNITS_HINT} {_as_units(terminals)}")
+    return replace(signals, warnings=tuple(map(spelled, signals.warnings)))
+
+
+def _as_units(terminals: Sequence[str]) -> str:
+    """The first few terminals, as the reader would give them."""
+    shown, more = terminals[:3], ["…"] * (len(terminals) > 3)
+    if names_flags():
+        return " ".join([*(f"--unit {shlex.quote(name)}" for name in shown), *more])
+    return f"`units=[{', '.join([*map(repr, shown), *more])}]`"
 
 
 def estimate_signals(
@@ -136,7 +145,8 @@ def estimate_signals(
         first, last = (max(0, round((at_s - signals.start_s) * signals.rate_hz)) for at_s in result.window_s)
         with suppress(RefusalError):
             result = with_modes(result, area_modes(signals.cut(slice(first, last + 1))))
-    return result
+    units = tuple(replace(unit, warnings=tuple(map(spelled, unit.warnings))) for unit in result.units)
+    return replace(result, units=units, warnings=tuple(map(spelled, result.warnings)))
 
 
 def _from_pilot(signals: AreaSignals, method: str, armax: ArmaxSettings, compare: bool) -> tuple[AreaSignals, Estimate]:

@@ -6,7 +6,7 @@ import io
 import numpy as np
 
 from inertia.arrays import Array
-from inertia.errors import InputError, RefusalError
+from inertia.errors import RefusalError, missing_extra
 from inertia.identification.armax import ArmaxModel
 
 
@@ -15,9 +15,7 @@ def fit_with_sippy(inputs: Array, outputs: Array, order: int, step_s: float) -> 
     try:
         from sippy_unipi import system_identification
     except ImportError:
-        raise InputError(
-            'The SIPPY engine is not installed; in the project folder run: pip install ".[sippy]"'
-        ) from None
+        raise missing_extra("The SIPPY engine", "sippy") from None
     try:
         # SIPPY prints its warnings, and calls sys.exit on its errors.
         with contextlib.redirect_stdout(io.StringIO()):

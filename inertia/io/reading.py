@@ -19,6 +19,7 @@ from inertia.io.ingest.join_files import check_clocks, join_recordings, join_tab
 from inertia.io.ingest.select_channels import Wanted, keep_channels, keep_columns, wanted_by
 from inertia.io.raw_table import ReadOptions, Table
 from inertia.recording import DEFAULT_BASE_MVA, Channels, Instant, Recording
+from inertia.spelling import verbatim
 
 Place = str | os.PathLike[str]
 Source = Recording | Place | Sequence[Place] | pd.DataFrame | xr.Dataset | xr.DataArray | Mapping[str, Any]
@@ -131,6 +132,8 @@ def _paths(source: Any) -> list[Path]:
         return []
     # A shell's wildcard names both halves of a COMTRADE record, which are one file's worth.
     unique = {os.path.abspath(item): Path(item) for item in listed}
+    for name in (name for path in unique.values() for name in (path.name, str(path))):
+        verbatim(name)
     described = {name[:-4].lower() for name in unique if name.lower().endswith(".cfg")}
     halves = {stem + ending for stem in described for ending in (".dat", ".hdr", ".inf")}
     return [path for name, path in unique.items() if name.lower() not in halves]

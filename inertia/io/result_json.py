@@ -44,7 +44,7 @@ def load(cls: type[Result], kind: str, path: str | os.PathLike[str]) -> Result:
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from None
     except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
-        raise InputError(f"{path} is not a whole saved {kind}; write one with --save or .save().") from None
+        raise InputError(f"{path} is not a whole saved {kind}; write one with {cls.__name__}.save.") from None
 
 
 def encode(value: Any) -> Any:

@@ -9,6 +9,7 @@ from inertia.conditioning.gaps import longest_stretch
 from inertia.conditioning.units import angles_rad
 from inertia.errors import InputError, RefusalError
 from inertia.recording import Channels, Recording
+from inertia.spelling import spelled
 
 ANGLES = ("voltage_angle", "current_angle")
 WORST_FILLED_SHARE = 0.2
@@ -77,7 +78,7 @@ def modal_signals(recording: Recording, signal: Channels, reference: str | None 
         rate_hz=recording.rate_hz,
         part=part,
         start_s=float(recording.time_s[part.start]),
-        warnings=tuple(warnings),
+        warnings=tuple(map(spelled, warnings)),
     )
 
 

@@ -13,6 +13,7 @@ from inertia.pilot.coi_weights import SWING_BAND_HZ, in_band, local_mode_weights
 from inertia.pilot.distribution_index import WINDOW_S, deviation_from_centre, idir
 from inertia.pilot.segments import LEAST_AMBIENT_S, Excerpt, excerpts_of, fault_of, faults_of
 from inertia.recording import Channels, Recording
+from inertia.spelling import spelled
 
 LEAST_RATE_HZ = 5.0  # slower frames cannot show swings of 2 Hz
 EVENTS_CAVEAT = (
@@ -92,7 +93,7 @@ def rank_pilots(
             method, weights = "local_modes", local_mode_weights(ambient)
         else:
             method, weights = "stiffness", stiffness_weights(events)
-            warnings.append(EVENTS_CAVEAT)
+            warnings.append(spelled(EVENTS_CAVEAT))
         distances = [_distances(each, weights @ each.speeds) for each in excerpts]
     indices = idir(np.array(distances))
     order = np.argsort(indices, kind="stable")

@@ -11,6 +11,7 @@ from importlib.resources import files
 from typing import Any
 
 from inertia.io.writing import replacing
+from inertia.spelling import spelled
 from inertia.version import __version__
 
 
@@ -63,8 +64,9 @@ class Page:
 
     def write(self, path: str | os.PathLike[str], settings: Mapping[str, Any]) -> None:
         """Finish the page, and write it."""
+        warnings = dict.fromkeys(map(spelled, self.warnings))
         self.heading("Warnings", "" if self.warnings else "None.")
-        self._parts.append(f"<ul>{''.join(f'<li>{escape(each)}</li>' for each in dict.fromkeys(self.warnings))}</ul>")
+        self._parts.append(f"<ul>{''.join(f'<li>{escape(each)}</li>' for each in warnings)}</ul>")
         self.heading("To reproduce this")
         versions = ", ".join([f"inertia {__version__}", *(f"{name} {version(name)}" for name in ("numpy", "scipy"))])
         listed = {**settings, **self.settings, "versions": versions}

@@ -14,6 +14,7 @@ from inertia.estimation.api import estimate_signals
 from inertia.estimation.oscillations import area_modes, with_modes
 from inertia.estimation.signals import AreaSignals
 from inertia.modal.result import ModalAnalysis
+from inertia.spelling import spelled
 
 RINGDOWN_S = 20.0  # what an estimate wants after an event: the swings, and the governors' answer
 LEAD_S = RINGDOWN_S + HISTORY_S  # how far before a window `cut_window` may look
@@ -87,7 +88,7 @@ def window_row(window: AreaSignals, area: Area, method: str = "refined", *, mode
     try:
         result = estimate_signals(window, method=method, compare=False, modes=False)
     except RefusalError as refusal:
-        return row | {"refusal": str(refusal), "warnings": (*window.warnings, *cautions)}
+        return row | {"refusal": str(refusal), "warnings": (*map(spelled, window.warnings), *cautions)}
     if analysis:
         result = with_modes(result, analysis)
     found = {key: getattr(result, key) for key in (*NUMBERS, "inertia_interval_s")}

@@ -36,9 +36,9 @@ def test_every_unit_of_power_gives_the_same_per_unit_power(name, scale):
 @pytest.mark.parametrize(
     ("columns", "flag"),
     [
-        ({"freq": SPEED, "p_mw": FRAME.p_mw}, "--frequency-unit"),
-        ({"f_hz": 60 * SPEED, "p_mw": FRAME.p_mw}, "--nominal-hz"),
-        ({"f_hz": FRAME.f_hz, "power": FRAME.p_mw / 100}, "--power-unit"),
+        ({"freq": SPEED, "p_mw": FRAME.p_mw}, "`frequency_unit`"),
+        ({"f_hz": 60 * SPEED, "p_mw": FRAME.p_mw}, "`nominal_hz`"),
+        ({"f_hz": FRAME.f_hz, "power": FRAME.p_mw / 100}, "`power_unit`"),
     ],
 )
 def test_a_unit_in_doubt_is_asked_for(columns, flag):

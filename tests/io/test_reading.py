@@ -62,7 +62,7 @@ def test_a_short_gap_is_filled_flagged_and_reported():
 
 
 def test_a_table_with_no_time_column_asks_for_the_rate():
-    with pytest.raises(inertia.InputError, match="--rate"):
+    with pytest.raises(inertia.InputError, match="`rate_hz`"):
         inertia.read(FRAME[["f_hz", "p_mw"]])
 
 

@@ -51,6 +51,7 @@ async def write_history():
     from inertia.live.history import TABLES, History
     from inertia.live.monitor import Monitor
     from inertia.live.replay import Playlist, StreamServer
+
     from inertia.live.settings import read_settings
 
     simulated = inertia.simulate("kundur", Scenario(150, 30, 0.5, events=(LoadStep("9", 150, 70),))).recording
@@ -73,8 +74,9 @@ async def write_history():
 
 def write_lists():
     from inertia.live.history import History
-    from inertia.live.settings import read_settings
     from inertia.live.web import create_app
+
+    from inertia.live.settings import read_settings
 
     settings = read_settings("grid.toml")
     routes = surface.route_lines(create_app(settings, dict, History(settings.history)))

@@ -147,5 +147,5 @@ def test_every_format_holds_the_same_modes(cli, record, tmp_path, monkeypatch, c
 def test_modes_can_be_skipped():
     tracked = inertia.track(inertia.read(ambient()), modes=False)
     assert not [key for key in tracked.variables if "mode" in key or "least" in key]
-    with pytest.raises(inertia.InputError, match="--no-modes"):
+    with pytest.raises(inertia.InputError, match="modes=False"):
         inertia.track(inertia.read(ambient()), signal="f_hz", modes=False)

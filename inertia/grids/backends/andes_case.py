@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from inertia.arrays import Array
-from inertia.errors import InputError, RefusalError
+from inertia.errors import InputError, RefusalError, missing_extra
 from inertia.grids.model import BASE_MVA, Branch, Grid, Machine, Variation
 
 MOST_VARIABLES = 12_000  # the linear model is dense; this many take a few GB and minutes
@@ -25,7 +25,7 @@ def load_case(path: Path, dyr: Path | None, governors: bool, variation: Variatio
     try:
         import andes
     except ImportError:
-        raise InputError(f'{path.name} needs ANDES; in the project folder run: pip install ".[andes]"') from None
+        raise missing_extra(path.name, "andes") from None
     files = f"{path.name} with {dyr.name}" if dyr else path.name
     with _quietly() as complaints:
         try:

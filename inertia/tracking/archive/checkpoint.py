@@ -14,6 +14,7 @@ from typing import Any
 from inertia.errors import InputError
 from inertia.io.result_json import decode, encode
 from inertia.modal import ForcedOscillation, Mode
+from inertia.spelling import names_flags
 from inertia.version import __version__
 
 ROW_TYPES = {"modes": tuple[Mode, ...], "forced": tuple[ForcedOscillation, ...]}
@@ -51,7 +52,7 @@ class Checkpoint:
 
 
 def _digest(job: Any) -> str:
-    return hashlib.sha256(repr((__version__, job)).encode(errors="replace")).hexdigest()
+    return hashlib.sha256(repr((__version__, names_flags(), job)).encode(errors="replace")).hexdigest()
 
 
 def plain_rows(rows: list[list[dict[str, Any]]]) -> Any:

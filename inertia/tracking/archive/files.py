@@ -13,6 +13,7 @@ from inertia.errors import InertiaError, InputError
 from inertia.io import read
 from inertia.io.ingest.select_channels import keep_channels
 from inertia.recording import Recording, match_channels
+from inertia.spelling import verbatim
 
 # In a folder or a glob these are no records: notes, our own outputs, and the parts of COMTRADE besides its .cfg.
 PASSED_OVER = (".json", ".toml", ".md", ".html", ".png", ".svg", ".pdf", ".progress", "-wal", "-shm", ".hdr", ".inf")
@@ -52,7 +53,7 @@ def find_files(places: Iterable[str | os.PathLike[str]], leave_out: Iterable[str
     """Expand files, folders (with those inside them) and globs, in order of name."""
     found: dict[str, File] = {}
     ours = {os.path.abspath(path) for path in leave_out}
-    for place in (os.fspath(each) for each in places):
+    for place in (verbatim(os.fspath(each)) for each in places):
         if "://" not in place and os.path.isfile(place):  # the usual case, which need not wait for fsspec to load
             status = os.stat(place)
             found[os.path.abspath(place)] = File(os.path.abspath(place), place, f"{status.st_size} {status.st_mtime}")
@@ -80,7 +81,7 @@ def _listing(place: str) -> list[File]:
     return [
         File(
             name if local else system.unstrip_protocol(name),
-            name,
+            verbatim(name),
             repr([entry.get(key) for key in STAMP_KEYS]),
         )
         for name, entry in entries.items()

@@ -166,9 +166,9 @@ def test_gaps_short_and_long_are_worked_round():
         ({"units": "G1:P"}, 'Did you mean "G1"'),
         ({"units": "G2"}, '"G2" has no voltage angle'),
         ({"units": ["G1", "G1+G4"]}, "counted twice"),
-        ({"units": "G1", "power": "G1:P"}, "leave out --power"),
-        ({"units": "G1", "method": "armax"}, "leave it out with --unit"),
-        ({"units": None, "frequency": "G1:F (Hz)", "power": "G1:P", "method": "units"}, "name them with --unit"),
+        ({"units": "G1", "power": "G1:P"}, "leave out `power`"),
+        ({"units": "G1", "method": "armax"}, "leave it out with `units`"),
+        ({"units": None, "frequency": "G1:F (Hz)", "power": "G1:P", "method": "units"}, "name them with `units`"),
     ],
 )
 def test_a_wrong_argument_is_named_with_its_cure(arguments, words):

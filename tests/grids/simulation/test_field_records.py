@@ -119,7 +119,7 @@ def test_the_command_passes_on_the_field_settings(tmp_path):
 def test_impossible_noise_is_refused():
     with pytest.raises(InputError, match=r"0\.05 % is 0\.0005"):
         Scenario(turbine_noise=0.05)
-    with pytest.raises(InputError, match="--currents"):
+    with pytest.raises(InputError, match="currents=True"):
         Scenario(sensors=Sensors.typical_pmu())
     with pytest.raises(InputError, match="at most"):
         Sensors(current_noise=1)

@@ -42,7 +42,7 @@ def test_the_dsi_toolbox_layout_takes_names_from_its_key(tmp_path):
 
 def test_a_file_with_no_time_asks_for_the_rate(tmp_path):
     savemat(tmp_path / "a.mat", {"f_hz": F})
-    with pytest.raises(inertia.InputError, match="--rate"):
+    with pytest.raises(inertia.InputError, match="`rate_hz`"):
         inertia.read(tmp_path / "a.mat")
     assert inertia.read(tmp_path / "a.mat", rate_hz=30).time_s.size == 60
 

@@ -49,7 +49,7 @@ def test_power_comes_from_phasors_with_the_assumption_stated(kilovolts, factor, 
 
 
 def test_a_voltage_that_could_be_either_kind_asks_for_the_flag_unless_its_neighbours_tell():
-    with pytest.raises(InputError, match="--voltage-kind"):
+    with pytest.raises(InputError, match="`voltage_kind`"):
         powers_mw(build(terminal(135)), ["T:P"])
     for recording in (build(terminal(135), voltage_kind="phase"), build(terminal(135) | terminal(205, "N"))):
         np.testing.assert_allclose(powers_mw(recording, ["T:P"])[0], 3 * 135 * 0.5 * np.cos(0.3))
@@ -72,7 +72,7 @@ def test_frequency_comes_from_a_wrapped_angle_and_respects_gaps(angle):
 
 
 def test_a_small_angle_with_no_unit_asks_for_the_flag():
-    with pytest.raises(InputError, match="--angle-unit"):
+    with pytest.raises(InputError, match="`angle_unit`"):
         speed_deviations(build({"angle": np.sin(TIME)}, nominal_hz=50), ["F_ANGLE"])
 
 
@@ -193,7 +193,7 @@ def test_equal_rows_under_coarse_stamps_are_distinct_frames():
 
 @pytest.mark.parametrize("time", [np.array([0, 1e8]), np.concatenate([TIME, TIME + 1e8])])
 def test_parts_years_apart_ask_for_a_choice(time):
-    with pytest.raises(InputError, match="--start and --end"):
+    with pytest.raises(InputError, match="`start` and `end`"):
         build({"f_hz": 60}, time, EPOCH)
 
 

@@ -117,7 +117,7 @@ def test_an_ambiguous_date_warns_if_harmless_and_otherwise_asks():
     assert "--day-first" in parse(same_day).warnings[0]
     assert (parse(same_day, day_first=True).epoch.month, parse(same_day, day_first=False).epoch.month) == (8, 3)
     assert parse({"time": ["03/08/2021 23:59:59", "04/08/2021 00:00:00"]}).time_s.tolist() == [0, 1]
-    with pytest.raises(InputError, match="--day-first or --month-first"):
+    with pytest.raises(InputError, match="`day_first=True` or `day_first=False`"):
         parse({"time": ["03/08/2021 10:00:00", "04/08/2021 10:00:00"]})
 
 

@@ -98,7 +98,7 @@ def test_pulses_lost_in_ambient_swings_are_refused():
 
 
 def test_an_input_does_not_go_with_another_method():
-    with pytest.raises(InputError, match="--input"):
+    with pytest.raises(InputError, match="`input`"):
         inertia.modes(probed().recording, input="probe_pu", method="prony")
 
 
