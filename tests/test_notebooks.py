@@ -1,14 +1,13 @@
 import ast
 import importlib
-import json
-import sys
-from pathlib import Path
+import re
 
 import nbformat
 import pytest
-from nbclient import NotebookClient
 
-NOTEBOOKS = sorted((Path(__file__).parents[1] / "notebooks").glob("*.ipynb"))
+from notebooks.refresh import NOTEBOOKS, executed
+
+MAX_BYTES = 300_000
 PUBLIC = ("", ".grids", ".grids.planning", ".conditioning", ".identification", ".estimation", ".modal", ".pilot")
 
 each_notebook = pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
@@ -18,26 +17,33 @@ def code_cells(notebook):
     return [cell for cell in notebook.cells if cell.cell_type == "code"]
 
 
+def outputs_of(notebook):
+    return [output for cell in code_cells(notebook) for output in cell.outputs]
+
+
 @each_notebook
-def test_a_notebook_runs_and_draws_without_a_warning(path, tmp_path, monkeypatch):
-    kernel = tmp_path / "kernels" / "this-python"
-    kernel.mkdir(parents=True)
-    command = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"]
-    (kernel / "kernel.json").write_text(json.dumps({"argv": command, "display_name": "test", "language": "python"}))
-    monkeypatch.setenv("JUPYTER_PATH", str(tmp_path))
-    monkeypatch.delenv("MPLBACKEND", raising=False)
-    notebook = nbformat.read(path, as_version=4)
+def test_a_notebook_runs_and_draws_without_a_warning(path):
+    outputs = outputs_of(executed(path))
 
-    NotebookClient(notebook, kernel_name=kernel.name, timeout=600, resources={"metadata": {"path": tmp_path}}).execute()
-
-    outputs = [output for cell in code_cells(notebook) for output in cell.outputs]
     assert any("image/png" in output.get("data", {}) for output in outputs)
     assert not [output.text for output in outputs if output.get("name") == "stderr" and "Warning" in output.text]
 
 
 @each_notebook
-def test_a_notebook_is_stored_without_outputs(path):
-    assert not any(cell.outputs or cell.execution_count for cell in code_cells(nbformat.read(path, as_version=4)))
+def test_a_notebook_is_stored_with_the_small_outputs_of_one_whole_run(path):
+    notebook = nbformat.read(path, as_version=4)
+    counts = [cell.execution_count for cell in code_cells(notebook)]
+
+    assert counts == list(range(1, len(counts) + 1)), "Run: make examples"
+    assert any("image/png" in output.get("data", {}) for output in outputs_of(notebook))
+    assert path.stat().st_size < MAX_BYTES
+
+
+@each_notebook
+def test_a_notebooks_outputs_name_nothing_of_the_machine(path):
+    outputs = outputs_of(nbformat.read(path, as_version=4))
+    texts = [output.get("text") or output.data.get("text/plain", "") for output in outputs]
+    assert [text for text in texts if re.search(r"(?<!\w)/\w+/|[A-Z]:\\| at 0x", text)] == []
 
 
 @each_notebook
