@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip --disable-pip-version-check
 
-.PHONY: demo test lint bench
+.PHONY: demo test lint docs serve-docs notebooks examples bench
 # One environment cannot take two installs at once.
 .NOTPARALLEL:
 
@@ -20,6 +20,22 @@ lint: .venv/stamp-lint
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+# The manual as a site, in site/. It loads nothing from elsewhere, but its search needs a web server, as in serve-docs.
+docs: .venv/stamp-docs
+	$(BIN)/python -m docs.generate
+	PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/mkdocs build --strict
+
+serve-docs: docs
+	$(BIN)/python -m http.server --bind 127.0.0.1 --directory site
+
+notebooks: .venv/stamp-notebooks
+	$(BIN)/jupyter lab notebooks
+
+# Run the tutorial and the notebooks again, and store what they print and draw.
+examples: .venv/stamp-test
+	$(BIN)/python -m docs.run_examples
+	$(BIN)/python -m notebooks.refresh
+
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit("inertia needs Python 3.11 or later; try: make PYTHON=python3.11" if sys.version_info < (3, 11) else 0)'
 	$(PYTHON) -m venv .venv
@@ -33,6 +49,6 @@ $(BIN)/pip:
 	$(PIP) install -e ".[$*]"
 	@touch $@
 
-# About a quarter of an hour. Leave the machine idle meanwhile.
+# Long; leave the machine idle meanwhile. RECORDS=FOLDER also scores real records: see benchmarks/records.py.
 bench: .venv/stamp-sippy .venv/stamp-bench
-	$(BIN)/python -m benchmarks --write
+	$(BIN)/python -m benchmarks --write $(if $(RECORDS),--records "$(RECORDS)")

@@ -72,7 +72,7 @@ def projection(folder: Path, recording: inertia.Recording) -> str:
         ["projected: such machines to finish in two hours", math.ceil(core_h / MACHINE_CORES / 2)],
         ["projected: CSV stored", f"{path.stat().st_size * YEAR_H * FLEET_PMUS / AREA_PMUS / 1e12:.0f} TB"],
     ]
-    return table(["figure", "value"], rows)
+    return table(["quantity", "value"], rows)
 
 
 def tables() -> dict[str, str]:

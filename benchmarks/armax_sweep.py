@@ -19,9 +19,9 @@ def tables() -> dict[str, str]:
     recording = simulate(published_grid(), seed=0).recording
     times, fits = [], {}
     for area, bus in PILOTS.items():
-        working = estimate(recording, f"f_bus{bus}_hz", f"p_{area}_mw", method="armax").armax
-        assert working is not None
-        sweep = partial(sweep_orders, working.power, working.speed, 1 / working.settings.rate_hz)
+        diagnostics = estimate(recording, f"f_bus{bus}_hz", f"p_{area}_mw", method="armax").armax
+        assert diagnostics is not None
+        sweep = partial(sweep_orders, diagnostics.power, diagnostics.speed, 1 / diagnostics.settings.rate_hz)
         native_s, fits[f"{area.upper()}, native"] = cpu_seconds(partial(sweep, engine="native"))
         sippy_s, fits[f"{area.upper()}, SIPPY"] = cpu_seconds(partial(sweep, engine="sippy"))
         times.append((area.upper(), f"{native_s:.3f}", f"{sippy_s:.3f}", f"{sippy_s / native_s:.1f}"))

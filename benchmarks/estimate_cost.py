@@ -15,8 +15,8 @@ def tables() -> dict[str, str]:
     five = [f"f_bus{bus}_hz" for bus in (24, 1, 5, 9, 13)]
     calls: dict[str, Callable[[], object]] = {
         "published method": partial(inertia.estimate, recording, five[0], "p_nets_mw", method="armax"),
-        "refined, one PMU, with the published figure": partial(inertia.estimate, recording, five[0], "p_nets_mw"),
-        "refined, five PMUs, with the published figure": partial(inertia.estimate, recording, five, "p_nets_mw"),
+        "refined, one PMU, with the published estimate": partial(inertia.estimate, recording, five[0], "p_nets_mw"),
+        "refined, five PMUs, with the published estimate": partial(inertia.estimate, recording, five, "p_nets_mw"),
         "refined, five PMUs, as in `track`": partial(inertia.track, recording, five, "p_nets_mw"),
     }
     rows, peer_s = [], 0.0

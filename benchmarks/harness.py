@@ -1,4 +1,4 @@
-"""What the benchmarks share: timing, the hardware's description, and writing tables into ``docs/``."""
+"""What the benchmarks share: timing, the hardware's description, and the marked tables of the manual."""
 
 import argparse
 import os
@@ -11,7 +11,8 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import TypeVar
 
-DOCS = Path(__file__).parents[1] / "docs"
+ROOT = Path(__file__).parents[1]
+DOCS = ROOT / "docs"
 Result = TypeVar("Result")
 
 
@@ -41,30 +42,58 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     return "\n".join([lines[0], "|---" * len(header) + "|", *lines[1:]])
 
 
-def write_tables(tables: Mapping[str, str], docs: Path = DOCS) -> None:
+def pages(root: Path = ROOT) -> list[Path]:
+    """The README and every page of the manual."""
+    return [root / "README.md", *sorted((root / "docs").rglob("*.md"))]
+
+
+def _block(name: str) -> re.Pattern[str]:
+    # A block stops at the next opening, so a lost closing mark cannot swallow the prose up to a later one.
+    return re.compile(re.escape(f"<!-- table:{name} -->") + r"((?:(?!<!-- table:).)*?)<!-- /table -->", re.DOTALL)
+
+
+def _no_place(name: str) -> SystemExit:
+    return SystemExit(f"No page has a place for this table; add <!-- table:{name} --> and <!-- /table -->.")
+
+
+def read_table(name: str, root: Path = ROOT) -> str:
+    """The text that stands between a table's marks."""
+    for page in pages(root):
+        if found := _block(name).search(page.read_text(encoding="utf-8")):
+            return found[1].strip()
+    raise _no_place(name)
+
+
+def write_tables(tables: Mapping[str, str], root: Path = ROOT) -> None:
     """Put each table between ``<!-- table:NAME -->`` and ``<!-- /table -->``. Write nothing if one has no place."""
-    before = {page: page.read_text(encoding="utf-8") for page in docs.glob("*.md")}
+    before = {page: page.read_text(encoding="utf-8") for page in pages(root)}
     after = dict(before)
     for name, text in tables.items():
-        opening = f"<!-- table:{name} -->"
-        # A block stops at the next opening, so a lost closing mark cannot swallow the prose up to a later one.
-        block = re.compile(re.escape(opening) + r"(?:(?!<!-- table:).)*?<!-- /table -->", re.DOTALL)
-        holders = [page for page in after if block.search(after[page])]
-        if not holders:
-            raise SystemExit(f"No page in {docs} has a place for this table; add {opening} and <!-- /table -->.")
-        for page in holders:
-            after[page] = f"{opening}\n{text}\n<!-- /table -->".join(block.split(after[page]))
+        places = [(page, found) for page in after if (found := _block(name).search(after[page]))]
+        if not places:
+            raise _no_place(name)
+        for page, found in places:
+            after[page] = f"{after[page][: found.start(1)]}\n{text}\n{after[page][found.end(1) :]}"
     for page, text in after.items():
         if text != before[page]:
             page.write_text(text, encoding="utf-8", newline="\n")
 
 
-def run(tables: Callable[[], Mapping[str, str]], description: str | None) -> None:
-    """Be a benchmark's command: print its tables, and with ``--write`` also put them in the docs."""
+def arguments(description: str | None) -> argparse.ArgumentParser:
+    """The options that every benchmark takes."""
     parser = argparse.ArgumentParser(description=description)
-    parser.add_argument("--write", action="store_true", help="replace the marked tables in docs/")
-    write = parser.parse_args().write
-    measured = tables()
+    parser.add_argument("--write", action="store_true", help="replace the marked tables in the manual")
+    return parser
+
+
+def publish(measured: Mapping[str, str], write: bool) -> None:
+    """Print the tables, and if asked also put them in the manual."""
     print("\n\n".join(f"## {name}\n\n{text}" for name, text in measured.items()))
     if write:
         write_tables(measured)
+
+
+def run(tables: Callable[[], Mapping[str, str]], description: str | None) -> None:
+    """Be the command of a benchmark that takes no other option."""
+    write = arguments(description).parse_args().write
+    publish(tables(), write)

@@ -188,7 +188,7 @@ async def large() -> list[tuple[str, str]]:
         return [
             (f"500 PMUs, 60 frames/s, 10 areas, {LIVE_S} s in real time: frames lost", f"{rig.lost()} of {rig.sent:,}"),
             ("… updates missed", f"{missed} of {made + missed}"),
-            ("… areas with a figure", f"{sum(area['state'] == 'fresh' for area in after)} of {len(after)}"),
+            ("… areas with an estimate", f"{sum(area['state'] == 'fresh' for area in after)} of {len(after)}"),
             ("… slowest update, from when it was due", f"{max(took_s):.1f} s of {rig.monitor.settings.update_s:g} s"),
             ("… longest pause in reception", f"{1000 * np.diff(looked_at).max():.0f} ms"),
             ("… cores used, monitor + workers", f"{own:.2f} + {workers:.2f}"),

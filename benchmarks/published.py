@@ -1,4 +1,4 @@
-"""Repeat the tests of Pinheiro, Lugnani and Dotta on the 68-bus grid, and set our figures beside theirs."""
+"""Repeat the tests of Pinheiro, Lugnani and Dotta on the 68-bus grid, and set our results beside theirs."""
 
 from collections.abc import Sequence
 from contextlib import suppress
@@ -31,17 +31,35 @@ class Paper:
     event_h_mean: float
     event_h_worst: float
     event_d: str
-    ambient_h: dict[str, float]
-    ambient_d: float
-    ambient_fit: float
+    ambient: dict[str, tuple[float, float, float]]  # by bus: the errors of H and D, and the fit
 
 
 PAPER = {
     "nets": Paper(
-        "24, 68, 21, 37", "24", 2.87, 6.9, "under 4", {"24": 4.85, "66": 8.9, "54": 13.1, "60": 17.1}, 8.34, 91.4
+        best_buses="24, 68, 21, 37",
+        pilot="24",
+        event_h_mean=2.87,
+        event_h_worst=6.9,
+        event_d="under 4",
+        ambient={
+            "24": (4.85, 8.34, 91.4),
+            "66": (8.9, 23.74, 85.44),
+            "54": (13.1, 21.4, 82.88),
+            "60": (17.1, 28.31, 79.83),
+        },
     ),
     "nyps": Paper(
-        "17, 12, 36, 43", "13", 4.15, 7.02, "under 4", {"13": 3.7, "36": 9.5, "53": 14.6, "50": 45.9}, 4.52, 90.9
+        best_buses="17, 12, 36, 43",
+        pilot="13",
+        event_h_mean=4.15,
+        event_h_worst=7.02,
+        event_d="under 4",
+        ambient={
+            "13": (3.7, 4.52, 90.9),
+            "36": (9.5, 1.42, 91.31),
+            "53": (14.6, 6.13, 83.5),
+            "50": (45.9, 38.63, 88.24),
+        },
     ),
 }
 
@@ -110,12 +128,11 @@ def _readings(grid: Grid, records: dict[str, list[Recording]]) -> str:
 def _ambient(grid: Grid, recordings: list[Recording]) -> str:
     rows = []
     for area, paper in PAPER.items():
-        for bus, paper_h in {COI: NOT_GIVEN, **paper.ambient_h}.items():
+        for bus, (paper_h, paper_d, paper_fit) in {COI: (NOT_GIVEN,) * 3, **paper.ambient}.items():
             h, d, fit = _scores(grid, area, bus, recordings).T
-            paper_d, paper_fit = (paper.ambient_d, paper.ambient_fit) if bus == paper.pilot else (NOT_GIVEN, NOT_GIVEN)
             name = f"{area.upper()} {bus}" + " (pilot)" * (bus == paper.pilot)
-            spread = f"{np.nanmin(h):+.1f} to {np.nanmax(h):+.1f}"
-            rows.append((name, _mean_size(h), spread, paper_h, _mean_size(d), paper_d, _mean_size(fit), paper_fit))
+            extremes = f"{np.nanmin(h):+.1f} to {np.nanmax(h):+.1f}"
+            rows.append((name, _mean_size(h), extremes, paper_h, _mean_size(d), paper_d, _mean_size(fit), paper_fit))
     header = ("bus", "H error", "its range", "paper", "D error", "paper", "fit", "paper")
     return table(header, rows) + f"\n\nSeeds {SEEDS[0]} to {SEEDS[-1]}. {hardware()}."
 

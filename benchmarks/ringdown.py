@@ -130,7 +130,7 @@ def _diesel() -> str:
 
 
 def tables() -> dict[str, str]:
-    """Measure every table of docs/ringdown.md."""
+    """Measure every ringdown table."""
     return {"ringdown-methods": _methods(), "ringdown-search": _search(), "ringdown-diesel": _diesel()}
 
 

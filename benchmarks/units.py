@@ -96,7 +96,7 @@ def _scored(simulation: Simulation, truth: dict[str, Any], **references: Any) ->
     )
 
 
-def _figures(group: Sequence[Outcome | None]) -> list[str]:
+def _scores(group: Sequence[Outcome | None]) -> list[str]:
     answered = [each for each in group if each]
     errors = np.abs([each.error for each in answered])
     responses = np.abs([each.response_error for each in answered if each.response_error is not None])
@@ -111,7 +111,7 @@ def _figures(group: Sequence[Outcome | None]) -> list[str]:
     ]
 
 
-FIGURES = (
+SCORES = (
     *("areas answered", "mean and worst error", "median half-width", "intervals that hold"),
     *("median error of a unit", "units' intervals that hold", "mean error of the response"),
 )
@@ -124,7 +124,7 @@ def accuracy(pool: ProcessPoolExecutor) -> str:
         for kind, outcome in scored:
             groups[case, "yes" if GRIDS[case] else "no", kind].append(outcome)
     return table(
-        ("grid", "seen in tuning", "record", *FIGURES), ([*key, *_figures(each)] for key, each in groups.items())
+        ("grid", "seen in tuning", "record", *SCORES), ([*key, *_scores(each)] for key, each in groups.items())
     )
 
 
@@ -135,8 +135,8 @@ def sensitivity(pool: ProcessPoolExecutor) -> str:
     for setting in settings:
         scored = pool.map(partial(outcomes, "ieee39", setting=setting), SEEDS[:2])
         label = "`{}` × {:g}".format(*setting) if setting else "as shipped"
-        rows.append([label, *_figures([outcome for each in scored for _, outcome in each])[:-1]])
-    return table(("setting", *FIGURES[:-1]), rows)
+        rows.append([label, *_scores([outcome for each in scored for _, outcome in each])[:-1]])
+    return table(("setting", *SCORES[:-1]), rows)
 
 
 def cost() -> str:

@@ -1,23 +1,20 @@
-"""The manual's examples run, its links lead somewhere, and its reference is whole.
-
-A page's ``sh`` and ``python`` blocks run in order, in one empty folder. A ``toml`` block whose first line is
-``# NAME.toml`` is saved there under that name. Blocks that cannot run here are fenced as ``console`` or ``text``.
-"""
+"""The manual's examples run, its links lead somewhere, and its reference is whole."""
 
 import re
-import shlex
 import tomllib
+from collections import Counter
 from importlib import import_module
-from pathlib import Path
 
 import pytest
 
-from benchmarks.reference import PACKAGES
-from inertia.cli import commands, run
+from benchmarks import harness, headline
+from benchmarks.harness import DOCS, ROOT
+from docs.generate import PACKAGES, api_pages
+from docs.run_examples import EXAMPLE, TUTORIAL, run_examples
+from inertia import __version__
+from inertia.cli import commands
 
-ROOT = Path(__file__).parents[1]
-DOCS = ROOT / "docs"
-PAGES = [ROOT / "README.md", *sorted(DOCS.glob("*.md"))]
+PAGES = [*harness.pages(), ROOT / "CONTRIBUTING.md"]
 FENCE = re.compile(r"^```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 
 
@@ -29,36 +26,42 @@ def name_of(page):
     return page.relative_to(ROOT).as_posix()
 
 
-def examples(page):
-    return [(kind, code) for kind, code in FENCE.findall(text_of(page)) if kind in ("sh", "python", "toml")]
-
-
 def links(page):
     prose = re.sub(r"`[^`\n]*`", "", FENCE.sub("", text_of(page)))
     return [target for target in re.findall(r"\]\(([^)\s]+)\)", prose) if "://" not in target]
 
 
 def anchors(page):
-    headings = re.findall(r"^#+ (.+)$", FENCE.sub("", text_of(page)), re.MULTILINE)
-    return {re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings}
+    prose = FENCE.sub("", text_of(page))
+    headings = re.findall(r"^#+ (.+)$", prose, re.MULTILINE)
+    described = re.findall(r"^::: (.+)$", prose, re.MULTILINE)
+    return {*described, *(re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings)}
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=name_of)
+@pytest.mark.parametrize("page", [page for page in PAGES if EXAMPLE.search(text_of(page))], ids=name_of)
 def test_a_pages_examples_run_in_order(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    names = {}
-    for kind, code in examples(page):
-        if kind == "python":
-            exec(compile(code, name_of(page), "exec"), names)
-        elif kind == "toml":
-            tomllib.loads(code)
-            if named := re.match(r"# (\w+\.toml)\n", code):
-                Path(named[1]).write_text(code, encoding="utf-8")
-        else:
-            for line in code.replace("\\\n", " ").splitlines():
-                if words := shlex.split(line, comments=True):
-                    assert words[0] == "inertia", f"Fence this as console: {line}"
-                    assert run(words[1:]) == 0, line
+    runnable = [(kind, code) for kind, code in FENCE.findall(text_of(page)) if kind in ("sh", "python", "toml")]
+
+    refreshed = run_examples(text_of(page))
+
+    assert [(kind, code) for kind, code, _ in EXAMPLE.findall(refreshed)] == runnable
+
+
+def test_an_output_is_stored_only_where_the_page_shows_one():
+    page = "```python\nx = 6\nprint(x)\n```\n\nSo:\n\n```python\nprint(7 * x)\n```\n\n```text\n{}\n```\n"
+    assert run_examples(page.format("41\nold")) == page.format("42")
+
+
+def test_an_example_that_fails_is_not_passed_over(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(RuntimeError, match="Exit 2 from: inertia info absent"):
+        run_examples("```sh\ninertia info absent.csv\n```\n")
+
+
+def test_the_tutorial_shows_its_outputs():
+    shown = [code for kind, code in FENCE.findall(text_of(TUTORIAL)) if kind == "text"]
+    assert shown and all(shown), "Run: make examples"
 
 
 @pytest.mark.parametrize("page", PAGES, ids=name_of)
@@ -75,29 +78,41 @@ def test_every_code_block_names_its_language():
     assert [name_of(page) for page in PAGES if any(not kind for kind, _ in FENCE.findall(text_of(page)))] == []
 
 
-def test_the_index_lists_every_page():
-    assert {page.name for page in DOCS.glob("*.md")} - set(links(DOCS / "README.md")) == {"README.md"}
+def test_the_index_lists_every_written_page():
+    written = {page.relative_to(DOCS).as_posix() for page in DOCS.rglob("*.md")} - set(api_pages())
+    assert written - set(links(DOCS / "README.md")) == {"README.md"}
+
+
+def test_each_table_stands_on_one_page():
+    places = Counter(name for page in PAGES for name in re.findall(r"<!-- table:(\S+) -->", text_of(page)))
+    assert set(places.values()) == {1}
+
+
+def test_the_readmes_table_follows_from_the_manuals():
+    assert harness.read_table("headline") == headline.tables()["headline"], "Run: python -m benchmarks.headline --write"
 
 
 @pytest.mark.parametrize("name", commands.commands)
 def test_the_command_reference_has_every_flag(name):
-    sections = dict(part.split("\n", 1) for part in text_of(DOCS / "commands.md").split("\n### ")[1:])
+    sections = dict(part.split("\n", 1) for part in text_of(DOCS / "reference/commands.md").split("\n### ")[1:])
     text = sections[name] + (sections["Reading options"] if "#reading-options" in sections[name] else "")
     cells = " ".join(re.findall(r"^\| `(.+?)` \|", text, re.MULTILINE))
     flags = {flag for each in commands.commands[name].params for flag in each.opts + each.secondary_opts}
-    assert set(re.findall(r"--[\w-]+", cells)) == {flag for flag in flags if flag.startswith("--")}, (
-        "Run: python -m benchmarks.reference --write"
-    )
+    assert set(re.findall(r"--[\w-]+", cells)) == {flag for flag in flags if flag.startswith("--")}, "Run: make docs"
 
 
 def test_the_api_reference_has_every_public_name():
-    listed = set(re.findall(r"^### `(.+)`$", text_of(DOCS / "api.md"), re.MULTILINE))
-    public = {f"{package}.{name}" for package in PACKAGES for name in import_module(package).__all__}
-    assert listed == public, "Run: python -m benchmarks.reference --write"
+    sections = dict(part.split("\n", 1) for part in text_of(DOCS / "api.md").split("\n## ")[1:])
+    listed = {package: set(re.findall(r"\[`(\w+)`\]", text)) for package, text in sections.items()}
+    assert listed == {package: set(import_module(package).__all__) for package in PACKAGES}, "Run: make docs"
 
 
 def test_the_architecture_page_has_the_layers_in_their_order():
     (contract,) = tomllib.loads(text_of(ROOT / "pyproject.toml"))["tool"]["importlinter"]["contracts"]
-    section = text_of(DOCS / "architecture.md").split("## Layers")[1].split("\n## ")[0]
+    section = text_of(DOCS / "reference/architecture.md").split("## Layers")[1].split("\n## ")[0]
     cells = re.findall(r"^\| (`.+?`) \|", section, re.MULTILINE)
     assert [cell.replace("`", "").replace(", ", " | ") for cell in cells] == contract["layers"]
+
+
+def test_the_citation_names_this_version():
+    assert f"\nversion: {__version__}\n" in text_of(ROOT / "CITATION.cff")

@@ -1,4 +1,4 @@
-"""The sizes past which input is refused, before memory is spent on it. docs/formats.md lists them."""
+"""The sizes past which input is refused, before memory is spent on it. docs/guide/data.md lists them."""
 
 from inertia.errors import InputError
 

@@ -55,7 +55,7 @@ def study(
     -------
     xarray.Dataset
         Over ``bus``, each one's indices and errors; over ``area`` and ``pmus``, the best sets (``set_*``); over
-        ``condition`` and ``scenario``, how the largest set fares. docs/planning.md lists the variables.
+        ``condition`` and ``scenario``, how the largest set fares. docs/reference/outputs.md lists the variables.
     """
     grid, settings = load_grid(grid) if isinstance(grid, str) else grid, settings or StudySettings()
     stages_of(grid, ())  # refuses an unstable grid
