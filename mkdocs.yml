@@ -7,6 +7,9 @@ exclude_docs: |
   *.py
   __pycache__/
 
+extra_css: [site.css]
+hooks: [docs/site_hooks.py]
+
 validation:
   omitted_files: warn
   absolute_links: warn
@@ -68,7 +71,7 @@ nav:
       - reference/outputs.md
       - reference/architecture.md
       - Python API:
-          - api.md
+          - All names: api.md
           - api/inertia.md
           - api/inertia.io.md
           - api/inertia.conditioning.md

@@ -4,6 +4,7 @@ Run it as ``python -m docs.generate``. mkdocstrings fills the pages of ``docs/ap
 """
 
 import inspect
+import re
 from collections import defaultdict
 from collections.abc import Sequence
 from importlib import import_module
@@ -79,7 +80,7 @@ def api_index() -> str:
     """List each package's public names, each linked to its description."""
     parts = []
     for package, homes in public_names().items():
-        summary = (import_module(package).__doc__ or "").split("\n\n")[0].replace("``", "`")
+        summary = re.sub(r":\w+:`|``", "`", (import_module(package).__doc__ or "").split("\n\n")[0])
         parts += [f"## {package}", summary, ",\n".join(_link(name, home) for name, home in homes.items())]
     return "\n\n".join(parts)
 
