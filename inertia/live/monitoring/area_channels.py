@@ -18,6 +18,7 @@ from inertia.toml_reader import suggestion
 ROLES = ("frequency", "power", "ties", "voltage", "loads", "probe")
 WAIT_S = 0.5  # how long, by the stream's clock, late frames are waited for
 MAX_WAIT_S = 3.0  # and a source that lags the pilot's
+Place = tuple[Feed, StreamChannel]
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,11 +29,11 @@ class AreaChannels:
     """
 
     area: Area
-    places: dict[str, tuple[Feed, StreamChannel]]
+    places: dict[str, Place]
     terminals: dict[str, str] = field(default_factory=dict)
 
     @property
-    def pilot(self) -> tuple[Feed, StreamChannel]:
+    def pilot(self) -> Place:
         return next(iter(self.places.values()))
 
     def _rings(self) -> list[RingBuffer]:
@@ -72,66 +73,96 @@ class AreaChannels:
         )
 
 
-def tap(area: Area, feeds: Sequence[Feed]) -> AreaChannels:
+def find_channels(area: Area, feeds: Sequence[Feed]) -> AreaChannels:
     """Resolve an area's patterns. Raise :class:`InputError`, naming the key, if it cannot be estimated yet."""
-    places: dict[str, tuple[Feed, StreamChannel]] = {}
-    unheard, names = [feed.source.name for feed in feeds if feed.configuration is None], dict[str, Any]()
-    for role in ROLES:
-        resolved = []
-        for rank, pattern in enumerate(getattr(area, role)):
-            found = [(feed, each) for feed in feeds for each in feed.find(pattern)]
-            wild, needed = (
-                "*" in pattern or "?" in pattern,
-                role == ("power" if area.power else "units" if area.units else "ties")
-                or (role, rank) == ("frequency", 0),
-            )
-            # Part of a sum of powers would give a wrong H with no sign of it, so a wildcard waits for every source.
-            open_ended = (
-                wild
-                and role != "frequency"
-                and not any(pattern.startswith(f"{feed.source.name}/") for feed, _ in found)
-            )
-            if unheard and needed and (not found or open_ended):
-                raise InputError(f'Waiting for source "{unheard[0]}", which may hold "{pattern}".')
-            # A reference that is not there is only missed; released files may list ties that no stream has.
-            if not found and not unheard and not (role == "ties" and area.power):
-                known = [name for feed in feeds for name in feed.names]
-                hint = suggestion(pattern, known)
-                hint = hint if hint.startswith("Did") else "List them with: inertia info URL"
-                raise InputError(f'area.{area.name}.{role}: no stream has a channel "{pattern}". {hint}')
-            if not wild and len(found) > 1:
-                raise InputError(
-                    f'area.{area.name}.{role}: "{pattern}" fits {len(found)} channels; write SOURCE/STATION:NAME.'
-                )
+    search = _Search(area, feeds)
+    names: dict[str, Any] = {role: search.channels(role) for role in ROLES}
+    return AreaChannels(replace(area, **names, units=search.units()), search.places, search.terminals)
+
+
+class _Search:
+    """Turns one area's patterns into exact names, and gathers the ``places`` and ``terminals`` of those."""
+
+    def __init__(self, area: Area, feeds: Sequence[Feed]) -> None:
+        self.area, self.feeds = area, feeds
+        self.places: dict[str, Place] = {}
+        self.terminals: dict[str, str] = {}
+        self._unheard = [feed.source.name for feed in feeds if feed.configuration is None]
+
+    def channels(self, role: str) -> tuple[str, ...]:
+        """The exact channels of one of :data:`ROLES`."""
+        names = []
+        for rank, pattern in enumerate(getattr(self.area, role)):
+            found = [(feed, channel) for feed in self.feeds for channel in feed.find(pattern)]
+            if self._is_needed(role, rank) and not _is_complete(role, pattern, found):
+                self._wait_for_sources(pattern)
+            self._check(role, pattern, found)
             for feed, channel in found:
-                name = channel.name if len(feeds) == 1 else f"{feed.source.name}/{channel.name}"
-                places[name] = feed, channel
-                resolved.append(name.removesuffix("VA") + "F_ANGLE" if pattern.endswith(":F_ANGLE") else name)
-        names[role] = tuple(dict.fromkeys(resolved))
-    terminals: dict[str, str] = {}
-    units = [name for pattern in area.units for name in _units(area, pattern, feeds, places, terminals)]
-    return AreaChannels(replace(area, **names, units=tuple(dict.fromkeys(units))), places, terminals)
+                name = self._full_name(feed, channel.name)
+                self.places[name] = feed, channel
+                names.append(name.removesuffix("VA") + "F_ANGLE" if pattern.endswith(":F_ANGLE") else name)
+        return tuple(dict.fromkeys(names))
 
+    def units(self) -> tuple[str, ...]:
+        """The exact units. ``A+B`` is one unit of two terminals, unless a terminal has that very name."""
+        names = []
+        for pattern in self.area.units:
+            if "+" in pattern and not any(feed.terminals(pattern) for feed in self.feeds):
+                names.append("+".join(name for part in pattern.split("+") for name in self._terminals(part.strip())))
+            else:
+                names += self._terminals(pattern.strip())
+        return tuple(dict.fromkeys(names))
 
-def _units(
-    area: Area,
-    pattern: str,
-    feeds: Sequence[Feed],
-    places: dict[str, tuple[Feed, StreamChannel]],
-    terminals: dict[str, str],
-) -> list[str]:
-    """The exact units that a pattern stands for. Their channels are added to ``places`` and ``terminals``."""
-    summed, names = "+" in pattern and not any(feed.terminals(pattern) for feed in feeds), []
-    for part in map(str.strip, pattern.split("+") if summed else [pattern]):
-        found = [(feed, *each) for feed in feeds for each in feed.terminals(part).items()]
-        unheard = [feed.source.name for feed in feeds if feed.configuration is None]
-        if unheard and (not found or "*" in part or "?" in part):
-            raise InputError(f'Waiting for source "{unheard[0]}", which may hold "{part}".')
+    def _terminals(self, pattern: str) -> list[str]:
+        found = [(feed, *each) for feed in self.feeds for each in feed.terminals(pattern).items()]
+        if not found or _is_wildcard(pattern):
+            self._wait_for_sources(pattern)
         if not found:
-            known = [name for feed in feeds for name in feed.terminals("*")]
-            raise InputError(f'area.{area.name}.units: no stream has a terminal "{part}". {suggestion(part, known)}')
-        for feed, terminal, kinds in found:
-            names.append(terminal if len(feeds) == 1 else f"{feed.source.name}/{terminal}")
-            for kind, channel in kinds.items():
-                places[f"{names[-1]}:{kind}"], terminals[f"{names[-1]}:{kind}"] = (feed, channel), names[-1]
-    return ["+".join(names)] if summed else names
+            known = [name for feed in self.feeds for name in feed.terminals("*")]
+            raise self._mistake("units", f'no stream has a terminal "{pattern}". {suggestion(pattern, known)}')
+        names = []
+        for feed, terminal, channels in found:
+            names.append(name := self._full_name(feed, terminal))
+            for kind, channel in channels.items():
+                self.places[f"{name}:{kind}"] = feed, channel
+                self.terminals[f"{name}:{kind}"] = name
+        return names
+
+    def _is_needed(self, role: str, rank: int) -> bool:
+        """Whether no estimate can be made without it: the pilot, and the powers that are summed."""
+        summed = "power" if self.area.power else "units" if self.area.units else "ties"
+        return role == summed or (role, rank) == ("frequency", 0)
+
+    def _wait_for_sources(self, pattern: str) -> None:
+        if self._unheard:
+            raise InputError(f'Waiting for source "{self._unheard[0]}", which may hold "{pattern}".')
+
+    def _check(self, role: str, pattern: str, found: list[Place]) -> None:
+        # Beside powers, ties are only references, and released files may list ties that no stream has.
+        may_be_absent = self._unheard or (role == "ties" and self.area.power)
+        if not found and not may_be_absent:
+            hint = suggestion(pattern, [name for feed in self.feeds for name in feed.names])
+            hint = hint if hint.startswith("Did") else "List them with: inertia info URL"
+            raise self._mistake(role, f'no stream has a channel "{pattern}". {hint}')
+        if len(found) > 1 and not _is_wildcard(pattern):
+            raise self._mistake(role, f'"{pattern}" fits {len(found)} channels; write SOURCE/STATION:NAME.')
+
+    def _mistake(self, key: str, complaint: str) -> InputError:
+        return InputError(f"area.{self.area.name}.{key}: {complaint}")
+
+    def _full_name(self, feed: Feed, name: str) -> str:
+        return name if len(self.feeds) == 1 else f"{feed.source.name}/{name}"
+
+
+def _is_wildcard(pattern: str) -> bool:
+    return "*" in pattern or "?" in pattern
+
+
+def _is_complete(role: str, pattern: str, found: list[Place]) -> bool:
+    """Whether ``found`` will do, whatever the sources not yet heard may hold.
+
+    Part of a sum of powers would give a wrong H with no sign of it, so there a wildcard must name its source.
+    """
+    if role == "frequency" or not _is_wildcard(pattern):
+        return bool(found)
+    return any(pattern.startswith(f"{feed.source.name}/") for feed, _ in found)

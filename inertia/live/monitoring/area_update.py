@@ -3,30 +3,20 @@
 import math
 import multiprocessing
 import os
-import re
 import signal
 import threading
 from dataclasses import dataclass
-from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
-from zlib import crc32
-
-import numpy as np
 
 from inertia.areas import Area
-from inertia.conditioning.events import HOLD_OFF_S, find_events
-from inertia.conditioning.gaps import longest_stretch
 from inertia.errors import InertiaError
 from inertia.estimation.api import pick_signals
-from inertia.estimation.signals import AreaSignals
-from inertia.io import write
 from inertia.io.ingest.build_recording import assemble
 from inertia.io.raw_table import ReadOptions, Table
-from inertia.recording import Recording
+from inertia.live.monitoring.event_capture import capture_events
 from inertia.tracking.windows import cut_window, window_row
 
-BEFORE_EVENT_S, AFTER_EVENT_S = 15.0, 30.0
 # The values of an update, in the order of the columns of /api/updates.csv.
 VALUE_KEYS = (
     "kinetic_energy_mws",
@@ -84,7 +74,7 @@ def start_worker() -> None:
 
 
 def refused(area: str, end_s: float, base_mva: float, reason: str) -> Outcome:
-    """An update with no figures."""
+    """An update with no values."""
     blank = {"area": area, "time": end_s, **dict.fromkeys(VALUE_KEYS), "base_mva": base_mva, "refusal": reason}
     return Outcome(blank | {"warnings": [], "modes": [], "forced": [], "mode_method": ""})
 
@@ -109,42 +99,11 @@ def update_area(job: Job) -> Outcome:
     update["forced"] = [
         {key: each.summary(row["mode_channels"])[key] for key in ("frequency_hz", "source")} for each in row["forced"]
     ]
-    return Outcome(update, row["mode_channels"], *_capture(job, recording, signals, zero_s))
+    captured = capture_events(recording, signals, job.area.name, job.events_folder, job.captured_until_s, job.end_s)
+    return Outcome(update, row["mode_channels"], *captured)
 
 
 def _plain(value: Any) -> Any:
     if isinstance(value, tuple):
         return None if math.isnan(value[0]) else [float(bound) for bound in value]
     return float(value) if math.isfinite(value) else None
-
-
-def _capture(
-    job: Job, recording: Recording, signals: AreaSignals, zero_s: float
-) -> tuple[tuple[dict[str, Any], ...], str]:
-    pair = np.vstack([signals.pilot, signals.power])
-    stretch, events, trouble = longest_stretch(pair), [], ""
-    for onset in find_events(pair[:, stretch], signals.rate_hz):
-        onset += stretch.start
-        at_s = signals.time_of(onset)
-        if not job.captured_until_s + HOLD_OFF_S < zero_s + at_s < job.end_s - AFTER_EVENT_S:
-            continue
-        swing = pair[:, onset : onset + round(10 * signals.rate_hz)] - pair[:, onset - 1 : onset]
-        speed, power = (float(row[np.nanargmax(np.abs(row))]) for row in swing)
-        # The area's name is the user's text, so only its plain letters reach the file system.
-        label = f"{re.sub(r'[^A-Za-z0-9]+', '-', job.area.name)[:40].strip('-')}-{crc32(job.area.name.encode()):08x}"
-        name: str | None = f"{datetime.fromtimestamp(zero_s + at_s, UTC):%Y%m%dT%H%M%SZ}-{label}.nc"
-        try:
-            job.events_folder.mkdir(parents=True, exist_ok=True)
-            write(recording.between(at_s - BEFORE_EVENT_S, at_s + AFTER_EVENT_S), job.events_folder / str(name))
-        except (InertiaError, OSError, RuntimeError) as error:
-            name, trouble = None, f"An event's recording could not be saved: {error}"
-        events.append(
-            {
-                "area": job.area.name,
-                "time": zero_s + at_s,
-                "frequency_change_hz": speed * (signals.nominal_hz or 0),
-                "power_change_mw": power * signals.base_mva,
-                "file": name,
-            }
-        )
-    return tuple(events), trouble

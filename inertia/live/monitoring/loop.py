@@ -15,7 +15,7 @@ from inertia.areas import Area
 from inertia.errors import InputError
 from inertia.io.raw_table import ReadOptions
 from inertia.live.monitoring.alarms import Alarm, Alarms
-from inertia.live.monitoring.area_channels import MAX_WAIT_S, ROLES, AreaChannels, tap
+from inertia.live.monitoring.area_channels import MAX_WAIT_S, ROLES, AreaChannels, find_channels
 from inertia.live.monitoring.area_update import Job, Outcome, refused, start_worker, update_area
 from inertia.live.monitoring.history import History
 from inertia.live.monitoring.webhook import Webhook
@@ -41,7 +41,7 @@ class _Watch:
     """What the monitor remembers of one area. Times ending in ``_at`` are by ``time.monotonic``."""
 
     area: Area
-    tap: AreaChannels | None = None
+    channels: AreaChannels | None = None
     trouble: str = "Waiting for the stream."
     follower: ModeFollower = field(default_factory=ModeFollower)
     latest: dict[str, Any] | None = None
@@ -64,7 +64,7 @@ class Monitor:
         patterns = [pattern for area in settings.areas for role in ROLES for pattern in getattr(area, role)]
         seconds = settings.window_s + LEAD_S + 2 * (settings.update_s + MAX_WAIT_S) + 30
         units = [pattern for area in settings.areas for pattern in area.units]
-        self.feeds = [Feed(source, patterns, seconds, self._retap, units) for source in settings.sources]
+        self.feeds = [Feed(source, patterns, seconds, self._find_channels, units) for source in settings.sources]
         self._watches = [_Watch(area) for area in settings.areas]
         self._workers = max(1, min(len(settings.areas), cores(), 8))
         self._pool, self._writer = self._new_pool(), ThreadPoolExecutor(1, "history")
@@ -75,7 +75,7 @@ class Monitor:
 
     async def run(self) -> None:
         """Monitor until cancelled."""
-        turns = asyncio.Semaphore(self._workers + 1)  # one job waits ready; the other areas' frames stay in the rings
+        turns = asyncio.Semaphore(self._workers + 1)  # one job waits ready; the other areas' frames stay in the buffers
         for watch in self._watches:
             earlier = list(self.history.records("events", watch.area.name, limit=1))
             watch.captured_until_s = earlier[0]["time"] if earlier else 0.0
@@ -92,20 +92,20 @@ class Monitor:
             self._pool.shutdown(wait=False, cancel_futures=True)
             self._writer.shutdown()
 
-    def _retap(self) -> None:
+    def _find_channels(self) -> None:
         for watch in self._watches:
             try:
-                before, watch.tap, watch.trouble = watch.tap, tap(watch.area, self.feeds), ""
+                before, watch.channels, watch.trouble = watch.channels, find_channels(watch.area, self.feeds), ""
             except InputError as error:
                 if str(error) != watch.trouble:
                     log.error("Area %r: %s", watch.area.name, error)
-                watch.tap, watch.trouble = None, str(error)
+                watch.channels, watch.trouble = None, str(error)
                 continue
-            if before and before.area.power != watch.tap.area.power:
+            if before and before.area.power != watch.channels.area.power:
                 log.warning(
                     "Area %r now sums other powers, so H is of other machines: %r",
                     watch.area.name,
-                    watch.tap.area.power,
+                    watch.channels.area.power,
                 )
 
     async def _follow(self, watch: _Watch, turns: asyncio.Semaphore) -> None:
@@ -129,7 +129,7 @@ class Monitor:
             watch.took_s = time.monotonic() - due_at
 
     def _due(self, watch: _Watch) -> float | None:
-        now_s = watch.tap.now_s() if watch.tap else None
+        now_s = watch.channels.now_s() if watch.channels else None
         if now_s is None:
             return None
         end_s, done_s = now_s // self.settings.update_s * self.settings.update_s, watch.done_until_s
@@ -137,11 +137,13 @@ class Monitor:
         return None if done_s is not None and end_s <= done_s <= now_s + MAX_WAIT_S else end_s
 
     async def _estimate(self, watch: _Watch, end_s: float) -> Outcome:
-        assert watch.tap is not None
+        assert watch.channels is not None
         settings, pool = self.settings, self._pool
         options = ReadOptions(power_unit=settings.power_unit, base_mva=settings.base_mva)
-        table = watch.tap.table(end_s, settings.window_s + LEAD_S)
-        job = Job(watch.tap.area, table, end_s, settings.window_s, options, settings.events, watch.captured_until_s)
+        table = watch.channels.table(end_s, settings.window_s + LEAD_S)
+        job = Job(
+            watch.channels.area, table, end_s, settings.window_s, options, settings.events, watch.captured_until_s
+        )
         try:
             return await asyncio.get_running_loop().run_in_executor(pool, update_area, job)
         except Exception as error:  # whatever one window does, the next must still be tried
@@ -154,8 +156,8 @@ class Monitor:
 
     async def _publish(self, watch: _Watch, outcome: Outcome) -> None:
         """Write first and show after, so that whatever was shown is in the history."""
-        modes, least = outcome.update["modes"], watch.area.least_damping_percent or POOR_DAMPING_PERCENT
-        summaries = [mode.summary(outcome.mode_channels, least) for mode in modes]
+        modes, limit = outcome.update["modes"], watch.area.least_damping_percent or POOR_DAMPING_PERCENT
+        summaries = [mode.summary(outcome.mode_channels, limit) for mode in modes]
         numbers = watch.follower.follow(modes, outcome.mode_channels)
         listed = [
             {"number": number, **{key: each[key] for key in MODE_KEYS}}
@@ -211,13 +213,13 @@ class Monitor:
             await asyncio.sleep(4 * TICK_S)
 
     def _staleness(self, watch: _Watch) -> str:
-        """Why an area's figure is out of date, or nothing."""
+        """Why an area's estimate is out of date, or nothing."""
         settings, running_s = self.settings, time.monotonic() - self._started_at
-        if watch.tap is None:
+        if watch.channels is None:
             return watch.trouble if running_s > settings.stale_s else ""
-        area, places = watch.tap.area, watch.tap.places
-        needed = watch.tap.terminals or area.power or area.ties
-        for feed in dict.fromkeys([watch.tap.pilot[0], *(places[name][0] for name in needed)]):
+        area, places = watch.channels.area, watch.channels.places
+        needed = watch.channels.terminals or area.power or area.ties
+        for feed in dict.fromkeys([watch.channels.pilot[0], *(places[name][0] for name in needed)]):
             if min(feed.silent_s(), running_s) > settings.stale_s:
                 return f'No data from source "{feed.source.name}": {feed.status(settings.stale_s)["error"]}.'
         if watch.updated_at and time.monotonic() - watch.updated_at > 2 * settings.update_s + settings.stale_s:
@@ -238,11 +240,11 @@ class Monitor:
 
     def _area_status(self, watch: _Watch) -> dict[str, Any]:
         area, latest, stale = watch.area, watch.latest, self._staleness(watch)
-        if stale or watch.tap is None or latest is None:
+        if stale or watch.channels is None or latest is None:
             state, reason = "stale" if stale else "waiting", stale or watch.trouble or "Waiting for the first window."
         else:
             state, reason = "refused" if latest["refusal"] else "fresh", latest["refusal"]
-        feed, channel = watch.tap.pilot if watch.tap and not stale else (None, None)
+        feed, channel = watch.channels.pilot if watch.channels and not stale else (None, None)
         return {
             "name": area.name,
             "state": state,

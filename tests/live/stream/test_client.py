@@ -10,7 +10,7 @@ from inertia.areas import Area
 from inertia.errors import InputError
 from inertia.io.ingest.build_recording import assemble
 from inertia.io.raw_table import ReadOptions
-from inertia.live.monitoring.area_channels import tap
+from inertia.live.monitoring.area_channels import find_channels
 from inertia.live.stream.client import Source
 from inertia.live.stream.feed import Feed
 from tests.live.peers import (
@@ -217,13 +217,13 @@ async def test_two_sources_are_lined_up_by_stamp_and_not_by_arrival():
         east.send(map(data, range(300)))
         await reaches(one, 299)
         await reaches(other, 269)
-        both = tap(Area("x", ("east/A",), ("west/A:P",)), [one, other])
+        both = find_channels(Area("x", ("east/A",), ("west/A:P",)), [one, other])
         assert START_S + 8 < both.now_s() < START_S + 9  # it waits for the source that lags
         frequency, power = both.table(START_S + 8, 5).columns
         np.testing.assert_array_equal(frequency.values, marked(np.arange(90, 240)))
         np.testing.assert_allclose(power.values, 0.3 * (1000 + np.arange(90, 240)))
         with pytest.raises(InputError, match="fits 2 channels"):
-            tap(Area("x", ("A",), ("west/A:P",)), [one, other])
+            find_channels(Area("x", ("A",), ("west/A:P",)), [one, other])
 
 
 @in_loop
@@ -236,7 +236,7 @@ async def test_frequency_from_the_angle_and_power_from_phasors_match_the_closed_
             volts, current = (np.angle(np.exp(1j * each)) for each in (angle, angle - 0.5))
             peer.write(data(at, station(volts=(1e5, volts), amperes=(amperes[at], current))))
         await reaches(feed, 599)
-        found = tap(Area("x", ("A:V1:F_ANGLE",), ("A:P",)), [feed])
+        found = find_channels(Area("x", ("A:V1:F_ANGLE",), ("A:P",)), [feed])
         recording = assemble(found.table(START_S + 20, 20), ReadOptions(), "the stream")
     frequency_hz, power_mw = recording.values([*found.area.frequency, *found.area.power])
     np.testing.assert_allclose(frequency_hz[5:-5], 60.2 + 0.05 * np.cos(time_s[5:-5]) / (2 * np.pi), atol=2e-5, rtol=0)
