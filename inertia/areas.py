@@ -1,22 +1,15 @@
-"""An area's channels and limits, and the TOML file that holds them.
-
-Users keep these files for years: keys may be added, and none is renamed or changes its meaning.
-"""
+"""An area's channels and limits, and the TOML file that holds them. :mod:`inertia.toml_keys` lists its keys."""
 
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 
 from inertia.errors import InputError
 from inertia.toml_reader import Section, read_toml, suggestion
 
 POOR_DAMPING_PERCENT = 5.0  # the usual planning limit, which holds where an area sets none
-TOP_LEVEL_KEYS = (
-    "area",
-    "source",
-    "monitor",
-    "server",
-)  # every command reads the same file, so this names the tables of them all
+# Every command reads the same file, so this names the tables of them all.
+TOP_LEVEL_KEYS = ("area", "source", "monitor", "server")
 
 
 @dataclass(frozen=True)
@@ -25,6 +18,8 @@ class Area:
 
     Attributes
     ----------
+    name : str
+        What results and messages call the area.
     frequency : tuple of str
         Frequency channels, the pilot first. Like all channels here, each is a name, a wildcard or ``#column``.
     power : tuple of str
@@ -32,13 +27,13 @@ class Area:
     ties : tuple of str
         Tie-line flows, positive out of the area.
     loss_mw : float or None
-        The largest credible loss, for which the RoCoF is worked out. It is not an event in any recording.
+        The largest credible loss, in MW, for which the RoCoF is worked out. It is not an event in any recording.
     rocof_limit_hz_per_s : float or None
-        The limit on that RoCoF's size.
+        The limit on that RoCoF's size, in Hz/s.
     inertia_warning_gws, inertia_alarm_gws : float or None
         Kinetic energies, in GW·s, under which the inertia is low.
     least_damping_percent : float or None
-        The damping ratio under which an oscillation is poorly damped.
+        The damping ratio, in %, under which an oscillation is poorly damped.
     voltage : tuple of str
         Voltage magnitudes near the area's loads, which correct an estimate from ``ties``.
     loads, probe : tuple of str
@@ -46,6 +41,12 @@ class Area:
     units : tuple of str
         In place of ``power``: the terminals of its generators, each measured by its own phasors. ``frequency`` may
         then be empty.
+
+    Examples
+    --------
+    >>> north = Area("north", frequency=("bus 24", "bus 1"), power=("G*:P",), loss_mw=700)
+    >>> north.frequency[0]  # the pilot
+    'bus 24'
     """
 
     name: str
@@ -63,15 +64,14 @@ class Area:
     units: tuple[str, ...] = ()
 
 
-AREA_KEYS = (*(field.name for field in fields(Area) if field.name != "name"), "buses")
-
-
 def read_buses(path: str | os.PathLike[str]) -> dict[str, tuple[str, ...]]:
     """Read each area's ``buses``, which is all that a study needs of the file."""
+    from inertia.toml_keys import AreaKeys
+
     document, areas = read_toml(path), {}
     document.allow(TOP_LEVEL_KEYS)
     for name, section in document.sections("area").items():
-        section.allow(AREA_KEYS)
+        section.allow(AreaKeys.model_fields)
         listed = section.content.get("buses")
         if not isinstance(listed, list) or not listed or not all(type(bus) in (int, str) for bus in listed):
             section.complain("buses", 'must list the area\'s buses, as in buses = [1, 2, "10-19"].')
@@ -86,10 +86,30 @@ def read_buses(path: str | os.PathLike[str]) -> dict[str, tuple[str, ...]]:
 def read_areas(path: str | os.PathLike[str]) -> tuple[Area, ...]:
     """Read the ``[area.NAME]`` tables of a TOML file, in its order.
 
+    Parameters
+    ----------
+    path : str or path
+        The file. Each table's keys are the attributes of `Area`.
+
+    Returns
+    -------
+    tuple of Area
+        One for each table.
+
     Raises
     ------
     InputError
-        Listing every mistake in the file by its key.
+        The file cannot be read, or has mistakes. The message lists them all, each by its key.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "grid.toml")
+    ...     _ = path.write_text('area.north = {frequency = "bus 24", power = ["G1", "G2"]}')
+    ...     [north] = read_areas(path)
+    >>> north.name, north.power
+    ('north', ('G1', 'G2'))
     """
     document = read_toml(path)
     areas = areas_in(document)
@@ -106,22 +126,9 @@ def areas_in(document: Section) -> tuple[Area, ...]:
 
 
 def _area(name: str, section: Section) -> Area:
-    section.allow(AREA_KEYS)
-    area = Area(
-        name,
-        frequency=section.texts("frequency"),
-        power=section.texts("power"),
-        ties=section.texts("ties"),
-        voltage=section.texts("voltage"),
-        loads=section.texts("loads"),
-        probe=section.texts("probe"),
-        units=section.texts("units"),
-        loss_mw=section.number("loss_mw"),
-        rocof_limit_hz_per_s=section.number("rocof_limit_hz_per_s"),
-        inertia_warning_gws=section.number("inertia_warning_gws"),
-        inertia_alarm_gws=section.number("inertia_alarm_gws"),
-        least_damping_percent=section.number("least_damping_percent", below=100),
-    )
+    from inertia.toml_keys import AreaKeys
+
+    area = Area(name, **AreaKeys.read(section).model_dump(exclude={"buses"}))
     given = {key for key, value in section.content.items() if value != []}
     if not given & {"frequency", "units"}:
         section.complain("frequency", "is missing; list the area's frequency channels, the pilot first.")

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import difflib
-import math
 import os
 import tomllib
 from collections.abc import Collection, Iterable
@@ -26,8 +25,8 @@ def suggestion(word: str, known: Iterable[str]) -> str:
 class Section:
     """One table of a TOML file.
 
-    Each getter returns a checked value, or notes the mistake and returns an empty one. :meth:`check` then raises one
-    error that lists the mistakes of the whole file, so that the user mends them in one go.
+    Each method notes any mistake and carries on. :meth:`check` then raises one error that lists the mistakes of the
+    whole file, so that the user mends them in one go.
     """
 
     def __init__(self, content: dict[str, Any], source: str, key: str = "", mistakes: list[str] | None = None) -> None:
@@ -63,45 +62,6 @@ class Section:
             return {}
         parent = self.section(key)
         return {name: parent.section(name) for name in content}
-
-    def texts(self, key: str) -> tuple[str, ...]:
-        """Return a list of texts. One text stands for a list of one."""
-        value = self.content.get(key, [])
-        items = value if isinstance(value, list) else [value]
-        if all(isinstance(item, str) and item for item in items):
-            return tuple(items)
-        self.complain(key, f'must be a name in quotes or a list of them, such as ["A", "B"], not {value!r}.')
-        return ()
-
-    def text(self, key: str, choices: Collection[str] = (), secret: bool = False) -> str | None:
-        """Return one text, or None if it is left out. A ``secret`` is never repeated in a message."""
-        value = self.content.get(key)
-        if value is not None and not (isinstance(value, str) and value and "\0" not in value):
-            self.complain(key, "must be a text in quotes" + ("." if secret else f", not {value!r}."))
-        elif value is not None and choices and value not in choices:
-            self.complain(key, f'cannot be "{value}". {suggestion(value, choices)}')
-        else:
-            return value
-        return None
-
-    def integer(self, key: str, least: int, most: int) -> int | None:
-        """Return a whole number from ``least`` to ``most``, or None if it is left out."""
-        value = self.content.get(key)
-        if value is None or (isinstance(value, int) and not isinstance(value, bool) and least <= value <= most):
-            return value
-        self.complain(key, f"must be a whole number from {least} to {most}, with no quotes, not {value!r}.")
-        return None
-
-    def number(self, key: str, above: float = 0.0, below: float = math.inf) -> float | None:
-        """Return a number strictly between ``above`` and ``below``, or None if it is left out."""
-        value = self.content.get(key)
-        if value is None:
-            return None
-        if isinstance(value, int | float) and not isinstance(value, bool) and above < value < min(below, 1e300):
-            return float(value)
-        span = f"above {above:g}" + (f" and below {below:g}" if below < math.inf else "")
-        self.complain(key, f"must be a number {span}, with no quotes or unit, not {value!r}.")
-        return None
 
     def check(self) -> None:
         """Raise :class:`InputError` if any mistake was noted anywhere in the file."""

@@ -1,3 +1,6 @@
+import subprocess
+import sys
+
 import pytest
 
 from inertia import InputError
@@ -79,3 +82,8 @@ def test_an_area_is_chosen_by_name_unless_it_is_the_only_one(tmp_path):
         choose_area(areas)
     with pytest.raises(InputError, match='Did you mean "north"'):
         choose_area(areas, "North")
+
+
+def test_pydantic_is_not_imported_until_a_file_is_read():
+    code = "import sys, inertia.areas, inertia.io; print('pydantic' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout == "False\n"

@@ -1,10 +1,10 @@
-"""The monitor's tables of the TOML file. As with the areas', keys may be added, and none changes its meaning."""
+"""The monitor's settings, from the TOML file. :mod:`inertia.toml_keys` lists its keys."""
 
 import ipaddress
 import itertools
 import os
 import re
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from pathlib import Path
 from urllib.parse import urlsplit
 
@@ -12,21 +12,11 @@ from inertia.areas import Area, areas_in
 from inertia.conditioning.units import POWER_UNITS
 from inertia.errors import InputError
 from inertia.live.stream.client import Source
-from inertia.toml_reader import Section, read_toml
+from inertia.toml_keys import MonitorKeys, ServerKeys, SourceKeys
+from inertia.toml_reader import Section, read_toml, suggestion
 
 TOKEN_VARIABLE = "INERTIA_TOKEN"
 MIN_TOKEN_LENGTH = 16
-MONITOR_KEYS = (
-    "window_s",
-    "update_s",
-    "stale_s",
-    "base_mva",
-    "power_unit",
-    "history",
-    "retention_days",
-    "events",
-    "webhook",
-)
 
 
 @dataclass(frozen=True)
@@ -83,25 +73,25 @@ def read_settings(path: str | os.PathLike[str]) -> Settings:
     if document.content.get("source", {}) == {}:
         document.complain("source", "is missing; give each stream a table headed [source.NAME], with its url.")
     sources = tuple(filter(None, (_source(name, section) for name, section in document.sections("source").items())))
-    monitor = document.section("monitor")
-    monitor.allow(MONITOR_KEYS)
-    limits = {"window_s": (59.999, 3600.001), "update_s": (0.099, 3600.001), "stale_s": (0.099, 86400)}
-    numbers = {key: monitor.number(key, *limits.get(key, ())) for key in (*limits, "base_mva", "retention_days")}
-    webhook = monitor.text("webhook", secret=True)
-    if webhook and not _is_web_address(webhook):
-        monitor.complain("webhook", "must be an address that starts with http:// or https://.")
-    settings = Settings(
+    monitor, server = _monitor(document.section("monitor")), _server(document.section("server"))
+    document.check()
+    return Settings(
         areas=areas,
         sources=sources,
-        history=path.parent / (monitor.text("history") or f"{path.stem}-history.sqlite"),
-        events=path.parent / (monitor.text("events") or f"{path.stem}-events"),
-        server=_server(document.section("server")),
-        power_unit=monitor.text("power_unit", POWER_UNITS),
-        webhook=webhook,
-        **{key: value for key, value in numbers.items() if value is not None},
+        history=path.parent / (monitor.history or f"{path.stem}-history.sqlite"),
+        events=path.parent / (monitor.events or f"{path.stem}-events"),
+        server=server,
+        **monitor.model_dump(exclude={"history", "events"}, exclude_none=True),
     )
-    document.check()
-    return settings
+
+
+def _monitor(section: Section) -> MonitorKeys:
+    keys = MonitorKeys.read(section)
+    if keys.webhook and not _is_web_address(keys.webhook):
+        section.complain("webhook", "must be an address that starts with http:// or https://.")
+    if keys.power_unit and keys.power_unit not in POWER_UNITS:
+        section.complain("power_unit", f'cannot be "{keys.power_unit}". {suggestion(keys.power_unit, POWER_UNITS)}')
+    return keys
 
 
 def _is_web_address(url: str) -> bool:
@@ -121,19 +111,13 @@ def _is_host(name: str) -> bool:
 
 
 def _source(name: str, section: Section) -> Source | None:
-    section.allow(("url", "idcode", "data_port", "configuration", "silence_s"))
-    given = {
-        "idcode": section.integer("idcode", 0, 65535),
-        "data_port": section.integer("data_port", 1, 65535),
-        "configuration": section.integer("configuration", 2, 3),
-        "silence_s": section.number("silence_s", below=86400),
-    }
+    keys = SourceKeys.read(section)
     if "url" not in section.content:
         section.complain("url", 'is missing; give the stream\'s address, such as "tcp://pdc.example:4712".')
-    if not (url := section.text("url")):
+    if not keys.url:
         return None
     try:
-        source = Source.parse(url, name, **{key: value for key, value in given.items() if value is not None})
+        source = Source.parse(keys.url, name, **keys.model_dump(exclude={"url"}, exclude_none=True))
     except InputError as error:
         section.complain("url", f"is wrong: {error}")
         return None
@@ -143,14 +127,10 @@ def _source(name: str, section: Section) -> Source | None:
 
 
 def _server(section: Section) -> Server:
-    section.allow([each.name for each in fields(Server)])
-    port = section.integer("port", 0, 65535)
-    server = Server(
-        host=section.text("host") or Server.host,
-        port=Server.port if port is None else port,
-        token=os.environ.get(TOKEN_VARIABLE) or section.text("token", secret=True),
-        allowed_hosts=section.texts("allowed_hosts"),
-    )
+    if token := os.environ.get(TOKEN_VARIABLE):
+        section.content.pop("token", None)  # the variable overrides whatever the file holds
+    keys = ServerKeys.read(section).model_dump(exclude_none=True)
+    server = Server(**keys | ({"token": token} if token else {}))
     for key, names in (("host", [server.host]), ("allowed_hosts", server.allowed_hosts)):
         for name in itertools.filterfalse(_is_host, names):
             section.complain(key, f'takes a bare name or address, with no port, "http://" or wildcard, not {name!r}.')
