@@ -29,7 +29,7 @@ LOSSES = {
 
 
 @dataclass
-class _Stretch:
+class _Segment:
     """The data frames that followed one configuration."""
 
     host: str
@@ -59,12 +59,12 @@ def read_capture(path: Path, options: ReadOptions, label: str) -> Table:
     losses = Counter[str]()
     decoder_of = cache(Decoder)
     runs, words = [], 0
-    for stretch in _stretches(_frames(path, label, warnings, losses), losses):
-        if not stretch.frames:
+    for segment in _segments(_frames(path, label, warnings, losses), losses):
+        if not segment.frames:
             continue
-        decoder = decoder_of(stretch.configuration)
-        fitting = [frame for frame in stretch.frames if len(frame) == decoder.frame_bytes]
-        losses["unexplained"] += len(stretch.frames) - len(fitting)
+        decoder = decoder_of(segment.configuration)
+        fitting = [frame for frame in segment.frames if len(frame) == decoder.frame_bytes]
+        losses["unexplained"] += len(segment.frames) - len(fitting)
         words += len(fitting) * decoder.frame_bytes // 2
         check_shape(label, 1, words)
         if not fitting:
@@ -73,10 +73,10 @@ def read_capture(path: Path, options: ReadOptions, label: str) -> Table:
         # Once the flag of a coming change falls, frames of the same size may have another meaning.
         pending = frames.status & CHANGE_PENDING != 0
         falls = 1 + np.flatnonzero((pending[:-1] & ~pending[1:]).any(axis=1))
-        if (falls := falls[falls > stretch.confirmed]).size:
+        if (falls := falls[falls > segment.confirmed]).size:
             losses["changed"] += len(fitting) - int(falls[0])
             frames = decoder.decode(fitting[: falls[0]])
-        runs.append(Run(stretch.configuration, frames, stretch.host))
+        runs.append(Run(segment.configuration, frames, segment.host))
     if not runs and losses["unexplained"]:
         raise InputError(
             f"{label} has {losses['unexplained']} C37.118 data frames, but no configuration frame that explains "
@@ -109,17 +109,17 @@ def _frames(path: Path, label: str, warnings: list[str], losses: Counter[str]) -
         losses["damaged"] += splitters[flow].damaged
 
 
-def _stretches(frames: Iterator[tuple[str, Any, bytes]], losses: Counter[str]) -> list[_Stretch]:
+def _segments(frames: Iterator[tuple[str, Any, bytes]], losses: Counter[str]) -> list[_Segment]:
     """Sort data frames under their flow's configuration, or their sender's where that came another way."""
     readers: dict[Any, ConfigurationReader] = defaultdict(ConfigurationReader)
-    current: dict[tuple[Any, int], _Stretch] = {}
+    current: dict[tuple[Any, int], _Segment] = {}
     early: dict[tuple[str, int], list[bytes]] = defaultdict(list)
-    stretches = []
+    segments = []
     for host, flow, frame in frames:
         by_flow, by_host = (flow, stream_id(frame)), (host, stream_id(frame))
-        stretch = current.get(by_flow) or current.get(by_host)
+        segment = current.get(by_flow) or current.get(by_host)
         if kind_of(frame) == Kind.DATA:
-            (stretch.frames if stretch else early[by_host]).append(frame)
+            (segment.frames if segment else early[by_host]).append(frame)
         elif kind_of(frame) in (Kind.CFG2, Kind.CFG3):
             try:
                 configuration = readers[by_flow].feed(frame)
@@ -128,11 +128,11 @@ def _stretches(frames: Iterator[tuple[str, Any, bytes]], losses: Counter[str]) -
                 continue
             if configuration is None:
                 continue
-            if stretch is None or stretch.configuration != configuration:
-                stretch = _Stretch(host, configuration, early.pop(by_host, []))
-                losses["early"] += len(stretch.frames)
-                stretches.append(stretch)
-            stretch.confirmed = len(stretch.frames)
-            current[by_flow] = current[by_host] = stretch
+            if segment is None or segment.configuration != configuration:
+                segment = _Segment(host, configuration, early.pop(by_host, []))
+                losses["early"] += len(segment.frames)
+                segments.append(segment)
+            segment.confirmed = len(segment.frames)
+            current[by_flow] = current[by_host] = segment
     losses["unexplained"] += sum(map(len, early.values()))
-    return stretches
+    return segments

@@ -142,7 +142,7 @@ def _prepare(
     epoch = _start(lines[rate_row + 1], zone, revision != "1991" if options.day_first is None else options.day_first)
     if epoch is None:
         warnings.append(f'The start of {label}, "{lines[rate_row + 1][:40]}", is no date; time counts from zero.')
-    # Only the number of digits matters to the package: nine mean that the data's stamps are in nanoseconds.
+    # Only the number of digits matters to the package: nine mean that the data's time stamps are in nanoseconds.
     digits = 9 if re.search(r"\.\d{7}", lines[rate_row + 1]) else 6
     lines[rate_row + 1 :] = [*[f"01/01/2000,00:00:00.{'0' * digits}"] * 2, kind, *lines[rate_row + 4 : rate_row + 5]]
     return epoch, content
@@ -159,7 +159,7 @@ def _ascii_rows(data: bytes, width: int, revision: str, label: str) -> tuple[str
                 "export the record again."
             )
     text = "\n".join(rows)
-    # An empty value is missing in any revision. An empty stamp, the second field, must stay empty.
+    # An empty value is missing in any revision. An empty time stamp, the second field, must stay empty.
     if revision != "1991" and (",," in text or ",\n" in text or text.endswith(",")):
         parts = (row.split(",") for row in rows)
         text = "\n".join(",".join(fields[:2] + [field or "nan" for field in fields[2:]]) for fields in parts)

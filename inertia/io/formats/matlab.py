@@ -143,36 +143,49 @@ def _from_vectors(variables: dict[str, Array], options: ReadOptions, label: str)
     signals = {name: value for name, value in variables.items() if _is_signal(value)}
     if not signals:
         raise InputError(f"{label} holds no numeric vector or matrix. Save a table or timeseries as plain arrays.")
-    clocks = [name for name, value in signals.items() if value.ndim == 1 and is_time_name(name.rpartition(".")[2])]
-    clocks.sort(key=lambda name: (name.lower() not in ("t", "time", "tout"), -signals[name].size))
-    frames = signals[clocks[0]].size if clocks else max(max(value.shape) for value in signals.values())
-    fitting = {name: value for name, value in signals.items() if frames in value.shape and name not in clocks[:1]}
+    clock = _time_variable(signals)
+    time = None if clock is None else (clock.rpartition(".")[2], signals.pop(clock))
+    frames = time[1].size if time else max(max(value.shape) for value in signals.values())
+    fitting = {name: value for name, value in signals.items() if frames in value.shape}
     check_shape(label, sum(value.size for value in fitting.values()) // frames, frames)
     columns = [column for name, value in fitting.items() for column in _columns(name, value, frames)]
-
-    table = None
-    if clocks:
-        table = _timed(clocks[0].rpartition(".")[2], signals[clocks[0]], columns, options, label)
-    elif options.rate_hz:
-        table = Table(np.arange(frames) / options.rate_hz, columns)
-    elif len(fitting) == 1 and len(columns) > 1 and np.all(np.diff(columns[0].values) >= 0):
-        table = _timed("", columns[0].values, columns[1:], options, label)
+    table = _timed(*time, columns, options, label) if time else _untimed(columns, len(fitting), options, label)
     if table is None:
         raise InputError(f'{label} has no time vector named "t" or "time"; add one, or give --rate.')
     if not table.columns:
         raise InputError(f"No vector or matrix in {label} has the {frames} samples of its time vector.")
     for number, column in enumerate(table.columns, 2):
         column.number = number
-    if others := [name for name in signals if name not in fitting and name not in clocks[:1]]:
-        shown = ", ".join(others[:5]) + ", …" * (len(others) > 5)
-        table.warnings.append(
-            f"{len(others)} variables of {label} do not have {frames} samples, and were left out: {shown}."
-        )
-    if square := [name for name, value in fitting.items() if value.shape == (frames, frames)]:
-        table.warnings.append(f"{square[0]} is square; each of its columns was read as a channel.")
-    stated = [variables[name] for name in NOMINAL_NAMES if name in variables and variables[name].ndim == 0]
-    table.nominal_hz = next((float(value) for value in stated if value.item() in (50, 60)), None)
+    table.warnings += _shape_warnings(signals, frames, label)
+    table.nominal_hz = _stated_nominal_hz(variables)
     return table
+
+
+def _time_variable(signals: dict[str, Array]) -> str | None:
+    clocks = [name for name, value in signals.items() if value.ndim == 1 and is_time_name(name.rpartition(".")[2])]
+    return min(clocks, key=lambda name: (name.lower() not in ("t", "time", "tout"), -signals[name].size), default=None)
+
+
+def _untimed(columns: list[Column], variable_count: int, options: ReadOptions, label: str) -> Table | None:
+    """With no time vector, the time is from the stated rate, or the rising first column of a lone matrix."""
+    if options.rate_hz:
+        return Table(np.arange(columns[0].values.size) / options.rate_hz, columns)
+    if variable_count == 1 and len(columns) > 1 and np.all(np.diff(columns[0].values) >= 0):
+        return _timed("", columns[0].values, columns[1:], options, label)
+    return None
+
+
+def _shape_warnings(signals: dict[str, Array], frames: int, label: str) -> Iterator[str]:
+    if others := [name for name, value in signals.items() if frames not in value.shape]:
+        shown = ", ".join(others[:5]) + ", …" * (len(others) > 5)
+        yield f"{len(others)} variables of {label} do not have {frames} samples, and were left out: {shown}."
+    if square := [name for name, value in signals.items() if value.shape == (frames, frames)]:
+        yield f"{square[0]} is square; each of its columns was read as a channel."
+
+
+def _stated_nominal_hz(variables: dict[str, Array]) -> float | None:
+    stated = [variables[name] for name in NOMINAL_NAMES if name in variables and variables[name].ndim == 0]
+    return next((float(value) for value in stated if value.item() in (50, 60)), None)
 
 
 def _columns(name: str, value: Array, frames: int) -> Iterator[Column]:

@@ -21,7 +21,7 @@ from inertia.recording import Channel, Flag, Recording
 
 SEAM_S = 1.0  # tables no farther apart than this continue one another
 FREE_SPAN_S = 3600.0  # a grid this short is cheap, however empty
-OFF_GRID = 0.1  # of a frame; stamps cut to the millisecond are off by less at up to 100 frames/s
+OFF_GRID = 0.1  # of a frame; time stamps cut to the millisecond are off by less at up to 100 frames/s
 AGREEMENT = 1e-6  # relative; two exports of one sample differ only in their last digits
 _STATUS = re.compile(r"stat|flag|qual", re.IGNORECASE)
 
@@ -41,7 +41,7 @@ def check_clocks(labels: Sequence[str], origins: Sequence[datetime | None]) -> l
 
 
 def join_tables(parts: Sequence[Part]) -> list[Part]:
-    """Merge the tables that have the same stamps, and then those that have the same columns and follow on."""
+    """Merge the tables that have the same time stamps, and then those that have the same columns and follow on."""
     widened: list[Part] = []
     for label, table in parts:
         for index, (other_label, other) in enumerate(widened):
@@ -141,13 +141,13 @@ def join_recordings(parts: Sequence[Recording], source: str) -> Recording:
             old, old_flags = (array[rows[name], frame : frame + new.size] for array in (values, flags))
             clash = (old_flags == 0) & (new_flags == 0) & ~np.isclose(old, new, AGREEMENT)
             if clash.any() and not channels[name].derived:
-                rival = next(
+                earlier = next(
                     other.source
                     for other, start in zip(parts[:index], firsts, strict=False)
                     if name in other.channels and 0 <= frame + clash.argmax() - start < other.time_s.size
                 )
                 raise InputError(
-                    f'{rival} and {part.source} give different values of "{name}" for the same time, first at '
+                    f'{earlier} and {part.source} give different values of "{name}" for the same time, first at '
                     f"{part.time_s[clash.argmax()]:g} s of the latter; read them one at a time, or rename the channel."
                 )
             better = (old_flags != 0) & ((new_flags == 0) | np.isnan(old))

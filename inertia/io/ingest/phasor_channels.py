@@ -29,14 +29,15 @@ HIGHEST_KV = 1200  # a larger number is in volts
 MIN_SURE_AMPERES = 20  # a smaller number could be kA or per unit
 PHASES = ("+", "", "A", "B", "C")  # in order of choice
 KINDS = {"phase": "line to neutral", "line": "line to line"}
+PhaseRows = tuple[int, int, int, int]  # voltage, its angle, current and its angle
 
 
 @dataclass(frozen=True)
 class Circuit:
-    """The rows behind one power: voltage, its angle, current and its angle, for each phase."""
+    """The rows behind one power, for each phase."""
 
     terminal: str
-    phases: tuple[tuple[int, int, int, int], ...]
+    phases: tuple[PhaseRows, ...]
     quantities: tuple[str, ...]
 
 
@@ -55,44 +56,66 @@ class Plan:
 
 def plan_derived(channels: Sequence[Channel], hints: Sequence[str]) -> Plan:
     """Pair each terminal's phasors."""
-    rows: dict[tuple[str, str, str], list[int]] = defaultdict(list)
-    for row, (channel, hint) in enumerate(zip(channels, hints, strict=True)):
-        if hint != "rotor":
-            rows[channel.terminal, channel.quantity, channel.phase].append(row)
-
-    def pairs(terminal: str, quantity: str, phase: str) -> list[tuple[int, int]]:
-        sizes, angles = rows.get((terminal, quantity, phase), []), rows.get((terminal, f"{quantity}_angle", phase), [])
-        return list(zip(sizes, angles, strict=True)) if len(sizes) == len(angles) else []
-
-    terminals = list(dict.fromkeys(channel.terminal for channel in channels))
+    rows, names = _PhasorRows(channels, hints), {channel.name for channel in channels}
     measured = {(channel.terminal, channel.quantity) for channel in channels}
-    names = {channel.name for channel in channels}
-    energised: dict[str, list[str]] = defaultdict(list)
-    for terminal in terminals:
-        if any(pairs(terminal, "voltage", phase) for phase in PHASES):
-            for station in {terminal, terminal.rpartition(":")[0] or terminal}:
-                energised[station].append(terminal)
+    energised = rows.voltages_by_station()
     circuits, angles = [], []
-    for terminal in terminals:
-        first = next(filter(None, (rows.get((terminal, "voltage_angle", phase)) for phase in PHASES)), None)
-        if first and _name(terminal, "F_ANGLE") not in names:
-            angles.append(first[0])
+    for terminal in rows.terminals:
+        if (angle := rows.voltage_angle(terminal)) is not None and _name(terminal, "F_ANGLE") not in names:
+            angles.append(angle)
         wanted = tuple(quantity for quantity in ("power", "reactive_power") if (terminal, quantity) not in measured)
-        buses = [terminal] if (terminal, "voltage") in measured else energised[terminal.rpartition(":")[0] or terminal]
-        if not wanted or len(buses) != 1:
-            continue
-        found: dict[int, dict[str, tuple[int, int, int, int]]] = defaultdict(dict)
+        buses = [terminal] if (terminal, "voltage") in measured else energised[_station(terminal)]
+        if wanted and len(buses) == 1:
+            circuits += [Circuit(terminal, _best_phases(each), wanted) for each in rows.circuits(buses[0], terminal)]
+    return Plan(circuits, angles)
+
+
+class _PhasorRows:
+    """The rows of a file's phasors, by terminal, quantity and phase."""
+
+    def __init__(self, channels: Sequence[Channel], hints: Sequence[str]) -> None:
+        self.terminals = list(dict.fromkeys(channel.terminal for channel in channels))
+        self._rows: dict[tuple[str, str, str], list[int]] = defaultdict(list)
+        for row, (channel, hint) in enumerate(zip(channels, hints, strict=True)):
+            if hint != "rotor":
+                self._rows[channel.terminal, channel.quantity, channel.phase].append(row)
+
+    def _pairs(self, terminal: str, quantity: str, phase: str) -> list[tuple[int, int]]:
+        magnitudes, angles = self._rows[terminal, quantity, phase], self._rows[terminal, f"{quantity}_angle", phase]
+        return list(zip(magnitudes, angles, strict=True)) if len(magnitudes) == len(angles) else []
+
+    def voltage_angle(self, terminal: str) -> int | None:
+        return next((row for phase in PHASES for row in self._rows[terminal, "voltage_angle", phase]), None)
+
+    def voltages_by_station(self) -> dict[str, list[str]]:
+        """The terminals that have a voltage phasor, each under its station's name and its own."""
+        energised: dict[str, list[str]] = defaultdict(list)
+        for terminal in self.terminals:
+            if any(self._pairs(terminal, "voltage", phase) for phase in PHASES):
+                for station in {terminal, _station(terminal)}:
+                    energised[station].append(terminal)
+        return energised
+
+    def circuits(self, bus: str, terminal: str) -> list[dict[str, PhaseRows]]:
+        """For each of a terminal's currents, its rows and those of the bus's voltage, by phase."""
+        found: dict[int, dict[str, PhaseRows]] = defaultdict(dict)
         for phase in PHASES:
-            voltages, currents = pairs(buses[0], "voltage", phase), pairs(terminal, "current", phase)
-            voltages = voltages or pairs(buses[0], "voltage", {"+": "", "": "+"}.get(phase, phase))
+            voltages, currents = self._pairs(bus, "voltage", phase), self._pairs(terminal, "current", phase)
+            voltages = voltages or self._pairs(bus, "voltage", {"+": "", "": "+"}.get(phase, phase))
             if len(voltages) in (1, len(currents)):
                 for n, current in enumerate(currents):
                     found[n][phase] = (*voltages[n % len(voltages)], *current)
-        for by_phase in found.values():
-            lettered = [by_phase[phase] for phase in "ABC" if phase in by_phase]
-            chosen = lettered if len(lettered) in (3, len(by_phase)) else [next(iter(by_phase.values()))]
-            circuits.append(Circuit(terminal, tuple(chosen), wanted))
-    return Plan(circuits, angles)
+        return list(found.values())
+
+
+def _station(terminal: str) -> str:
+    return terminal.rpartition(":")[0] or terminal
+
+
+def _best_phases(by_phase: dict[str, PhaseRows]) -> tuple[PhaseRows, ...]:
+    """The phases A, B and C if there are all three or nothing else; otherwise the first choice."""
+    lettered = tuple(by_phase[phase] for phase in "ABC" if phase in by_phase)
+    return lettered if len(lettered) in (3, len(by_phase)) else (next(iter(by_phase.values())),)
 
 
 def derive(

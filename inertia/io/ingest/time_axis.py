@@ -1,9 +1,9 @@
 """Choosing a table's rows, and finding their frames.
 
-Rows with no stamp are left out, and the rest sorted. Stamps far from all the others are strays, and are dropped, if
-they are under a tenth of the rows or are a clock's 1970 or 2036. Larger parts that lie far apart are not guessed
-between: ``--start`` and ``--end`` choose one, before any grid is allocated. Rows that repeat a stamp and its values
-count once, unless the stamps are so coarse that distinct frames share them.
+Rows with no time stamp are left out, and the rest sorted. Time stamps far from all the others are strays, and are
+dropped, if they are under a tenth of the rows or are a clock's 1970 or 2036. Larger parts that lie far apart are not
+guessed between: ``--start`` and ``--end`` choose one, before any grid is allocated. Rows that repeat a time stamp and
+its values count once, unless the time stamps are so coarse that distinct frames share them.
 """
 
 from dataclasses import dataclass, replace
@@ -28,7 +28,7 @@ YEAR_S = 365.2425 * 86400
 
 @dataclass(frozen=True)
 class Rows:
-    """The table's rows that are used, in order of time. ``zero_s`` is the stamp of the whole file's first sample."""
+    """The table's rows that are used, in order of time. ``zero_s`` is the time of the whole file's first sample."""
 
     index: Array | slice
     time_s: Array
@@ -37,7 +37,25 @@ class Rows:
 
 
 def choose_rows(table: Table, options: ReadOptions, source: str, warnings: list[str]) -> Rows:
-    """Sort, clean and cut a table's stamps, and fit their grid. A cut keeps a margin, for the caller to trim."""
+    """Sort, clean and cut a table's time stamps, and fit their grid. A cut keeps a margin, for the caller to trim."""
+    index, shuffled = _in_time_order(table, source, warnings)
+    kept, zero_s = _cut(table, index, options, source, warnings)
+    if shuffled and (late := int(np.sum(np.diff(table.time_s[np.sort(kept)]) < 0))):
+        warnings.append(f"{late} rows were out of order, and were sorted by time.")
+    time_s = table.time_s[kept]
+    if time_s[0] == time_s[-1]:
+        raise RefusalError(f"{source} is too short: it holds a single instant.")
+    fresh = ~_repeats(table, kept, time_s)
+    if (grid := _dense_grid(time_s, fresh, options.rate_hz, table.rate_hz)) is None:
+        raise _too_sparse(time_s, table, source, zero_s)
+    warnings += [grid.note] * bool(grid.note)
+    grid = _in_step_with(zero_s, _with_repeats(grid, fresh, warnings))
+    in_one_piece = not shuffled and kept[-1] - kept[0] + 1 == kept.size
+    return Rows(slice(kept[0], kept[-1] + 1) if in_one_piece else kept, time_s, grid, zero_s)
+
+
+def _in_time_order(table: Table, source: str, warnings: list[str]) -> tuple[Array, bool]:
+    """The rows that have a time stamp, in its order, and whether that differs from the table's."""
     index = np.flatnonzero(np.isfinite(table.time_s))
     if not index.size:
         raise InputError(f"{source} has no data rows with a time stamp.")
@@ -45,6 +63,11 @@ def choose_rows(table: Table, options: ReadOptions, source: str, warnings: list[
         warnings.append(f"{unstamped} rows have no time stamp, and were left out.")
     if shuffled := bool(np.any(np.diff(table.time_s[index]) < 0)):
         index = index[np.argsort(table.time_s[index], kind="stable")]
+    return index, shuffled
+
+
+def _cut(table: Table, index: Array, options: ReadOptions, source: str, warnings: list[str]) -> tuple[Array, float]:
+    """The rows from the start to the end asked for, less strays, and the time stamp of the file's first sample."""
     kept = index[~_strays(table.time_s[index], table)]
     zero_s = float(table.time_s[kept[0]])
     if options.start is not None or options.end is not None:
@@ -52,32 +75,32 @@ def choose_rows(table: Table, options: ReadOptions, source: str, warnings: list[
         kept = index[~_strays(table.time_s[index], table)]
     if strays := index.size - kept.size:
         warnings.append(f"{strays} rows have stray time stamps, far from all the others, and were dropped.")
-    if shuffled and (late := int(np.sum(np.diff(table.time_s[np.sort(kept)]) < 0))):
-        warnings.append(f"{late} rows were out of order, and were sorted by time.")
+    return kept, zero_s
 
-    time_s = table.time_s[kept]
-    if time_s[0] == time_s[-1]:
-        raise RefusalError(f"{source} is too short: it holds a single instant.")
-    fresh = ~_repeats(table, kept, time_s)
-    if options.rate_hz is None and _usual_step(time_s) > MAX_STEP_S:
-        raise _too_sparse(time_s, table, source, zero_s)
-    grid = fit_grid(time_s[fresh], options.rate_hz, table.rate_hz)
-    if grid.size > MAX_FRAMES_PER_ROW * time_s.size:
-        raise _too_sparse(time_s, table, source, zero_s)
-    warnings += [grid.note] * bool(grid.note)
-    if repeated := int(time_s.size - fresh.sum()):
+
+def _dense_grid(time_s: Array, fresh: Array, rate_hz: float | None, hint_hz: float | None) -> FrameGrid | None:
+    """The grid of the rows that are no repeats; None if it would be almost all gap."""
+    if rate_hz is None and _usual_step(time_s) > MAX_STEP_S:
+        return None
+    grid = fit_grid(time_s[fresh], rate_hz, hint_hz)
+    return None if grid.size > MAX_FRAMES_PER_ROW * time_s.size else grid
+
+
+def _with_repeats(grid: FrameGrid, fresh: Array, warnings: list[str]) -> FrameGrid:
+    """Give each repeated row the frame of the row that it repeats."""
+    if repeated := int(fresh.size - fresh.sum()):
         warnings.append(f"{repeated} rows repeat an earlier row, and were counted once.")
-    if grid.frames is not None:
-        if twins := int(np.sum(np.diff(grid.frames) == 0)):
-            warnings.append(f"{twins} rows repeat a time stamp, and were averaged with their twins.")
-        if repeated:
-            grid = replace(grid, frames=grid.frames[np.cumsum(fresh) - 1])
-    # A cut starts at a rounded stamp, but its frames are those of the whole file.
+    if grid.frames is None:
+        return grid
+    if twins := int(np.sum(np.diff(grid.frames) == 0)):
+        warnings.append(f"{twins} rows repeat a time stamp, and were averaged with their twins.")
+    return replace(grid, frames=grid.frames[np.cumsum(fresh) - 1]) if repeated else grid
+
+
+def _in_step_with(zero_s: float, grid: FrameGrid) -> FrameGrid:
+    """A cut starts at a rounded time stamp, but its frames are those of the whole file."""
     frames = (grid.start_s - zero_s) * grid.rate_hz
-    if abs(frames - round(frames)) < 0.1:
-        grid = replace(grid, start_s=zero_s + round(frames) / grid.rate_hz)
-    in_one_piece = not shuffled and kept[-1] - kept[0] + 1 == kept.size
-    return Rows(slice(kept[0], kept[-1] + 1) if in_one_piece else kept, time_s, grid, zero_s)
+    return replace(grid, start_s=zero_s + round(frames) / grid.rate_hz) if abs(frames - round(frames)) < 0.1 else grid
 
 
 def _usual_step(time_s: Array) -> float:
@@ -87,7 +110,7 @@ def _usual_step(time_s: Array) -> float:
 
 
 def _strays(time_s: Array, table: Table) -> Array:
-    """Mark the sorted stamps that belong to no real part of the record."""
+    """Mark the sorted time stamps that belong to no real part of the record."""
     steps = np.diff(time_s)
     if not steps.size or steps.max() <= MIN_FAR_S:
         return np.zeros(time_s.size, bool)
@@ -122,7 +145,7 @@ def _window(time_s: Array, table: Table, options: ReadOptions, source: str, zero
 
 
 def _repeats(table: Table, index: Array, time_s: Array) -> Array:
-    """Mark the rows that have the stamp of the row before, and no value that differs from its."""
+    """Mark the rows that have the time stamp of the row before, and no value that differs from its."""
     repeats = np.zeros(time_s.size, bool)
     shared = alike = np.flatnonzero(np.diff(time_s) == 0)
     for column in table.columns:
@@ -130,7 +153,7 @@ def _repeats(table: Table, index: Array, time_s: Array) -> Array:
             return repeats
         before, after = column.values[index[alike]], column.values[index[alike + 1]]
         alike = alike[(before == after) | np.isnan(before) | np.isnan(after)]
-    # Under coarse stamps, equal rows are distinct frames of a quiet stretch.
+    # Under coarse time stamps, equal rows are distinct frames of a quiet segment.
     coarse = shared.size > COMMON_REPEATS * time_s.size and shared.size - alike.size > max(3, 0.05 * shared.size)
     repeats[alike + 1] = not coarse
     return repeats
@@ -140,6 +163,6 @@ def _too_sparse(time_s: Array, table: Table, source: str, zero_s: float) -> Inpu
     widest = int(np.argmax(np.diff(time_s)))
     before, after = time_s[widest : widest + 2] - (zero_s if table.epoch else 0.0)
     return InputError(
-        f"{source} is almost all gap: its stamps jump from {before:.12g} to {after:.12g} s. "
+        f"{source} is almost all gap: its time stamps jump from {before:.12g} to {after:.12g} s. "
         "Choose one part with --start and --end."
     )

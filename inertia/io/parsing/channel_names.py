@@ -10,7 +10,7 @@
 """
 
 import re
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
@@ -26,6 +26,7 @@ _PSSE = re.compile(r"(?:^|[\s:])([A-Z]{3,4}) +(\d+ *(?:\[.*\].*|TO +\d+.*))$")
 _POWERFACTORY = re.compile(r"(?:^|[\s:])[smcne]:(\w+)(?::(\w+))?(?::([ABC]))?(?: in (\S+))?$")
 _SEPARATORS = " _-.:,;/"
 _PHASORS = ("voltage", "current")
+_SEQUENCES = {"0": "0", "1": "+", "2": "-"}
 
 
 @dataclass(frozen=True)
@@ -112,67 +113,123 @@ def _simulator(name: str, unit: str) -> Meaning | None:
 
 
 def _from_words(name: str, stated_unit: str, habits: Habits) -> Meaning:
-    words = [_Word(match[0].lower(), *match.span()) for match in _WORD.finditer(unaccented(name))]
-    texts = [re.sub(r"^d_?f/d_?t$", "dfdt", word.text) for word in words]
-    enclosed = {n for n, word in enumerate(words) if _is_enclosed(name, word) and unit_named(word.text)}
-    at, quantity = _quantity_word(texts, enclosed)
-    used = set() if at is None else {at}
-    marks = {n for n, text in enumerate(texts) if _is_angle_word(texts, n)}
-    unit_at = _unit_word(name, words, enclosed, at, "angle" if marks and quantity in ("", *_PHASORS) else quantity)
-    unit = stated_unit or ("" if unit_at is None else unit_named(texts[unit_at]))
-    used |= set() if unit_at is None else {unit_at}
-    of_unit = known.QUANTITY_OF_UNIT.get(unit, "")
+    """Read a name of no known form, word by word."""
+    parse = _Parse(name, stated_unit)
+    if known.OTHER_WORDS.intersection(parse.texts) or parse.of_unit == "other":
+        return parse.meaning("other")
+    if parse.take_frequency_change():
+        return parse.meaning("other", hint="change")
+    quantity, phase = parse.settle_quantity(), ""
+    if quantity.startswith(_PHASORS):
+        if {"real", "re"}.intersection(parse.texts):
+            return parse.meaning("other")
+        quantity, phase = parse.take_phasor(quantity, habits)
+    parse.take_fillers(quantity)
+    rotor = quantity == "voltage_angle" and {"rotor", "delta", "power"}.intersection(parse.texts)
+    return parse.meaning(quantity, phase, "rotor" if rotor else "")
 
-    if known.OTHER_WORDS.intersection(texts) or of_unit == "other":
-        return Meaning("other", unit, _without(name, words, used))
-    if quantity in ("frequency", "rocof") and of_unit in ("", "frequency") and at is not None:
-        delta = at > 0 and texts[at - 1] in ("delta", "d")
-        if delta or (quantity == "rocof" and of_unit == "frequency"):
-            return Meaning("other", unit, _without(name, words, used | ({at - 1} if delta else set())), hint="change")
-    if of_unit == "angle" or (marks and not of_unit and quantity in ("", *_PHASORS)):
-        found = "current_angle" if quantity == "current" else "voltage_angle"
-        if not marks and quantity not in _PHASORS and "delta" not in texts:
-            found = "other"  # degrees alone may be a temperature
-    else:
-        found = of_unit or quantity or "other"
-    if at is not None and not found.startswith(quantity):
-        used.discard(at)  # the word was part of a station's name
-        at = None
 
-    phase = ""
-    if found.startswith(_PHASORS):
-        if {"real", "re"}.intersection(texts):
-            return Meaning("other", unit, _without(name, words, used))
-        sized = {n for n, text in enumerate(texts) if text in known.MAGNITUDE_WORDS}
-        used |= marks | sized
-        if at is not None and (code := known.PHASOR.fullmatch(texts[at])):
-            phase, angle = _phasor_code(code, bool(marks or sized) or of_unit in _PHASORS or habits.lettered)
-            if angle and not sized and of_unit not in _PHASORS:
-                found = f"{quantity}_angle"
-            if not habits.numbered and texts[at + 1 : at + 2] in (["0"], ["1"], ["2"]) and _joined(words, at):
-                phase = "0+-"[int(texts[at + 1])]
-                used.add(at + 1)
-                if texts[at + 2 : at + 3] in (["m"], ["a"]) and _joined(words, at + 1) and at + 2 not in enclosed:
-                    found = quantity + "_angle" * (texts[at + 2] == "a")
-                    unit = stated_unit if unit_at == at + 2 else unit
-                    used.add(at + 2)
-        phase = phase or _phase_word(texts, used)
-    if found != "other":
-        used |= {
-            n for n, text in enumerate(texts) if text in known.FILLERS or (text, found) == ("power", "reactive_power")
-        }
-        used |= {n for n, text in enumerate(texts) if (text, found) == ("potencia", "reactive_power")}
-    rotor = found == "voltage_angle" and {"rotor", "delta", "power"}.intersection(texts)
-    return Meaning(found, unit, _without(name, words, used), phase, "rotor" if rotor else "")
+class _Parse:
+    """A name's words, as they are accounted for. Those that no step takes are the terminal.
+
+    Attributes
+    ----------
+    at, unit_at : int or None
+        The places of the words that name the quantity and the unit.
+    of_word, of_unit : str
+        The quantity that each of those implies, or "".
+    enclosed, angle_words, used : set of int
+        The places of units in brackets, of words for an angle, and of all the words taken so far.
+    """
+
+    def __init__(self, name: str, stated_unit: str) -> None:
+        self.name, self.stated_unit = name, stated_unit
+        self.words = [_Word(match[0].lower(), *match.span()) for match in _WORD.finditer(unaccented(name))]
+        self.texts = [re.sub(r"^d_?f/d_?t$", "dfdt", word.text) for word in self.words]
+        self.enclosed = {n for n, word in enumerate(self.words) if _is_enclosed(name, word) and unit_named(word.text)}
+        self.at, self.of_word = _quantity_word(self.texts, self.enclosed)
+        self.angle_words = {n for n in range(len(self.texts)) if _is_angle_word(self.texts, n)}
+        self.unit_at = _unit_word(
+            name, self.words, self.enclosed, self.at, "angle" if self._says_angle else self.of_word
+        )
+        self.unit = stated_unit or ("" if self.unit_at is None else unit_named(self.texts[self.unit_at]))
+        self.of_unit = known.QUANTITY_OF_UNIT.get(self.unit, "")
+        self.used = {n for n in (self.at, self.unit_at) if n is not None}
+
+    @property
+    def _says_angle(self) -> bool:
+        return bool(self.angle_words) and self.of_word in ("", *_PHASORS)
+
+    def _places(self, texts: Container[str]) -> set[int]:
+        return {n for n, text in enumerate(self.texts) if text in texts}
+
+    def _runs_into(self, at: int, texts: Container[str]) -> bool:
+        """Whether one of ``texts`` follows the word at ``at``, with nothing between them."""
+        return at + 1 in self._places(texts) and self.words[at].stop == self.words[at + 1].first
+
+    def meaning(self, quantity: str, phase: str = "", hint: str = "") -> Meaning:
+        return Meaning(quantity, self.unit, _without(self.name, self.words, self.used), phase, hint)
+
+    def take_frequency_change(self) -> bool:
+        """Whether the name is of a change of frequency, as ``delta f`` and ``df (Hz)`` are."""
+        if self.at is None or self.of_word not in ("frequency", "rocof") or self.of_unit not in ("", "frequency"):
+            return False
+        if self.at - 1 in self._places(("delta", "d")):
+            self.used.add(self.at - 1)
+            return True
+        return self.of_word == "rocof" and self.of_unit == "frequency"
+
+    def settle_quantity(self) -> str:
+        """The quantity, by the unit before the word. A word that disagrees is part of a station's name."""
+        if self.of_unit == "angle" or (self._says_angle and not self.of_unit):
+            quantity = self._kind_of_angle()
+        else:
+            quantity = self.of_unit or self.of_word or "other"
+        if self.at is not None and not quantity.startswith(self.of_word):
+            self.used.discard(self.at)
+            self.at = None
+        return quantity
+
+    def _kind_of_angle(self) -> str:
+        if not self.angle_words and self.of_word not in _PHASORS and "delta" not in self.texts:
+            return "other"  # degrees alone may be a temperature
+        return "current_angle" if self.of_word == "current" else "voltage_angle"
+
+    def take_phasor(self, quantity: str, habits: Habits) -> tuple[str, str]:
+        """The quantity, which a code such as ``VPHA`` may yet make an angle, and the phase."""
+        magnitude_words, phase = self._places(known.MAGNITUDE_WORDS), ""
+        self.used |= self.angle_words | magnitude_words
+        if self.at is not None and (code := known.PHASOR.fullmatch(self.texts[self.at])):
+            is_magnitude = bool(magnitude_words) or self.of_unit in _PHASORS
+            phase, is_angle = _phasor_code(code, is_magnitude or bool(self.angle_words) or habits.lettered)
+            if is_angle and not is_magnitude:
+                quantity = f"{self.of_word}_angle"
+            if not habits.numbered and self._runs_into(self.at, _SEQUENCES):
+                quantity, phase = self._take_sequence(self.at + 1, quantity)
+        return quantity, phase or _phase_word(self.texts, self.used)
+
+    def _take_sequence(self, digit_at: int, quantity: str) -> tuple[str, str]:
+        """The quantity and the sequence that ``V1``, ``V1M`` or ``I2A`` names."""
+        self.used.add(digit_at)
+        part_at = digit_at + 1
+        if self._runs_into(digit_at, ("m", "a")) and part_at not in self.enclosed:
+            quantity = f"{self.of_word}_angle" if self.texts[part_at] == "a" else self.of_word
+            self.used.add(part_at)
+            if self.unit_at == part_at:  # that A was no ampere
+                self.unit = self.stated_unit
+        return quantity, _SEQUENCES[self.texts[digit_at]]
+
+    def take_fillers(self, quantity: str) -> None:
+        """Take the words that only round out the quantity's name, such as "active" and "sequence"."""
+        if quantity != "other":
+            self.used |= self._places(known.FILLERS)
+        if quantity == "reactive_power":
+            self.used |= self._places(("power", "potencia"))
 
 
 def _is_enclosed(name: str, word: _Word) -> bool:
     before, after = name[: word.first].rstrip(), name[word.stop :].strip()
     return (before.endswith(("(", "[")) and after.startswith((")", "]"))) or (before.endswith(" in") and not after)
-
-
-def _joined(words: list[_Word], at: int) -> bool:
-    return words[at].stop == words[at + 1].first
 
 
 def _is_angle_word(texts: list[str], at: int) -> bool:

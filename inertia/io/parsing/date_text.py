@@ -1,6 +1,6 @@
 """Dates and times of day written as text.
 
-A million stamps hold few different minutes, so the part up to the minute is parsed once for each, in Python, and
+A million time stamps hold few different minutes, so the part up to the minute is parsed once for each, in Python, and
 only the seconds are converted row by row, in Arrow.
 """
 
@@ -18,7 +18,7 @@ from inertia.errors import InputError
 
 DAY_S = 86_400
 UNIX_DAY = date(1970, 1, 1).toordinal()
-STRAY_S = 400 * DAY_S  # farther from the median than exchanging day and month can move a stamp
+STRAY_S = 400 * DAY_S  # farther from the median than exchanging day and month can move a time stamp
 CONTINUOUS_S = 3600  # an order of day and month that leaves no longer jump than this is believed
 
 # How each month's name starts, without accents, in English, German, Dutch, the Nordic and Romance languages and Polish.
@@ -114,7 +114,7 @@ def from_text(
 
 def _from_parts(texts: pa.Array, day_first: bool | None, label: str, trial: bool) -> Moments:
     head, second, mark, digits, tail = pc.extract_regex(texts, _PARTS).flatten()
-    # A stamp with no colon is a date alone, which is also how some programs write midnight.
+    # A time stamp with no colon is a date alone, which is also how some programs write midnight.
     minutes = pc.binary_join_element_wise(pc.coalesce(head, texts), pc.fill_null(tail, ""), "\0").dictionary_encode()
     rows = pc.fill_null(minutes.indices, len(minutes.dictionary)).to_numpy()
     parsed = np.array([_minute(text) for text in [*minutes.dictionary.to_pylist(), ""]])
@@ -140,7 +140,7 @@ def _from_parts(texts: pa.Array, day_first: bool | None, label: str, trial: bool
             return Moments(np.fmin(by_day, by_month) + within_s, fraction_s, True)
         whole_s, warnings = _choose_order(by_day + within_s, by_month + within_s, day_first, label, texts)
         return Moments(whole_s, fraction_s, True, zone, warnings=warnings)
-    if not has_seconds and widths.any():  # mm:ss.f, as a spreadsheet shows a stamp
+    if not has_seconds and widths.any():  # mm:ss.f, as a spreadsheet shows a time stamp
         return Moments(clock_s / 60, fraction_s, period_s=3600)
     if not has_seconds:
         warnings = (f"Times in {label} have two parts, which were read as hours and minutes.",)

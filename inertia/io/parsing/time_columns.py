@@ -21,7 +21,7 @@ CALENDAR_RANGE_S = (-6e10, 2.5e11)  # what a datetime can hold
 TICK_CLOCKS = ((10**7, 62_135_596_800), (10**7, 11_644_473_600), (1, 0), (10**3, 0), (10**6, 0), (10**9, 0))
 DAY_CLOCKS = (25_569, 719_529)  # the day number of 1 January 1970 in Excel and in MATLAB
 MAX_DAY_STEP = 1.5e-4  # 13 s if days, or 6,700 frames/s if seconds: a smaller step can only be in days
-MAX_TIME_S = 1e14  # a larger stamp is damage, and would overflow a count of frames
+MAX_TIME_S = 1e14  # a larger time stamp is damage, and would overflow a count of frames
 SAMPLE_ROWS = 200  # enough to tell what a column holds
 
 _UNITS = {
@@ -44,6 +44,7 @@ _COUNTER = re.compile(r"index|idx|row|rows|samples?|frames?|n|no|nr|num|number|i
 _MEASURED = re.compile(r"f|freq\w*|m?hz|p|pe|power|pot\w*ncia|[kmg]?w|mvar|kv|pu|deg|rad|status|quality|error|zone")
 _CALENDAR = (("year", "yyyy", "ano"), ("month", "mes"), ("day", "dia"), ("hour", "hora"), ("minute", "min", "minuto"))
 _NUMBER = r"^[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?$"
+_Found = tuple[list[int], Moments]  # the columns that hold a time, and that time
 
 
 @dataclass(frozen=True)
@@ -55,7 +56,7 @@ class Stamps:
     used : tuple of int
         Which of the offered columns hold time, and so are not channels.
     time_s : array
-        Seconds, from ``epoch`` if there is one. NaN where a row's stamp cannot be read.
+        Seconds, from ``epoch`` if there is one. NaN where a row's time stamp cannot be read.
     """
 
     used: tuple[int, ...]
@@ -175,7 +176,7 @@ def _step(values: Array) -> float:
     return _middle(most) if most.size and most.size >= 0.8 * (rises.size + falls.size) else 0.0
 
 
-def _from_calendar(named: list[_Offer]) -> tuple[list[int], Moments] | None:
+def _from_calendar(named: list[_Offer]) -> _Found | None:
     """Year, month, day, hour, minute and second, each in its own column."""
     alone = [offer for offer in named if len(offer.words) == 1]
     parts = [next((offer for offer in alone if offer.words[0] in names), None) for names in _CALENDAR]
@@ -194,38 +195,74 @@ def _from_calendar(named: list[_Offer]) -> tuple[list[int], Moments] | None:
     return [part.index for part in found], Moments(whole_s, second, dated=True)
 
 
-def _from_written(offers: list[_Offer], named: list[_Offer]) -> tuple[list[int], Moments] | None:
+def _from_written(offers: list[_Offer], named: list[_Offer]) -> _Found | None:
     """Dates and times of day that the file spells out, in one column or two."""
-    days, clocks, full = (list[tuple[int, Moments]]() for _ in range(3))
+    full, dates, clocks = _sort_written(offers)
+    if clocks and not dates:
+        dates = _serial_dates(named)
+    if dates and not clocks and not full:
+        clocks = _day_fractions(named)
+    choices = [*full, *_date_with_clock(dates, clocks), *clocks]
+    if not choices:
+        return dates[0] if dates and not named else None
+    return _finest(choices, named)
+
+
+def _sort_written(offers: list[_Offer]) -> tuple[list[_Found], list[_Found], list[_Found]]:
+    """The columns that hold a date with its time, those with a date alone, and those with a time of day alone."""
+    full, dates, clocks = (list[_Found]() for _ in range(3))
     for offer in offers:
         if (moments := offer.moments) is None:
             continue
         if moments.dated and _middle(moments.whole_s) < -69 * 365 * DAY_S:  # a spreadsheet's time with no date
             moments = replace(moments, whole_s=moments.whole_s % DAY_S, dated=False, period_s=DAY_S)
-        local_s = moments.whole_s + (moments.zone.utcoffset(None) or timedelta()).total_seconds() if moments.zone else 0
-        midnight = not np.nansum((local_s if moments.zone else moments.whole_s) % DAY_S + moments.fraction_s)
-        (clocks if not moments.dated else days if midnight else full).append((offer.index, moments))
-    for offer in named if clocks and not days else ():
+        kind = clocks if not moments.dated else dates if _all_midnight(moments) else full
+        kind.append(([offer.index], moments))
+    return full, dates, clocks
+
+
+def _all_midnight(moments: Moments) -> bool:
+    offset = moments.zone.utcoffset(None) if moments.zone else None
+    local_s = moments.whole_s + (offset or timedelta()).total_seconds()
+    return not np.nansum(local_s % DAY_S + moments.fraction_s)
+
+
+def _serial_dates(named: list[_Offer]) -> list[_Found]:
+    """The columns that hold a date as a spreadsheet's whole number of days."""
+    dates = []
+    for offer in named:
         serial = as_floats(offer.numbers)
         if DAY_CLOCKS[0] < _middle(serial) < 3 * DAY_CLOCKS[0] and not np.nansum(serial % 1):
-            days.append((offer.index, Moments((serial - DAY_CLOCKS[0]) * DAY_S, np.zeros(serial.size), True)))
-    for offer in named if days and not clocks and not full else ():
+            dates.append(([offer.index], Moments((serial - DAY_CLOCKS[0]) * DAY_S, np.zeros(serial.size), True)))
+    return dates
+
+
+def _day_fractions(named: list[_Offer]) -> list[_Found]:
+    """The columns that hold a time of day as a spreadsheet's fraction of a day."""
+    clocks = []
+    for offer in named:
         time = as_floats(offer.numbers)
         if np.nanmax(time) <= 1 and offer.unit_s is None and 0 < _step(time) < MAX_DAY_STEP:
-            clocks.append((offer.index, Moments(np.zeros(time.size), (time * DAY_S).round(6), period_s=DAY_S)))
-    choices = [([index], moments) for index, moments in full]
-    if days and clocks and clocks[0][1].period_s != 3600:
-        (first, day), (second, clock) = days[0], clocks[0]
-        # A date that never changes is the day on which the record starts.
-        clock_s = _unwrap(clock) if np.nanmin(day.whole_s) == np.nanmax(day.whole_s) else clock.whole_s
-        joined = Moments(day.whole_s + clock_s, clock.fraction_s, True, clock.zone, 0, day.warnings + clock.warnings)
-        choices.append(([first, second], joined))
-    choices += [([index], moments) for index, moments in clocks]
-    if not choices:
-        return None if named or not days else ([days[0][0]], days[0][1])
+            clocks.append(([offer.index], Moments(np.zeros(time.size), (time * DAY_S).round(6), period_s=DAY_S)))
+    return clocks
+
+
+def _date_with_clock(dates: list[_Found], clocks: list[_Found]) -> list[_Found]:
+    """The first date joined to the first time of day, if there are both and the time has its hour."""
+    if not dates or not clocks or clocks[0][1].period_s == 3600:
+        return []
+    (date_columns, date), (clock_columns, clock) = dates[0], clocks[0]
+    # A date that never changes is the day on which the record starts.
+    clock_s = _unwrap(clock) if np.nanmin(date.whole_s) == np.nanmax(date.whole_s) else clock.whole_s
+    joined = Moments(date.whole_s + clock_s, clock.fraction_s, True, clock.zone, 0, date.warnings + clock.warnings)
+    return [(date_columns + clock_columns, joined)]
+
+
+def _finest(choices: list[_Found], named: list[_Offer]) -> _Found | None:
+    """The first choice that changes about as often as any; None if a column of running seconds is far finer."""
     changes = [_changes(moments.whole_s + moments.fraction_s) for _, moments in choices]
     best = next(choice for choice, count in zip(choices, changes, strict=True) if count >= 0.9 * max(changes))
-    # A start time on every row, or stamps cut to the minute, are worth less than a column of running seconds.
+    # A start time on every row, or time stamps cut to the minute, are worth less than a column of running seconds.
     for offer in named:
         running = as_floats(offer.numbers)
         if offer.says(_TIME) and _changes(running) > 2 * max(changes) and _step(running) and not _wraps(offer, best[1]):
@@ -237,15 +274,22 @@ def _changes(values: Array) -> int:
     return int(np.count_nonzero(np.abs(np.diff(values)) > 0))
 
 
-def _from_numbers(
-    offers: list[_Offer], named: list[_Offer], options: ReadOptions, label: str
-) -> tuple[list[int], Moments] | None:
+def _from_numbers(offers: list[_Offer], named: list[_Offer], options: ReadOptions, label: str) -> _Found | None:
+    """A column of numbers that is named as the time, or else one that opens the table and runs as time does."""
+    if chosen := _named_time(named):
+        return [chosen.index], _count_to_moments(chosen, options, label)
+    return _from_first_columns(offers, options, label)
+
+
+def _named_time(named: list[_Offer]) -> _Offer | None:
     titled = [offer for offer in named if offer.says(_TIME)] or [offer for offer in named if not offer.says(_FRACTION)]
     moving = [offer for offer in titled if _step(as_floats(offer.numbers))]
-    if chosen := moving or [
-        offer for offer in titled if offer.says(_TIME) and (not offer.index or "time" in offer.words)
-    ]:
-        return [chosen[0].index], _count_to_moments(chosen[0], options, label)
+    certain = [offer for offer in titled if offer.says(_TIME) and (not offer.index or "time" in offer.words)]
+    return next(iter(moving + certain), None)
+
+
+def _from_first_columns(offers: list[_Offer], options: ReadOptions, label: str) -> _Found | None:
+    """The first column, or the second if the first counts the rows."""
     counter = None
     for offer in offers:
         if offer.numbers is None or offer.index > (counter is not None) or offer.says(_MEASURED):
@@ -266,10 +310,19 @@ def _from_numbers(
 
 def _count_to_moments(offer: _Offer, options: ReadOptions, label: str) -> Moments:
     """Tell from its size and its step what a number counts, and from when."""
-    assert offer.numbers is not None
-    values, unit_s = as_floats(offer.numbers), offer.unit_s
+    values = as_floats(offer.numbers)
     values[~np.isfinite(values)] = np.nan
-    middle, step, zeros = _middle(values), _step(values) or _step(np.sort(values)), np.zeros(values.size)
+    step = _step(values) or _step(np.sort(values))
+    return (
+        _as_clock_ticks(offer, values)
+        or _as_day_numbers(values, step, offer.unit_s)
+        or _as_elapsed(values, step, offer.unit_s, options.rate_hz, label)
+    )
+
+
+def _as_clock_ticks(offer: _Offer, values: Array) -> Moments | None:
+    assert offer.numbers is not None
+    middle, unit_s = _middle(values), offer.unit_s
     for per_second, zero_s in TICK_CLOCKS:
         stated = unit_s is None or np.isclose(unit_s * per_second, 1, atol=0) or (unit_s == 1 and per_second > 1)
         if stated and UNIX_RANGE_S[0] < middle / per_second - zero_s < UNIX_RANGE_S[1]:
@@ -278,18 +331,26 @@ def _count_to_moments(offer: _Offer, options: ReadOptions, label: str) -> Moment
                 return Moments(ticks.whole_s - zero_s, ticks.fraction_s, True, UTC)
             whole, rest = np.divmod(values, per_second)
             return Moments(whole - zero_s, (rest / per_second).round(6), True, UTC)
+    return None
+
+
+def _as_day_numbers(values: Array, step: float, unit_s: float | None) -> Moments | None:
     if unit_s == DAY_S or (unit_s is None and 0 < step < MAX_DAY_STEP):
         for zero in DAY_CLOCKS:
-            if UNIX_RANGE_S[0] < (middle - zero) * DAY_S < UNIX_RANGE_S[1]:
+            if UNIX_RANGE_S[0] < (_middle(values) - zero) * DAY_S < UNIX_RANGE_S[1]:
                 whole, rest = np.divmod(values - zero, 1)
                 return Moments(whole * DAY_S, (rest * DAY_S).round(6), dated=True)
+    return None
+
+
+def _as_elapsed(values: Array, step: float, unit_s: float | None, rate_hz: float | None, label: str) -> Moments:
     warnings: tuple[str, ...] = ()
     if unit_s is None and step >= 4:
-        if options.rate_hz:
-            unit_s = next((unit for unit in (1e-3, 1e-6, 1e-9) if abs(step * unit * options.rate_hz - 1) < 0.5), None)
+        if rate_hz:
+            unit_s = next((unit for unit in (1e-3, 1e-6, 1e-9) if abs(step * unit * rate_hz - 1) < 0.5), None)
         else:
             warnings = (f"Time in {label} has no unit and steps by {step:g}, read as seconds; if not, give --rate.",)
-    return Moments(zeros, values * (unit_s or 1.0), warnings=warnings)
+    return Moments(np.zeros(values.size), values * (unit_s or 1.0), warnings=warnings)
 
 
 def _wraps(offer: _Offer, moments: Moments) -> bool:
@@ -298,9 +359,7 @@ def _wraps(offer: _Offer, moments: Moments) -> bool:
     return bool(steps.size and np.mean(steps < 0) > 0.5)
 
 
-def _add_fraction(
-    used: list[int], moments: Moments, named: list[_Offer], options: ReadOptions, label: str
-) -> tuple[list[int], Moments]:
+def _add_fraction(used: list[int], moments: Moments, named: list[_Offer], options: ReadOptions, label: str) -> _Found:
     if np.nansum(moments.fraction_s % 1):
         return used, moments
     for offer in named:

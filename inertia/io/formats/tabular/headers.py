@@ -55,38 +55,49 @@ def tidy(name: str) -> str:
 def name_columns(header: Sequence[Sequence[str]], width: int, preamble: str = "") -> list[Column]:
     """Return the columns, as yet with no values. One with no name is called by its number, as ``#2``."""
     rows = [[tidy(cell) for cell in row[:width]] + [""] * (width - len(row)) for row in header]
-    units = [""] * width
-    at = next((index for index in range(1, len(rows)) if is_unit_row(rows[index])), None)
-    if at is None and len(rows) == 1 and is_unit_row(rows[0]) and all(cell[:1] in "[(" for cell in rows[0]):
-        at = 0
-    if at is not None:
-        units = ["" if cell == "-" or CLOCK_PATTERN.fullmatch(cell) else cell for cell in map(_bare, rows[at])]
-        rows = rows[:at]  # what stands under the units is a note
-    if len(rows) > 1:
-        rows = [row for row in rows if not is_numbering(row)] or rows[:1]
-    elif rows and is_numbering(rows[0]) and kind_of(rows[0][0]) is Kind.NUMBER:
-        rows = []
-    if typed := next((index for index in range(1, len(rows)) if is_type_row(rows[index])), 0):
-        rows = rows[: typed + 1]
+    rows, units = _take_units(rows, width)
+    rows = _name_rows(rows)
     for row in rows[:-1]:  # a merged cell names the columns to its right too
         for index in range(2, width):
             row[index] = row[index] or (row[index - 1] if rows[-1][index] else "")
     stated = STATED_TERMINAL.search(preamble)
     columns = []
     for index in range(width):
-        parts = list(dict.fromkeys(row[index] for row in rows if row[index]))
-        timed = [part for part in parts if TIME_NAME.search(part)] if index == 0 or len(parts) == 1 else []
-        if timed:
-            parts = [max(timed, key=len)]
-        elif stated and len(parts) == 1:
-            parts.insert(0, stated[1].strip())
+        parts = _name_parts([row[index] for row in rows], index == 0, stated[1].strip() if stated else None)
         name = ":".join(parts) or f"#{index + 1}"
         columns.append(Column(name, np.empty(0), index + 1, unit=units[index], terminal=":".join(parts[:-1])))
     return columns
 
 
+def _take_units(rows: list[list[str]], width: int) -> tuple[list[list[str]], list[str]]:
+    """The rows above the row of units, and those units. What stands under them is a note."""
+    at = next((index for index in range(1, len(rows)) if is_unit_row(rows[index])), None)
+    if len(rows) == 1 and is_unit_row(rows[0]) and all(cell[:1] in "[(" for cell in rows[0]):
+        at = 0
+    if at is None:
+        return rows, [""] * width
+    return rows[:at], ["" if cell == "-" or CLOCK_PATTERN.fullmatch(cell) else cell for cell in map(_bare, rows[at])]
+
+
+def _name_rows(rows: list[list[str]]) -> list[list[str]]:
+    """The rows that make up the names: none that only counts the columns, and none under a row of types."""
+    if len(rows) > 1:
+        rows = [row for row in rows if not is_numbering(row)] or rows[:1]
+    elif rows and is_numbering(rows[0]) and kind_of(rows[0][0]) is Kind.NUMBER:
+        return []
+    typed = next((index for index in range(1, len(rows)) if is_type_row(rows[index])), None)
+    return rows if typed is None else rows[: typed + 1]
+
+
+def _name_parts(cells: list[str], is_first: bool, stated_terminal: str | None) -> list[str]:
+    parts = list(dict.fromkeys(filter(None, cells)))
+    if (is_first or len(parts) == 1) and (timed := [part for part in parts if TIME_NAME.search(part)]):
+        return [max(timed, key=len)]
+    return [stated_terminal, *parts] if stated_terminal is not None and len(parts) == 1 else parts
+
+
 def stated_rate(preamble: str) -> float | None:
-    """Return the frames a second that a preamble states, as MedPlot's does."""
+    """Return the reporting rate that a preamble states, as MedPlot's does."""
     stated = STATED_RATE.search(preamble)
     return (float(stated[1].replace(",", ".")) or None) if stated else None
 

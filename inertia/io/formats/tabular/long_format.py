@@ -25,8 +25,8 @@ BAD_WORDS = r"bad|invalid|suspect|uncertain|questionable|error|fail|stale|missin
 # What stands for a good value where quality is a number: no flags, OPC's "good", and openHistorian 1's.
 GOOD_CODES = (0, 192, 29)
 SAMPLED_ROWS = 200
-ROWS_PER_STAMP = 1.5  # more tags than this to a stamp, and the rows are not frames
-REPEAT_FRACTION = 0.2  # fewer repeated stamps than this are rows sent twice; more are rounded stamps
+ROWS_PER_STAMP = 1.5  # more tags than this to a time stamp, and the rows are not frames
+REPEAT_FRACTION = 0.2  # fewer repeated time stamps than this are rows sent twice; more are rounded time stamps
 
 
 @dataclass(frozen=True)
@@ -60,29 +60,44 @@ def find_tagging(sheet: Sheet, time_s: Array, kept: Array) -> Tagging | None:
     quality = [index for index, name in names.items() if QUALITY_NAME.search(name)]
     unit = next((index for index, name in names.items() if UNIT_NAME.fullmatch(name)), None)
     rest = [index for index in names if index not in quality and index != unit and not _is_temporal(sheet.cells[index])]
-    valued = [index for index in rest if VALUE_NAME.match(names[index])]
-    named = [index for index in rest if index not in valued and TAG_NAME.search(names[index])]
-    worded = [index for index in rest if index not in valued and is_worded(sheet.cells[index])]
-    numbered = [index for index in named if index not in worded and _is_identifier(sheet, index, kept)]
+    valued, named, worded, numbered = _sort_columns(sheet, rest, kept)
     tags = [index for index in named if index in worded]
     tags = _telling(sheet, tags, [*(index for index in worded if index not in tags), *numbered], kept, bool(valued))
     values = valued if len(valued) == 1 else [index for index in rest if index not in worded + numbered]
     if not tags or not values:
         return None
-    if len(valued) != 1:
-        codes = _codes(sheet, tags, kept)
-        stamps = np.unique(time_s[kept], return_inverse=True)[1]
-        shared = np.unique(stamps * (codes.max() + 1) + codes).size >= ROWS_PER_STAMP * (stamps.max() + 1)
-        in_turn = np.count_nonzero(np.diff(codes)) > codes.size / 2 and SAMPLED_ROWS > codes.max() < codes.size / 3
-        if not (shared or (codes.max() and tags[0] in named and tags[0] in worded) or (in_turn and len(values) == 1)):
-            return None
-        if len(values) > 1:  # a device's own status word is one of its channels
-            values = sorted(values + [index for index in quality if not is_worded(sheet.cells[index])])
+    plain_tag = tags[0] in named and tags[0] in worded
+    if len(valued) != 1 and not _tags_divide_rows(_codes(sheet, tags, kept), time_s[kept], plain_tag, len(values)):
+        return None
+    return _tagging(sheet, tags, values, quality, unit)
+
+
+def _sort_columns(sheet: Sheet, places: list[int], kept: Array) -> tuple[list[int], list[int], list[int], list[int]]:
+    """The columns named as values; and of the others, those named as tags, those of words, and numbered tags."""
+    valued = [index for index in places if VALUE_NAME.match(sheet.columns[index].name)]
+    others = [index for index in places if index not in valued]
+    named = [index for index in others if TAG_NAME.search(sheet.columns[index].name)]
+    worded = [index for index in others if is_worded(sheet.cells[index])]
+    numbered = [index for index in named if index not in worded and _is_identifier(sheet, index, kept)]
+    return valued, named, worded, numbered
+
+
+def _tags_divide_rows(codes: Array, time_s: Array, plain_tag: bool, value_count: int) -> bool:
+    """Whether tags share their time stamps, change in a column plainly of tags, or take turns over one value."""
+    stamps = np.unique(time_s, return_inverse=True)[1]
+    shared = np.unique(stamps * (codes.max() + 1) + codes).size >= ROWS_PER_STAMP * (stamps.max() + 1)
+    in_turn = np.count_nonzero(np.diff(codes)) > codes.size / 2 and SAMPLED_ROWS > codes.max() < codes.size / 3
+    return bool(shared or (codes.max() and plain_tag) or (in_turn and value_count == 1))
+
+
+def _tagging(sheet: Sheet, tags: list[int], values: list[int], quality: list[int], unit: int | None) -> Tagging:
+    if len(values) > 1:  # a device's own status word is one of its channels
+        values = sorted(values + [index for index in quality if not is_worded(sheet.cells[index])])
     return Tagging(tags, values, [index for index in quality if index not in values], unit)
 
 
-def spread(sheet: Sheet, tagging: Tagging, time_s: Array, kept: Array, wanted: Wanted) -> tuple[Array, list[Column]]:
-    """Return the stamps that the tags have among them, and a column for each tag and value."""
+def to_wide(sheet: Sheet, tagging: Tagging, time_s: Array, kept: Array, wanted: Wanted) -> tuple[Array, list[Column]]:
+    """Return the time stamps that the tags have among them, and a column for each tag and value."""
     label = sheet.numbers.label
     rows = np.flatnonzero(kept)
     codes = _codes(sheet, tagging.tags, kept)
@@ -191,12 +206,12 @@ def _without_repeats(groups: list[Array], time_s: Array, warnings: list[str]) ->
     if repeats > REPEAT_FRACTION * total:
         return groups
     if repeats:
-        warnings.append(f"Left out {repeats:,} {'row' if repeats == 1 else 'rows'} with a repeated tag and stamp.")
+        warnings.append(f"Left out {repeats:,} {'row' if repeats == 1 else 'rows'} with a repeated tag and time stamp.")
     return firsts
 
 
 def _common_stamps(times: list[Array], label: str, warnings: list[str]) -> tuple[Array, list[Array]]:
-    """Return the rows' stamps, and each tag's rows. A stamp within half a frame of a fuller tag's joins its row."""
+    """Return the rows' time stamps, and each tag's rows. One within half a frame of a fuller tag's joins its row."""
     fullest = np.unique(max(times, key=len))
     reach_s = np.median(np.diff(fullest)) / 2 if fullest.size > 1 else 0.0
     known, moved_s, times = fullest, 0.0, list(times)
@@ -212,8 +227,10 @@ def _common_stamps(times: list[Array], label: str, warnings: list[str]) -> tuple
             known = np.union1d(known, own[~near])
             check_shape(label, len(times), known.size)
     if moved_s > 1e-6:
-        warnings.append(f"The tags' stamps differ; values were moved by up to {1e3 * moved_s:.3g} ms to share rows.")
-    # Rounded stamps repeat: each gets as many rows as any tag has values at it.
+        warnings.append(
+            f"The tags' time stamps differ; values were moved by up to {1e3 * moved_s:.3g} ms to share rows."
+        )
+    # Rounded time stamps repeat: each gets as many rows as any tag has values at it.
     depth = np.ones(known.size, np.int64)
     places = [np.searchsorted(known, own) for own in times]
     for at in places:

@@ -27,26 +27,26 @@ def split(line: str, separator: str) -> list[str]:
 
 
 def find_separator(lines: Sequence[str]) -> str:
-    """Choose the separator that Excel's ``sep=`` line states, or else that puts most text in numbers and stamps."""
+    """Choose the separator that Excel's ``sep=`` line states, or else that puts most text in numbers and times."""
     if lines and (stated := DECLARATION.fullmatch(lines[0])) and stated[1] in EXPLICIT + SPACES + ":~^":
         return stated[1]
     rows = [line for line in lines if re.search(r"\d", line) and not COMMENT.match(line)]
     rows = rows[len(rows) // 3 :]
     sample = [_shortened(line) for line in rows[:: len(rows) // SAMPLED_LINES + 1]]
-    shares = {separator: _share_of_values(sample, separator) for separator in EXPLICIT}
-    best = max(shares, key=shares.__getitem__)
-    if _share_of_values(sample, SPACES) > shares[best]:
+    fractions = {separator: _fraction_of_values(sample, separator) for separator in EXPLICIT}
+    best = max(fractions, key=fractions.__getitem__)
+    if _fraction_of_values(sample, SPACES) > fractions[best]:
         holders = [cell for line in sample for cell in split(line, SPACES) if best in cell]
-        if not shares[best] or all(kind_of(cell) in VALUES for cell in holders):
+        if not fractions[best] or all(kind_of(cell) in VALUES for cell in holders):
             return SPACES
-    return best if shares[best] else NONE
+    return best if fractions[best] else NONE
 
 
 def _shortened(line: str) -> str:
     return line if len(line) <= SAMPLED_LETTERS else line[:SAMPLED_LETTERS].rstrip(".,+-eE")
 
 
-def _share_of_values(lines: list[str], separator: str) -> float:
+def _fraction_of_values(lines: list[str], separator: str) -> float:
     rows = [cells for line in lines if len(cells := split(line, separator)) > 1]
     pieces = [(len(cell), kind_of(cell)) for row in rows for cell in row]
     letters = sum(length for length, kind in pieces if kind is not Kind.MISSING)

@@ -11,7 +11,7 @@ from inertia.arrays import Array
 from inertia.errors import InputError
 from inertia.io.formats.tabular.cell_types import Kind, kind_of, shown
 from inertia.io.formats.tabular.headers import UNIT
-from inertia.io.formats.tabular.long_format import QUALITY_NAME, bad_quality, find_tagging, is_worded, spread
+from inertia.io.formats.tabular.long_format import QUALITY_NAME, bad_quality, find_tagging, is_worded, to_wide
 from inertia.io.formats.tabular.numbers import PLAIN
 from inertia.io.formats.tabular.sheet import Sheet, Wanted, may_be_time, place
 from inertia.io.parsing.time_columns import Stamps, is_time_name, parse_time
@@ -46,11 +46,11 @@ def to_table(sheet: Sheet, options: ReadOptions, label: str, wanted: Wanted) -> 
     elif rate_hz := options.rate_hz or sheet.rate_hz:
         time_s, kept = np.arange(count) / rate_hz, np.arange(count) < count - np.argmax(filled[::-1])
     else:
-        raise InputError(f"{label} has no column of times; put one first, or give the frames a second with --rate.")
+        raise InputError(f"{label} has no column of times; put one first, or give the reporting rate with --rate.")
     if not kept.any():
         raise InputError(f"{label} has no data rows with a time stamp that can be read.")
     if stamps and (tagging := find_tagging(sheet, time_s, kept)):
-        time_s, columns = spread(sheet, tagging, time_s, kept, wanted)
+        time_s, columns = to_wide(sheet, tagging, time_s, kept, wanted)
         read = list(tagging.values)
     else:
         columns = _wide_columns(sheet, kept, wanted)
