@@ -21,7 +21,7 @@ from inertia.conditioning.status_word import DATA_ERROR, SYNC_LOST
 from inertia.recording import Channel, Flag
 
 MAX_LONE_HOLD_S = 2.0
-# Smaller jumps, as shares of the level, do no harm and may be a channel's last digit.
+# Smaller jumps, as fractions of the level, do no harm and may be a channel's last digit.
 MIN_SPIKE = {"frequency": 2e-4}
 MIN_OTHER_SPIKE = 3e-3
 
@@ -38,7 +38,7 @@ def mark_bad(channels: Sequence[Channel], values: Array, flags: Array, rate_hz: 
         spikes_and_holds.motion_of(row, TURN.get(channel.unit, 0.0))
         for channel, row in zip(channels, values, strict=True)
     ]
-    everything = [row for rows in terminals.values() for row in rows]  # a concentrator holds all its devices at once
+    everything = [row for rows in terminals.values() for row in rows]  # a PDC holds all its devices at once
     for rows in [everything] * (len(terminals) > 1) + list(terminals.values()):
         _mark_held(channels, rows, motions, values, flags, rate_hz)
     _mark_spikes(channels, motions, values, flags, rate_hz)
@@ -148,7 +148,7 @@ def _mark_spikes(
         least = MIN_SPIKE.get(quantity, MIN_OTHER_SPIKE) * np.nan_to_num(level)
         for first, stop in spikes_and_holds.excursions(values[row], motion, least, rate_hz):
             unconfirmed = others.size == 1 and stop - first > 1 and values[row, first] != 0
-            if not unconfirmed and not spikes_and_holds.witnessed(values, usual, row, first, stop, others):
+            if not unconfirmed and not spikes_and_holds.seen_elsewhere(values, usual, row, first, stop, others):
                 spikes.append((row, first, stop))
     for row, first, stop in spikes:
         _blank(values, flags, [row], slice(first, stop), Flag.SPIKE if values[row, first] else Flag.DEAD)

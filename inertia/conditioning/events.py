@@ -49,9 +49,9 @@ def find_events(values: Array, rate_hz: float, contrast: float = CONTRAST) -> li
     values : array, one row a channel
         Frequencies or powers, in any units, with no NaN. An event in any row counts.
     rate_hz : float
-        The reporting rate.
+        The reporting rate, in Hz.
     contrast : float
-        How many times.
+        How many times larger than the earlier changes an event's must be.
 
     Returns
     -------

@@ -12,7 +12,24 @@ def lowpass(values: Array, rate_hz: float, cutoff_hz: float, order: int = 5) -> 
     Parameters
     ----------
     values : array
-        Samples with no NaN. They are returned as they are if ``cutoff_hz`` is not under half of ``rate_hz``.
+        Samples with no NaN, in any unit, with time along the last axis.
+    rate_hz : float
+        The reporting rate, in Hz.
+    cutoff_hz : float
+        The frequency, in Hz, whose amplitude the two passes halve.
+    order : int
+        The order of each pass.
+
+    Returns
+    -------
+    array
+        The filtered samples; ``values`` itself if ``cutoff_hz`` is not under half of ``rate_hz``.
+
+    Examples
+    --------
+    >>> wave = np.cos(2 * np.pi * 0.5 * np.arange(1800) / 30)
+    >>> round(float(lowpass(wave, 30, cutoff_hz=0.5)[900]), 3)
+    0.5
     """
     from scipy import signal
 
@@ -26,7 +43,30 @@ def lowpass(values: Array, rate_hz: float, cutoff_hz: float, order: int = 5) -> 
 
 
 def resample(values: Array, rate_hz: float, new_rate_hz: float) -> Array:
-    """Sample a signal again, from the same first instant. Low-pass it first if the rate falls."""
+    """Sample a signal again, from the same first instant.
+
+    Nothing is filtered, so apply `lowpass` first if the rate falls. Every n-th sample is kept where the ratio of the
+    rates is whole; otherwise a cubic spline is sampled.
+
+    Parameters
+    ----------
+    values : array
+        Samples with no NaN, in any unit, with time along the last axis.
+    rate_hz, new_rate_hz : float
+        The present and the wanted reporting rate, in Hz.
+
+    Returns
+    -------
+    array
+        The samples at the new rate, up to the last instant of the old ones.
+
+    Examples
+    --------
+    >>> resample(np.arange(7.0), 30, 20)
+    array([0. , 1.5, 3. , 4.5, 6. ])
+    """
+    # Not scipy.signal.decimate, which takes only whole ratios and adds a filter to the caller's own. From 30 to 10
+    # frames/s that filter changes a slow wave by 1 %, and puts 5 % of a step before its onset.
     ratio = rate_hz / new_rate_hz
     if abs(ratio - round(ratio)) < 1e-9:
         return values[..., :: round(ratio)]
@@ -37,14 +77,41 @@ def resample(values: Array, rate_hz: float, new_rate_hz: float) -> Array:
 
 
 def detrend(values: Array, kind: str = "mean") -> Array:
-    """Remove the ``"mean"`` or the best straight ``"line"``."""
+    """Remove a signal's mean, or its least-squares straight line.
+
+    Parameters
+    ----------
+    values : array
+        Samples in any unit, with time along the last axis. A row that holds NaN comes back as all NaN.
+    kind : {"mean", "line"}
+        What to remove from each row.
+
+    Returns
+    -------
+    array
+        What is left, in the same shape and unit.
+
+    Raises
+    ------
+    InputError
+        ``kind`` is neither of the two.
+
+    Examples
+    --------
+    >>> detrend(np.array([1.0, 5.0, 3.0]))
+    array([-2.,  2.,  0.])
+    >>> detrend(np.array([1.0, 5.0, 3.0]), "line")
+    array([-1.,  2., -1.])
+    """
+    # scipy.signal.detrend agrees to 1e-15, but takes 20 times as long to remove a line from 2 channels of 10 minutes
+    # (1.8 ms against 0.09), 3 times for 68 channels, and 0.2 s to import.
     if kind not in ("mean", "line"):
         raise InputError(f'detrend removes the "mean" or a "line", not "{kind}".')
-    centred = values - values.mean(axis=-1, keepdims=True)
+    deviation = values - values.mean(axis=-1, keepdims=True)
     if kind == "mean":
-        return centred
+        return deviation
     ramp = np.linspace(-1, 1, values.shape[-1])
-    return centred - (centred @ ramp / (ramp @ ramp))[..., None] * ramp
+    return deviation - (deviation @ ramp / (ramp @ ramp))[..., None] * ramp
 
 
 def block_means(values: Array, size: int) -> Array:

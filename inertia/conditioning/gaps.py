@@ -1,4 +1,4 @@
-"""Filling short gaps, and finding the stretches that long ones leave."""
+"""Filling short gaps, and finding the gap-free segments that long ones leave."""
 
 import numpy as np
 

@@ -17,7 +17,7 @@ from inertia.conditioning.gaps import SHORT_GAP_S
 from inertia.conditioning.phasors import wrapped
 
 SPIKE_CONTRAST = 8  # times the 90th percentile of the steps: 13 standard deviations of Gaussian noise
-WITNESS_CONTRAST = 3  # less evidence is needed to keep a sample than to remove it
+KEEP_CONTRAST = 3  # less evidence is needed to keep a sample than to remove it
 NEIGHBOURS = 10  # frames on each side that show how a channel moves there
 LASTING_S = 1.0
 HISTORY_S = 5.0
@@ -77,8 +77,8 @@ def held_runs(rows: Sequence[Array], motions: Sequence[Motion], least_frames: in
         alone = np.flatnonzero((row[1:] == row[:-1]) & ~same)
         nearby = np.searchsorted(alone, high) - np.searchsorted(alone, low)
         # Against strong evidence, one repeat is excused: it may be the last quiet frame before an event.
-        share = (nearby - (weight >= np.log(CATCH_UP_ODDS))) / (2 * REPEAT_WINDOW)
-        np.minimum(weight, -np.log(np.clip(4 * np.maximum(share, alone.size / size), 1e-12, 1)), out=weight)
+        fraction = (nearby - (weight >= np.log(CATCH_UP_ODDS))) / (2 * REPEAT_WINDOW)
+        np.minimum(weight, -np.log(np.clip(4 * np.maximum(fraction, alone.size / size), 1e-12, 1)), out=weight)
     return found[evidence.sum(axis=0) > needed]
 
 
@@ -127,7 +127,7 @@ def excursions(values: Array, motion: Motion, least_size: float, rate_hz: float)
         sides = steps[max(0, first - 1 - NEIGHBOURS) : first - 1], steps[stop : stop + NEIGHBOURS]
         local = max(_upper_step(side) for side in sides)
         offset = abs(_short_way(values[stop] - values[first - 1], motion.turn))
-        returns = offset <= WITNESS_CONTRAST * (stop - first + 1) * max(local, motion.usual) + 1e-3 * size
+        returns = offset <= KEEP_CONTRAST * (stop - first + 1) * max(local, motion.usual) + 1e-3 * size
         if size > SPIKE_CONTRAST * local and returns and not _lasts(values, first, stop, motion, rate_hz):
             found.append((first, stop))
     return found
@@ -147,10 +147,10 @@ def _lasts(values: Array, first: int, stop: int, motion: Motion, rate_hz: float)
         return False
     usual = np.fmax.reduce(np.abs(_short_way(past[lag:] - past[:-lag], motion.turn)))
     moved = _upper_step(_short_way(after - past[-1], motion.turn))
-    return bool(moved > WITNESS_CONTRAST * max(usual, motion.least * motion.quantised))
+    return bool(moved > KEEP_CONTRAST * max(usual, motion.least * motion.quantised))
 
 
-def witnessed(values: Array, motions: Array, row: int, first: int, stop: int, others: Array) -> bool:
+def seen_elsewhere(values: Array, motions: Array, row: int, first: int, stop: int, others: Array) -> bool:
     """Whether any of the rows ``others`` moves unusually while ``row`` departs.
 
     ``motions`` has a row for each channel: its usual step, its resolution if it is coarse, and its turn or zero.
@@ -166,5 +166,5 @@ def witnessed(values: Array, motions: Array, row: int, first: int, stop: int, ot
     sizes, split = np.abs(steps), max(0, lead - 2)
     before = np.fmax.reduce(sizes[:, :split], axis=1, initial=0)
     during = np.fmax.reduce(sizes[:, split:], axis=1, initial=0)
-    beyond_flicker = np.nansum(sizes[:, split:], axis=1) > WITNESS_CONTRAST * resolution
-    return bool(np.any(beyond_flicker & (during > WITNESS_CONTRAST * np.maximum(before, usual))))
+    beyond_flicker = np.nansum(sizes[:, split:], axis=1) > KEEP_CONTRAST * resolution
+    return bool(np.any(beyond_flicker & (during > KEEP_CONTRAST * np.maximum(before, usual))))

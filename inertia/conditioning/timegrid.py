@@ -8,9 +8,9 @@ from inertia.arrays import Array
 
 STANDARD_RATES_HZ = np.array([1, 2, 4, 5, 6, 10, 12, 15, 20, 24, 25, 30, 40, 48, 50, 60, 100, 120, 200, 240], float)
 SAME_RATE = 1e-6  # reporting rates that differ by a smaller fraction are one rate
-ON_GRID_FRAMES = 0.45  # a stamp this close to a frame belongs to it
-MAX_BUNCHING_S = 1.5  # stamps cut to whole seconds are the coarsest that exports use
-COMMON_REPEATS = 0.15  # above this share, repeated stamps are coarse stamps of distinct frames
+ON_GRID_FRAMES = 0.45  # a time stamp this close to a frame belongs to it
+MAX_BUNCHING_S = 1.5  # time stamps cut to whole seconds are the coarsest that exports use
+COMMON_REPEATS = 0.15  # above this fraction, repeated time stamps are coarse time stamps of distinct frames
 SPARSE_FRAMES_PER_ROW = 3  # a grid this empty more likely fits the spacing inside bunches than the frames
 
 
@@ -26,9 +26,9 @@ class FrameGrid:
 
 
 def fit_grid(time_s: Array, rate_hz: float | None = None, hint_hz: float | None = None) -> FrameGrid:
-    """Find the frame grid behind sorted stamps, which may be rounded, jittered, bunched, repeated or uneven.
+    """Find the frame grid behind sorted time stamps, which may be rounded, jittered, bunched, repeated or uneven.
 
-    ``rate_hz`` is imposed. ``hint_hz``, a rate that the file states, is tried first if the stamps bear it out.
+    ``rate_hz`` is imposed. ``hint_hz``, a rate that the file states, is tried first if the time stamps bear it out.
     """
     offsets = time_s - time_s[0]
     steps = np.diff(offsets)
@@ -55,7 +55,7 @@ def fit_grid(time_s: Array, rate_hz: float | None = None, hint_hz: float | None 
 
 
 def _nearest_grid(time_s: Array, rates: list[float]) -> FrameGrid | None:
-    """The grid of the first rate that has a frame close to every stamp."""
+    """The grid of the first rate that has a frame close to every time stamp."""
     offsets = time_s - time_s[0]
     for rate in rates:
         if (frames := _nearest_frames(offsets, rate)) is not None:
@@ -70,11 +70,11 @@ def _plausible(offsets: Array, rate_hz: float) -> bool:
 
 
 def _mean_rate(offsets: Array) -> float:
-    """Rows a second, over stretches long enough to average coarse stamps and short enough to miss most gaps."""
-    stretch = max(1, min(600, offsets.size // 3))
-    spans = offsets[stretch:] - offsets[:-stretch]
+    """Rows a second, over segments long enough to average coarse time stamps and short enough to miss most gaps."""
+    segment = max(1, min(600, offsets.size // 3))
+    spans = offsets[segment:] - offsets[:-segment]
     usual = spans[(spans > 0) & (spans <= 1.25 * np.median(spans))]
-    return float(stretch / usual.mean()) if usual.size else (offsets.size - 1) / offsets[-1]
+    return float(segment / usual.mean()) if usual.size else (offsets.size - 1) / offsets[-1]
 
 
 def _tidy(rate_hz: float, tolerance: float) -> float:
@@ -103,7 +103,7 @@ def _candidate_rates(offsets: Array, steps: Array) -> list[float]:
 
 
 def _nearest_frames(offsets: Array, rate_hz: float) -> Array | None:
-    """Each row's nearest frame, if every stamp is close to one and distinct stamps get distinct frames."""
+    """Each row's nearest frame, if every time stamp is close to one and distinct time stamps get distinct frames."""
     position = offsets * rate_hz
     position -= np.angle(np.exp(2j * np.pi * position[:: 1 + position.size // 5000]).mean()) / (2 * np.pi)
     frames = np.rint(position)
@@ -119,7 +119,7 @@ def _nearest_frames(offsets: Array, rate_hz: float) -> Array | None:
 
 
 def _counted_frames(offsets: Array, rate_hz: float) -> Array | None:
-    """Take rows as consecutive frames, opening a gap only where the stamps run ahead for good."""
+    """Take rows as consecutive frames, opening a gap only where the time stamps run ahead for good."""
     lead = offsets * rate_hz - np.arange(offsets.size)
     floor = np.minimum.accumulate(lead[::-1])[::-1]
     width = (lead - floor).max()
@@ -127,7 +127,7 @@ def _counted_frames(offsets: Array, rate_hz: float) -> Array | None:
         return None
     forced = np.ceil(np.maximum.accumulate(lead) - floor[0] - width - 0.5).clip(0)
     skipped = np.minimum(np.rint(floor - floor[0]), forced)
-    # Bad stamps scatter about the grid everywhere alike. A solver's true, uneven steps wander off it.
+    # Bad time stamps scatter about the grid everywhere alike. A solver's true, uneven steps drift off it.
     parts = np.array_split(lead - skipped, max(1, min(20, offsets.size // round(2 * max(rate_hz, width, 5)))))
     if np.ptp([part.min() for part in parts]) > 1.5 or np.mean(np.diff(skipped) > 0) > 0.1:
         return None
@@ -160,9 +160,9 @@ def _cell_means(values: Array, offsets: Array, grid: FrameGrid) -> Array:
     integral = area[left] + (edges - knots[left]) * (heights[left] + np.interp(edges, knots, heights)) / 2
     means = level + np.diff(integral) / np.diff(edges)
 
-    centres = np.arange(grid.size) / grid.rate_hz
-    row = (np.searchsorted(offsets, centres + 1e-3 / grid.rate_hz) - 1).clip(0, offsets.size - 2)
-    on_a_row = np.abs(offsets[row] - centres) < 1e-3 / grid.rate_hz
+    frame_times = np.arange(grid.size) / grid.rate_hz
+    row = (np.searchsorted(offsets, frame_times + 1e-3 / grid.rate_hz) - 1).clip(0, offsets.size - 2)
+    on_a_row = np.abs(offsets[row] - frame_times) < 1e-3 / grid.rate_hz
     steps = np.diff(offsets)
     # A long step among long steps is a solver's stride; one among short steps is lost data.
     neighbours = np.maximum(np.roll(steps, 1), np.roll(steps, -1))

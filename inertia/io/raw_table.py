@@ -46,7 +46,7 @@ class Column:
 
 @dataclass
 class Table:
-    """Rows of channels with a stamp each, in seconds: from ``epoch`` if the file holds dates.
+    """Rows of channels with a time stamp each, in seconds: from ``epoch`` if the file holds dates.
 
     Rows are in the file's order, and may be late, repeated or strays. ``rate_hz`` is a rate that the file states.
     ``powers_derived`` says that the reader has already worked out the powers of its phasors.

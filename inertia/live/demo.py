@@ -15,7 +15,7 @@ from inertia.live.stream.client import Source
 from inertia.live.stream.replay_server import ReplaySource, StreamServer
 
 RATE_HZ, WINDOW_S = 30, 120.0
-HEAD_START_S = 150  # sent at once, so that the first figures need no waiting
+HEAD_START_S = 150  # sent at once, so that the first values need no waiting
 DURATION_S = 1800
 # A step of 250 MW is lost in the ambient swings, and is not captured as an event.
 EVENTS = (LoadStep("20", 600, HEAD_START_S + 15), UnitTrip(("3", "6"), HEAD_START_S + 70))

@@ -1,4 +1,9 @@
-"""The IEEE C37.118.2 codec, for the 2005 and 2011 editions. It touches no socket."""
+"""The IEEE C37.118.2 codec, for the 2005 and 2011 editions. It touches no socket.
+
+References
+----------
+IEEE Std C37.118.2-2011, IEEE Standard for Synchrophasor Data Transfer for Power Systems.
+"""
 
 from inertia.io.c37118.config_frames import ConfigurationReader, encode_configuration
 from inertia.io.c37118.configuration import Analog, Configuration, Phasor, Station

@@ -50,13 +50,37 @@ class _Cursor:
 
 
 class ConfigurationReader:
-    """Decodes configuration frames, keeping the fragments of a CFG-3 until it is whole."""
+    """Decodes configuration frames, keeping the fragments of a CFG-3 until it is whole.
+
+    Examples
+    --------
+    >>> [frame] = encode_configuration(Configuration(7, (Station("NORTH", 1),), data_rate=30))
+    >>> found = ConfigurationReader().feed(frame)
+    >>> found.stations[0].name, found.rate_hz
+    ('NORTH', 30.0)
+    """
 
     def __init__(self) -> None:
         self._fragments: list[bytes] = []
 
     def feed(self, frame: bytes) -> Configuration | None:
-        """Return the configuration that this frame completes, if any. Raise :class:`FrameError` if it is malformed."""
+        """Take a stream's next configuration frame.
+
+        Parameters
+        ----------
+        frame : bytes
+            A whole CFG-1, CFG-2 or CFG-3 frame, as `Splitter.feed` returns it.
+
+        Returns
+        -------
+        Configuration or None
+            The configuration that this frame completes; None while fragments are still to come.
+
+        Raises
+        ------
+        FrameError
+            The frame is malformed or too large, or a fragment before it is missing.
+        """
         body, third = body_of(frame), kind_of(frame) == Kind.CFG3
         if third:
             index, body = int.from_bytes(body[:2]), body[2:]
@@ -108,7 +132,33 @@ def _station(cursor: _Cursor, third: bool) -> Station:
 
 
 def encode_configuration(configuration: Configuration, kind: Kind = Kind.CFG2, soc: int = 0) -> list[bytes]:
-    """Return a configuration's frame, or the fragments of a long CFG-3. CFG-1 and CFG-2 cut names to 16 bytes."""
+    """Encode a configuration.
+
+    Parameters
+    ----------
+    configuration : Configuration
+        The stream's layout.
+    kind : Kind
+        ``CFG1``, ``CFG2`` or ``CFG3``. The first two cut names to 16 bytes.
+    soc : int
+        The time stamp, in Unix seconds.
+
+    Returns
+    -------
+    list of bytes
+        One frame, or the fragments of a long CFG-3.
+
+    Raises
+    ------
+    FrameError
+        A CFG-1 or CFG-2 would be over 65,535 bytes.
+
+    Examples
+    --------
+    >>> [frame] = encode_configuration(Configuration(7, (Station("NORTH", 1),), data_rate=30))
+    >>> len(frame), kind_of(frame) == Kind.CFG2
+    (54, True)
+    """
     third = kind is Kind.CFG3
     body = struct.pack(">IH", configuration.time_base, len(configuration.stations))
     body += b"".join(_station_bytes(station, third) for station in configuration.stations)

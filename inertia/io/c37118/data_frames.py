@@ -16,7 +16,7 @@ from inertia.io.c37118.framing import HEADER, MIN_FRAME_BYTES, Kind, seal
 FIRST_WORD = HEADER.size // 2
 FLOAT, SIGNED, UNSIGNED = 0, 1, 2
 WIRE_TYPES = (np.dtype(">f4"), np.dtype(">i2"), np.dtype(">u2"))
-ABSENT = -0x8000  # what a concentrator puts in a signed field of a station that it did not hear from
+ABSENT = -0x8000  # what a PDC puts in a signed field of a station that it did not hear from
 RADIANS_A_COUNT = 1e-4
 CLOCK_FAILED = 15  # the worst of the time quality codes
 
@@ -28,13 +28,22 @@ class Frames:
     Attributes
     ----------
     soc, fraction_s : array
-        The stamp, as Unix seconds and their fraction.
+        The time stamp, as Unix seconds and their fraction.
     clock_quality : array
         0 for a locked clock, up to 15 for a failed one.
     status, frequency_hz, rocof_hz_per_s : array
-        A column a station.
+        A column a station: its status word, its frequency in Hz, and its RoCoF in Hz/s.
     magnitudes, angles_rad, analogs, digitals : array
         A column a channel, station after station. Magnitudes are in V or A. An absent value is NaN.
+
+    Examples
+    --------
+    >>> from inertia.io.c37118 import Station
+    >>> decoder = Decoder(Configuration(7, (Station("NORTH", 1),), data_rate=30))
+    >>> frame = bytes.fromhex("aa02001a00076553f100000000000000426f000000000000d1a5")
+    >>> frames = decoder.decode([frame])
+    >>> frames.soc, frames.magnitudes.shape
+    (array([1700000000]), (1, 0))
     """
 
     soc: Array
@@ -89,7 +98,26 @@ class _Fields:
 
 
 class Decoder:
-    """The layout of one configuration's data frames, which are ``frame_bytes`` long."""
+    """Decodes the data frames of one configuration.
+
+    Parameters
+    ----------
+    configuration : Configuration
+        The stream's layout.
+
+    Attributes
+    ----------
+    frame_bytes : int
+        The length of each of its data frames.
+
+    Examples
+    --------
+    >>> from inertia.io.c37118 import Station
+    >>> decoder = Decoder(Configuration(7, (Station("NORTH", 1),), data_rate=30))
+    >>> frame = bytes.fromhex("aa02001a00076553f100000000000000426f000000000000d1a5")
+    >>> decoder.decode([frame]).frequency_hz
+    array([[59.75]])
+    """
 
     def __init__(self, configuration: Configuration) -> None:
         self.configuration = configuration
@@ -132,7 +160,18 @@ class Decoder:
         self._rectangular, self._turns = np.flatnonzero(~np.array(polar, bool)), np.array(turns)
 
     def decode(self, frames: Sequence[bytes]) -> Frames:
-        """Decode data frames, each of ``frame_bytes``."""
+        """Decode a batch of data frames.
+
+        Parameters
+        ----------
+        frames : sequence of bytes
+            Whole frames, each ``frame_bytes`` long. Their checksums are not checked again.
+
+        Returns
+        -------
+        Frames
+            Their values, one row a frame.
+        """
         words = np.frombuffer(b"".join(frames), ">u2").reshape(-1, self.frame_bytes // 2)
         soc, fraction = words[:, 3:FIRST_WORD].view(">u4").astype(np.int64).T
         with np.errstate(all="ignore"):  # any bit pattern may arrive as a float
@@ -159,7 +198,18 @@ class Decoder:
         )
 
     def bodies(self, frames: Frames) -> Array:
-        """The reverse of :meth:`decode`, without headers and checksums: a row of big-endian words a frame."""
+        """Reverse `decode`, but for the headers and checksums that `encode_data` adds.
+
+        Parameters
+        ----------
+        frames : Frames
+            Values with this configuration's columns.
+
+        Returns
+        -------
+        array
+            A row of big-endian 16-bit words for each frame.
+        """
         words = np.zeros((frames.soc.size, self.frame_bytes // 2), np.uint16)
         first, second = frames.magnitudes.astype(float), frames.angles_rad + self._turns
         # An integer angle holds little more than ±π, and only the angle has a mark for an absent phasor.
@@ -181,7 +231,33 @@ class Decoder:
 
 
 def encode_data(decoder: Decoder, frames: Frames) -> list[bytes]:
-    """Return each frame's bytes."""
+    """Encode data frames.
+
+    Parameters
+    ----------
+    decoder : Decoder
+        The layout to write.
+    frames : Frames
+        Values with that layout's columns. In an integer field they are rounded, and clipped to its range.
+
+    Returns
+    -------
+    list of bytes
+        Each frame, with its checksum.
+
+    Raises
+    ------
+    FrameError
+        A frame would be over 65,535 bytes.
+
+    Examples
+    --------
+    >>> from inertia.io.c37118 import Station
+    >>> decoder = Decoder(Configuration(7, (Station("NORTH", 1),), data_rate=30))
+    >>> frame = bytes.fromhex("aa02001a00076553f100000000000000426f000000000000d1a5")
+    >>> encode_data(decoder, decoder.decode([frame])) == [frame]
+    True
+    """
     configuration = decoder.configuration
     counts = np.rint(frames.fraction_s * configuration.time_base).astype(int).clip(0, configuration.time_base - 1)
     fractions = (frames.clock_quality.astype(int) << 24 | counts).tolist()

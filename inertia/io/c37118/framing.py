@@ -14,10 +14,29 @@ MAX_WASTED_BYTES = 4_000_000
 
 
 class FrameError(InputError):
-    """A frame passed its checksum, but its content is not what the standard allows."""
+    """A frame passed its checksum, but its content is not what the standard allows.
+
+    Examples
+    --------
+    >>> from inertia.io.c37118 import Configuration, ConfigurationReader, encode_configuration
+    >>> [frame] = encode_configuration(Configuration(7, stations=(), data_rate=30))
+    >>> try:
+    ...     ConfigurationReader().feed(frame)
+    ... except FrameError as error:
+    ...     print(error)
+    A configuration frame has no station, no rate or no time base.
+    """
 
 
 class Kind(enum.IntEnum):
+    """The type of a frame, as its SYNC word gives it.
+
+    Examples
+    --------
+    >>> Kind(3).name
+    'CFG2'
+    """
+
     DATA = 0
     HEADER = 1
     CFG1 = 2
@@ -27,6 +46,14 @@ class Kind(enum.IntEnum):
 
 
 class Command(enum.IntEnum):
+    """What a command frame asks of a PMU or PDC, by the value of its CMD word.
+
+    Examples
+    --------
+    >>> int(Command.DATA_ON)
+    2
+    """
+
     DATA_OFF = 1
     DATA_ON = 2
     SEND_HEADER = 3
@@ -36,7 +63,23 @@ class Command(enum.IntEnum):
 
 
 def kind_of(frame: bytes) -> int:
-    """A frame's :class:`Kind`."""
+    """Tell a frame's type.
+
+    Parameters
+    ----------
+    frame : bytes
+        A whole frame, as `Splitter.feed` returns it.
+
+    Returns
+    -------
+    int
+        A value of `Kind`.
+
+    Examples
+    --------
+    >>> kind_of(command_frame(Command.DATA_ON, 7)) == Kind.COMMAND
+    True
+    """
     return frame[1] >> 4
 
 
@@ -61,7 +104,27 @@ def seal(kind: Kind, idcode: int, body: bytes, soc: int = 0, fraction: int = 0, 
 
 
 def command_frame(command: Command, idcode: int, soc: int = 0) -> bytes:
-    """A command, in the 2005 edition where that has it, since devices of both editions accept those."""
+    """Encode a command, in the 2005 edition where that has it, since devices of both editions accept those.
+
+    Parameters
+    ----------
+    command : Command
+        What is asked.
+    idcode : int
+        The IDCODE of the stream that is addressed, from 0 to 65535.
+    soc : int
+        The frame's time stamp, in Unix seconds.
+
+    Returns
+    -------
+    bytes
+        The frame, with its checksum.
+
+    Examples
+    --------
+    >>> command_frame(Command.DATA_ON, 7)[:6].hex(" ")  # SYNC, FRAMESIZE and IDCODE
+    'aa 41 00 12 00 07'
+    """
     return seal(Kind.COMMAND, idcode, command.to_bytes(2), soc, version=2 if command is Command.SEND_CFG3 else 1)
 
 
@@ -72,6 +135,14 @@ class Splitter:
     ----------
     damaged : int
         How many times bytes had to be thrown away.
+
+    Examples
+    --------
+    >>> frame, splitter = command_frame(Command.DATA_ON, 7), Splitter()
+    >>> splitter.feed(b"noise" + frame[:10])
+    []
+    >>> splitter.feed(frame[10:]) == [frame], splitter.damaged
+    (True, 1)
     """
 
     def __init__(self) -> None:
@@ -81,7 +152,20 @@ class Splitter:
         self.damaged = 0
 
     def feed(self, chunk: bytes, *, last: bool = False) -> list[bytes]:
-        """Return the frames that ``chunk`` completes. With ``last``, as for a datagram, no more bytes are awaited."""
+        """Take the next bytes of a stream.
+
+        Parameters
+        ----------
+        chunk : bytes
+            Any number of bytes.
+        last : bool
+            Await no more bytes for an incomplete frame, as at the end of a datagram or a file.
+
+        Returns
+        -------
+        list of bytes
+            The frames that ``chunk`` completes, in order.
+        """
         data, frames = self._pending + chunk, []
         at, end, wasted, awaited = 0, 0, 0, None
         while (start := data.find(SYNC, at)) >= 0 and wasted < MAX_WASTED_BYTES:

@@ -27,7 +27,7 @@ class Run:
 
 
 def tabulate(runs: Sequence[Run], options: ReadOptions, label: str, warnings: list[str]) -> Table:
-    """Lay runs side by side and end to end, a row a stamp. Within a stream, channels of one name are one channel."""
+    """Lay runs side by side and end to end, a row a time stamp. In a stream, channels of one name are one channel."""
     runs, rate_hz = _at_usual_rate(runs, warnings)
     first_soc = int(np.median(runs[0].frames.soc))
     stamps = [_stamps(run.frames, first_soc, rate_hz) for run in runs]
@@ -56,7 +56,7 @@ def tabulate(runs: Sequence[Run], options: ReadOptions, label: str, warnings: li
             assert column.bad is not None
             column.values[rows], column.bad[rows] = values[firsts, at], bad[firsts, at]
     if repeated:
-        warnings.append(f"{repeated} frames repeat an earlier frame's stamp, and were left out.")
+        warnings.append(f"{repeated} frames repeat an earlier frame's time stamp, and were left out.")
     if len(layouts) > len({stream for stream, _ in layouts}):
         warnings.append("The configuration changes; a channel is missing while the stream does not hold it.")
     nominals = {station.nominal_hz for run in runs for station in run.configuration.stations}

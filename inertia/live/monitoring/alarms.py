@@ -1,4 +1,4 @@
-"""Alarms with hysteresis, so that a figure that hovers at a limit raises one alarm and not hundreds."""
+"""Alarms with hysteresis, so that a value that hovers at a limit raises one alarm and not hundreds."""
 
 from collections.abc import Callable
 from dataclasses import asdict, dataclass
@@ -9,7 +9,7 @@ from inertia.modal.mode import POOR_DAMPING_PERCENT
 
 LEVELS = ("normal", "warning", "alarm")
 RAISE_AFTER, CLEAR_AFTER = 2, 6  # updates in a row
-INERTIA_MARGIN = 0.05  # a level is left only this share above where it was entered
+INERTIA_MARGIN = 0.05  # a level is left only this fraction above where it was entered
 DAMPING_MARGIN_POINTS = 1.0
 MIN_ENERGY_FRACTION = 0.02  # fainter modes are too poorly known to wake anyone for
 
@@ -60,7 +60,7 @@ class Alarms:
         self.announce(alarm)
 
     def judge(self, area: Area, update: dict[str, Any]) -> None:
-        """Weigh one update. A figure that is unknown neither raises an alarm nor clears one."""
+        """Weigh one update. A value that is unknown neither raises an alarm nor clears one."""
         if update["kinetic_energy_mws"] is not None:
             energy_gws, standing = (
                 update["kinetic_energy_mws"] / 1000,

@@ -36,21 +36,23 @@ class AreaChannels:
     def pilot(self) -> Place:
         return next(iter(self.places.values()))
 
-    def _rings(self) -> list[RingBuffer]:
+    def _buffers(self) -> list[RingBuffer]:
         return [feed.ring for feed in dict.fromkeys(feed for feed, _ in self.places.values()) if feed.ring]
 
     def now_s(self) -> float | None:
         """The stream's time up to which the area's frames are in, in Unix seconds."""
-        heads = [ring.head / ring.rate_hz if ring.head is not None else -np.inf for ring in self._rings()]
+        heads = [ring.head / ring.rate_hz if ring.head is not None else -np.inf for ring in self._buffers()]
         return None if heads[0] == -np.inf else max(min(heads), heads[0] - MAX_WAIT_S) - WAIT_S
 
     def table(self, end_s: float, seconds: float) -> Table:
         """The frames before ``end_s``, at the slowest rate among the area's sources."""
-        rings = self._rings()
-        assert rings[0].first is not None
-        rate_hz = min(ring.rate_hz for ring in rings)
+        buffers = self._buffers()
+        assert buffers[0].first is not None
+        rate_hz = min(ring.rate_hz for ring in buffers)
         stop = round(end_s * rate_hz)
-        first = max(stop - round(seconds * rate_hz), int(np.ceil(rings[0].first / rings[0].rate_hz * rate_hz - 1e-3)))
+        first = max(
+            stop - round(seconds * rate_hz), int(np.ceil(buffers[0].first / buffers[0].rate_hz * rate_hz - 1e-3))
+        )
         indices, columns = np.arange(min(first, stop - 2), stop), []
         for feed in dict.fromkeys(feed for feed, _ in self.places.values()):
             assert feed.ring is not None

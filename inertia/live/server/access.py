@@ -16,7 +16,7 @@ HEADERS = {
     "X-Content-Type-Options": "nosniff",
     "Referrer-Policy": "no-referrer",
     "Cross-Origin-Resource-Policy": "same-origin",
-    "Cache-Control": "no-store",  # a cached figure would pass for a fresh one
+    "Cache-Control": "no-store",  # a cached value would pass for a fresh one
 }
 COOKIE_LIFE_S = 400 * 86_400  # the most that browsers allow; a wall display must outlast a restart
 HOST_HEADER = re.compile(r"(?:\[([0-9A-Fa-f:.]+)\]|([\w.-]+))(?::\d*)?", re.ASCII)

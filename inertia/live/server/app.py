@@ -31,7 +31,7 @@ def create_app(settings: Settings, status: StatusReader, history: History) -> AS
     app = FastAPI(
         title="inertia monitor",
         version=__version__,
-        description="Times are Unix seconds, and an unknown figure is null. "
+        description="Times are Unix seconds, and an unknown value is null. "
         "If the server has a token, send it as `Authorization: Bearer TOKEN`.",
         docs_url=None,  # both of FastAPI's own pages load their scripts from the internet
         redoc_url=None,
@@ -45,7 +45,7 @@ def create_app(settings: Settings, status: StatusReader, history: History) -> AS
 
     @app.get("/metrics", response_class=Response, responses={200: {"content": {"text/plain": {}}}})
     async def metrics() -> Response:
-        """The present state, for Prometheus. An area that is not fresh has no figures."""
+        """The present state, for Prometheus. An area that is not fresh has no values."""
         return Response(await asyncio.to_thread(metrics_text, status()), media_type=CONTENT_TYPE)
 
     @app.get("/health", response_model=schemas.Health, responses={503: {"model": schemas.Health}})

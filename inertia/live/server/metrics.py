@@ -21,7 +21,7 @@ VALUE_MEANINGS = {
 }
 SOURCE_COUNTS = {
     "frames": "Data frames received.",
-    "damaged": "Damaged stretches of the stream.",
+    "damaged": "Damaged parts of the stream.",
     "reconnects": "Connections made anew.",
     "late": "Frames that came late.",
     "repeated": "Frames that came twice.",
@@ -31,7 +31,7 @@ SOURCE_COUNTS = {
 
 
 class _Scrape:
-    """One scrape's metrics. Nothing is kept between scrapes, so a figure that has gone cannot linger."""
+    """One scrape's metrics. Nothing is kept between scrapes, so a value that has gone cannot linger."""
 
     def __init__(self) -> None:
         self._families: dict[str, GaugeMetricFamily | CounterMetricFamily] = {}
@@ -59,7 +59,7 @@ def metrics_text(status: dict[str, Any]) -> bytes:
     for area in status["areas"]:
         _add_area(scrape, area)
         if area["state"] == "fresh":
-            _add_figures(scrape, area["name"], area["latest"])
+            _add_values(scrape, area["name"], area["latest"])
     for source in status["sources"]:
         _add_source(scrape, source)
     registry = CollectorRegistry()
@@ -78,7 +78,7 @@ def _add_area(scrape: _Scrape, area: dict[str, Any]) -> None:
     scrape.add("missed_updates_total", "Updates left out to catch up.", area["missed_updates"], area=name)
 
 
-def _add_figures(scrape: _Scrape, area: str, update: dict[str, Any]) -> None:
+def _add_values(scrape: _Scrape, area: str, update: dict[str, Any]) -> None:
     scrape.add("constant_seconds", "The inertia constant H, on the monitor's base.", update["inertia_s"], area=area)
     for key, meaning in VALUE_MEANINGS.items():
         scrape.add(key, meaning, update[key], area=area)
@@ -97,6 +97,6 @@ def _add_source(scrape: _Scrape, source: dict[str, Any]) -> None:
         scrape.add(f"source_{key}_total", meaning, source[key], source=name)
     scrape.add("source_skipped", "Frames still missing; it falls when one comes late.", source["skipped"], source=name)
     for position, pmu in enumerate(source["pmus"], 1):  # a stream may give two stations one name
-        share = 0 if pmu["state"] == "silent" else pmu["good_share"]
-        meaning = "The share of a PMU's recent frames that were good; 0 while it is silent."
-        scrape.add("pmu_good_share", meaning, share, source=name, pmu=pmu["name"], position=str(position))
+        fraction = 0 if pmu["state"] == "silent" else pmu["good_share"]
+        meaning = "The fraction of a PMU's recent frames that were good; 0 while it is silent."
+        scrape.add("pmu_good_share", meaning, fraction, source=name, pmu=pmu["name"], position=str(position))

@@ -49,7 +49,7 @@ def api_routes(status: StatusReader, history: History, events_folder: Path) -> A
 
     @routes.get("/status", response_model=schemas.Status)
     async def present_status() -> Response:
-        """Each area's latest figures, the standing alarms, and the health of each source and PMU."""
+        """Each area's latest values, the standing alarms, and the health of each source and PMU."""
         return JSONResponse(finite_or_null(status()))
 
     @routes.get("/updates", response_model=schemas.Updates)

@@ -84,7 +84,7 @@ class Limits(BaseModel):
 
 
 class Area(BaseModel):
-    """`latest` holds present figures only while `state` is "fresh"; otherwise `reason` says why not."""
+    """`latest` holds present values only while `state` is "fresh"; otherwise `reason` says why not."""
 
     name: str
     state: Literal["fresh", "refused", "stale", "waiting"]

@@ -65,7 +65,9 @@ class ReplaySource:
             self._frequency_hz = np.column_stack([self._frequency_hz, np.full(len(self._analogs), nominal_hz)])
         self.configuration = Configuration(idcode, tuple(stations), data_rate)
         if abs(self.configuration.rate_hz / rate_hz - 1) > 1e-6 or abs(data_rate) > 0x7FFF:
-            raise InputError(f"A stream has a whole number of frames a second, and {recording.source} has {rate_hz:g}.")
+            raise InputError(
+                f"A stream's reporting rate must be whole, and {recording.source} has {rate_hz:g} frames/s."
+            )
         self._decoder = Decoder(self.configuration)
         if self._decoder.frame_bytes > MAX_FRAME_BYTES:
             raise InputError(f"{recording.source} has more channels than a C37.118 frame holds; choose with --channel.")

@@ -15,15 +15,15 @@ PLAUSIBLE_UNIX_S = (631_152_000, 2_082_758_400)
 
 
 class RingBuffer:
-    """A ring of frames, addressed by ``round(Unix time × rate)``. Its size never changes.
+    """A ring buffer of frames, addressed by ``round(Unix time × rate)``. Its size never changes.
 
     Attributes
     ----------
     first, head : int or None
         The oldest and the newest frame since the clock last jumped.
     late, repeated, strays, jumps, skipped : int
-        Frames that came out of order (and were put in place), twice, or with a stamp that cannot be right; jumps of
-        the clock; and frames that were stepped over and have not come since.
+        Frames that came out of order (and were put in place), twice, or with a time stamp that cannot be right; jumps
+        of the clock; and frames that were stepped over and have not come since.
     """
 
     def __init__(self, names: Sequence[str], rate_hz: float, seconds: float) -> None:

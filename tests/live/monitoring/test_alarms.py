@@ -38,7 +38,7 @@ def test_single_dips_raise_nothing():
     assert inertia([120, 70] * 20) == []
 
 
-def test_a_figure_that_hovers_at_the_limit_raises_one_alarm():
+def test_a_value_that_hovers_at_the_limit_raises_one_alarm():
     assert inertia(([99] * 2 + [103] * 10) * 10) == [(1, "warning")]
 
 

@@ -70,7 +70,7 @@ async def monitoring(record, folder, stale_s=PATIENCE_S):
 
 
 @in_loop
-async def test_a_replay_gives_the_figures_of_track_on_the_file(record, tmp_path):
+async def test_a_replay_gives_the_values_of_track_on_the_file(record, tmp_path):
     tracked = inertia.track(record, areas=AREA, window_s=WINDOW_S, step_s=30).isel(area=0)
     async with monitoring(record, tmp_path) as (monitor, advance):
         for end_s in (180, 210, 240):  # ambient data, an event too young to use, and the whole event
@@ -124,7 +124,7 @@ async def test_a_full_disk_raises_an_alarm_while_updates_go_on_and_it_clears(rec
 
 
 @in_loop
-async def test_silence_makes_the_figure_stale_and_a_dead_worker_is_replaced(record, tmp_path):
+async def test_silence_makes_the_estimate_stale_and_a_dead_worker_is_replaced(record, tmp_path):
     others = set(multiprocessing.active_children())
     async with monitoring(record, tmp_path, stale_s=0.3) as (monitor, advance):
         update = await advance(120)

@@ -168,7 +168,7 @@ def test_metrics_keep_names_as_text_and_twin_stations_apart(connect, status, upd
 
 
 @pytest.mark.parametrize("state", ["stale", "refused", "waiting"])
-def test_a_figure_that_is_not_fresh_leaves_the_metrics(connect, status, state):
+def test_a_value_that_is_not_fresh_leaves_the_metrics(connect, status, state):
     client = connect()
     names = ["kinetic_energy_mws", "constant_seconds", "kinetic_energy_bound_mws", "mode_damping_percent"]
     assert all(samples(client, f"inertia_{name}") for name in names)

@@ -26,9 +26,9 @@ MODE |= {"energy_share": 0.8, "kind": "inter-area", "poorly_damped": False}
 
 def update(name, time=NOW_S, refusal=""):
     blank = refused(name, time, 100.0, refusal).update
-    figures = {"kinetic_energy_mws": 28_440.0, "kinetic_energy_interval_mws": [24_700.0, 31_600.0]}
-    figures |= {"frequency_response_mw_per_hz": 2343.0, "rocof_hz_per_s": 0.74, "margin_hz_per_s": 0.15}
-    return blank if refusal else blank | figures | {"modes": [MODE], "warnings": [f"Governors act in {name}."]}
+    values = {"kinetic_energy_mws": 28_440.0, "kinetic_energy_interval_mws": [24_700.0, 31_600.0]}
+    values |= {"frequency_response_mw_per_hz": 2343.0, "rocof_hz_per_s": 0.74, "margin_hz_per_s": 0.15}
+    return blank if refusal else blank | values | {"modes": [MODE], "warnings": [f"Governors act in {name}."]}
 
 
 def area(name):
@@ -118,11 +118,11 @@ def expect_old(page, words):
     expect(page.locator(".modes circle")).to_have_count(0)
 
 
-def test_a_fresh_area_shows_its_figures_and_a_trend_broken_by_refusals_and_silence(page, site):
+def test_a_fresh_area_shows_its_values_and_a_trend_broken_by_refusals_and_silence(page, site):
     for ago_s in [*range(200, 150, -5), *range(100, 0, -5)]:
         site.history.add_update(update("North", NOW_S - ago_s, "Too quiet." if ago_s == 50 else ""))
     page.goto(site.url)
-    shown = {".value": "28.4", ".band": "95 % band 24.7 – 31.6", ".frequency": "59.987 Hz", ".level": "● Normal"}
+    shown = {".value": "28.4", ".band": "95 % interval 24.7 – 31.6", ".frequency": "59.987 Hz", ".level": "● Normal"}
     for selector, text in (shown | {".response": "2343 MW/Hz", ".margin": "+0.15 Hz/s"}).items():
         expect(page.locator(selector)).to_have_text(text)
     expect(page.locator(".value")).to_have_css("text-decoration-line", "none")
@@ -137,16 +137,16 @@ def test_a_fresh_area_shows_its_figures_and_a_trend_broken_by_refusals_and_silen
     expect(page.locator(".forced")).to_contain_text("0.700 Hz, most likely near G3")
 
 
-def test_refused_stale_and_waiting_figures_look_old_and_say_why(page, site):
+def test_refused_stale_and_waiting_values_look_old_and_say_why(page, site):
     page.goto(site.url)
     north = site.status["areas"][0]
     north.update(state="refused", reason="Too quiet.", latest=update("North", NOW_S + 600, "Too quiet."))
-    expect_old(page, "REFUSED · last good figure 10 min ago")
+    expect_old(page, "REFUSED · last good estimate 10 min ago")
     expect(page.locator(".reason")).to_have_text("Too quiet.")
     north.update(state="stale", reason="No data.", latest=update("North"), age_s=300.0, frequency_hz=None)
-    expect_old(page, "STALE · last good figure 5 min ago")
+    expect_old(page, "STALE · last good estimate 5 min ago")
     north.update(state="waiting", latest=None, last_good=None, age_s=None)
-    expect(page.locator(".state")).to_have_text("WAITING · no figure yet")
+    expect(page.locator(".state")).to_have_text("WAITING · no estimate yet")
     expect(page.locator(".value")).to_have_text("—")
 
 

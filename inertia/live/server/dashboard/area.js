@@ -11,7 +11,7 @@ export function showArea(card, area, { lost, sinceS, updates, events, spanS, ste
   const say = (name, text) => fill(part(name), text ? [new Text(text)] : []);
   const state = lost ? "lost" : area.state;
   const fresh = state === "fresh";
-  const [figure, current] = fresh ? [area.latest, area.latest] : [area.last_good, {}];
+  const [shown, current] = fresh ? [area.latest, area.latest] : [area.last_good, {}];
   const ageS = (area.age_s ?? 0) + sinceS;
   const level = lost || (!fresh && area.level === "normal") ? "unknown" : area.level;
   Object.assign(card.dataset, { state, level });
@@ -19,12 +19,12 @@ export function showArea(card, area, { lost, sinceS, updates, events, spanS, ste
   say("level", MARKS[level] ?? (area.level === "normal" ? "? Unknown" : `? Was ${area.level}`));
   part("level").className = `level ${level}`;
 
-  const [energy, band] = [figure?.kinetic_energy_mws, figure?.kinetic_energy_interval_mws];
+  const [energy, band] = [shown?.kinetic_energy_mws, shown?.kinetic_energy_interval_mws];
   say("value", Number.isFinite(energy) ? gws(energy) : "—");
-  part("value").classList.toggle("old", !fresh && Boolean(figure));
-  say("band", band ? `95 % band ${gws(band[0])} – ${gws(band[1])}` : "");
-  const old = figure ? `last good figure ${duration(ageS + area.latest.time - figure.time)} ago` : "no figure yet";
-  // A figure from an event stays the same for as long as the event is in the window.
+  part("value").classList.toggle("old", !fresh && Boolean(shown));
+  say("band", band ? `95 % interval ${gws(band[0])} – ${gws(band[1])}` : "");
+  const old = shown ? `last good estimate ${duration(ageS + area.latest.time - shown.time)} ago` : "no estimate yet";
+  // An estimate from an event stays the same for as long as the event is in the window.
   const basis = current.event_time ? `, from an event ${duration(ageS + current.time - current.event_time)} ago` : "";
   say("state", fresh ? `Updated ${duration(ageS)} ago${basis}` : `${STATES[state]} · ${old}`);
   say("reason", lost ? "No answer from the server." : area.reason);

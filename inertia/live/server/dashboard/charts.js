@@ -46,7 +46,7 @@ function plot(svg, across, up, unit) {
   return { nodes, add, label, level, upright, tick, x, y, left, right, top, bottom, em, ems: (right - left) / em };
 }
 
-/** Runs of updates with a figure. A refusal or a silence ends a run, so that no line crosses it. */
+/** Runs of updates with an estimate. A refusal or a silence ends a run, so that no line crosses it. */
 function runs(updates, stepS) {
   const found = [];
   updates.forEach((update, i) => {
@@ -62,10 +62,10 @@ export function drawTrend(svg, { updates, events, limits, endS, spanS, stepS }) 
   const across = [endS - spanS, endS];
   const within = (each) => each.time >= across[0] && each.time <= endS;
   const shown = updates.filter(within);
-  const stretches = runs(shown, stepS);
+  const segments = runs(shown, stepS);
   const bounds = (update) => update.kinetic_energy_interval_mws ?? Array(2).fill(update.kinetic_energy_mws);
   const levels = ["warning", "alarm"].map((kind) => [kind, limits[`inertia_${kind}_gws`]]).filter(([, at]) => at);
-  const values = [...stretches.flat().flatMap(bounds).map((mws) => mws / 1000), ...levels.map(([, at]) => at)];
+  const values = [...segments.flat().flatMap(bounds).map((mws) => mws / 1000), ...levels.map(([, at]) => at)];
   const up = values.length ? [0.9 * Math.min(...values), 1.05 * Math.max(...values)] : [0, 1];
   const chart = plot(svg, across, up, "GW·s, by UTC");
   const { add, label, x, y, left, right, top, bottom, em } = chart;
@@ -76,11 +76,11 @@ export function drawTrend(svg, { updates, events, limits, endS, spanS, stepS }) 
     const box = { x: from, y: top, width: Math.max(0, x(update.time) - from), height: Math.max(0, bottom - top) };
     add("rect", { ...box, class: "refusal" }, shape("title", {}, `Refused: ${update.refusal}`));
   }
-  for (const run of stretches) {
+  for (const run of segments) {
     const points = (pick) => run.map((each) => `${x(each.time).toFixed(1)},${y(pick(each) / 1000).toFixed(1)}`);
     const [low, high] = [0, 1].map((side) => points((each) => bounds(each)[side]));
     const middle = points((each) => each.kinetic_energy_mws);
-    add("polygon", { points: [...low, ...high.reverse()].join(" "), class: "spread" });
+    add("polygon", { points: [...low, ...high.reverse()].join(" "), class: "interval" });
     add("polyline", { points: [middle[0], ...middle].join(" "), class: "line" }); // a lone update shows as a dot
   }
   for (const [kind, at] of levels) {

@@ -1,4 +1,4 @@
-// Figures as words, and words as nodes. Nothing on the page is ever parsed as markup.
+// Numbers as words, and words as nodes. Nothing on the page is ever parsed as markup.
 
 export const MARKS = { normal: "● Normal", warning: "▲ WARNING", alarm: "■ ALARM" };
 
@@ -19,7 +19,7 @@ export function quantity(value, digits, unit, signed = false) {
   return `${value < 0 ? "−" : signed ? "+" : ""}${Math.abs(value).toFixed(digits)} ${unit}`;
 }
 
-/** MW·s as GW·s, to about three figures. */
+/** MW·s as GW·s, to about three significant digits. */
 export function gws(mws) {
   const value = mws / 1000;
   return value >= 1 ? value.toFixed(value >= 100 ? 0 : value >= 10 ? 1 : 2) : value.toPrecision(2);
