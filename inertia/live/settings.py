@@ -129,8 +129,8 @@ def _source(name: str, section: Section) -> Source | None:
 def _server(section: Section) -> Server:
     if token := os.environ.get(TOKEN_VARIABLE):
         section.content.pop("token", None)  # the variable overrides whatever the file holds
-    keys = ServerKeys.read(section).model_dump(exclude_none=True)
-    server = Server(**keys | ({"token": token} if token else {}))
+    keys = ServerKeys.read(section)
+    server = Server(**keys.model_dump(exclude={"token"}, exclude_none=True), token=token or keys.token)
     for key, names in (("host", [server.host]), ("allowed_hosts", server.allowed_hosts)):
         for name in itertools.filterfalse(_is_host, names):
             section.complain(key, f'takes a bare name or address, with no port, "http://" or wildcard, not {name!r}.')
