@@ -7,6 +7,7 @@ from inertia.errors import InertiaError, InputError, RefusalError
 from inertia.version import __version__
 
 if TYPE_CHECKING:
+    from inertia import conditioning, estimation, grids, identification, io, modal, pilot, planning  # noqa: F401
     from inertia.areas import Area, read_areas
     from inertia.estimation import Estimate, estimate
     from inertia.grids import simulate
@@ -16,7 +17,7 @@ if TYPE_CHECKING:
     from inertia.planning import study
     from inertia.plots.study import plot_study
     from inertia.plots.track import plot_track
-    from inertia.recording import Recording
+    from inertia.recording import Channel, Flag, Recording
     from inertia.report import write_report
     from inertia.tracking.archive import track_files
     from inertia.tracking.series import track
@@ -24,7 +25,9 @@ if TYPE_CHECKING:
 # Loaded on first use, so that `inertia --help` imports no numerical library.
 _HOMES = {
     "Area": "areas",
+    "Channel": "recording",
     "Estimate": "estimation",
+    "Flag": "recording",
     "Recording": "recording",
     "estimate": "estimation",
     "modes": "modal",
@@ -39,10 +42,13 @@ _HOMES = {
     "track_files": "tracking.archive",
     "write_report": "report",
 }
+_PACKAGES = ("conditioning", "estimation", "grids", "identification", "io", "modal", "pilot", "planning")
 
 __all__ = [
     "Area",
+    "Channel",
     "Estimate",
+    "Flag",
     "InertiaError",
     "InputError",
     "Recording",
@@ -64,10 +70,12 @@ __all__ = [
 
 
 def __getattr__(name: str) -> Any:
+    if name in _PACKAGES:
+        return import_module(f"inertia.{name}")
     if name not in _HOMES:
         raise AttributeError(f"module 'inertia' has no attribute {name!r}")
     return getattr(import_module(f"inertia.{_HOMES[name]}"), name)
 
 
 def __dir__() -> list[str]:
-    return __all__
+    return [*__all__, *_PACKAGES]

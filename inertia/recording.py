@@ -23,27 +23,57 @@ Channels = str | Sequence[str] | None
 Instant = float | str | datetime | None
 
 DEFAULT_BASE_MVA = 100.0
+INPUTS_KEY = "inputs"  # the files that were read, in a dataset's encoding, which follows its slices and is never saved
 
 
 class Flag(enum.IntFlag):
-    """Why a sample is not a measurement. A good sample has no flag."""
+    """Why a sample is not a measurement. A good sample has no flag.
 
-    ABSENT = 1
+    Examples
+    --------
+    >>> import inertia
+    >>> recording = inertia.read({"time_s": [0, 0.1, 0.3, 0.4], "f_hz": [50.01, 50.02, 50.0, 50.01]})
+    >>> inertia.Flag(int(recording.flags(["f_hz"])[0, 2])).name
+    'ABSENT|FILLED'
+    """
+
+    ABSENT = 1  # the file has no value there
     FILLED = 2  # bridged with a straight line; another bit says why it had to be
     DEAD = 4  # the zero or 65.536 Hz of a dead device
     MARKED = 8  # the file itself says so
     STATUS = 16  # a bad C37.118 status word
-    HELD = 32
-    SPIKE = 64
+    HELD = 32  # a repeat of the last value, as a PDC fills a gap
+    SPIKE = 64  # far from its neighbours
 
 
 @dataclass(frozen=True)
 class Channel:
     """What one channel measures.
 
-    ``unit`` is empty where the file left it in doubt. ``column`` counts from 1, time included, and is 0 for a
-    channel that is not a column of the file. Channels of one ``terminal`` were measured together. ``doubt`` is the
-    flag that must be given before a derived channel can be used.
+    Attributes
+    ----------
+    name : str
+        As the file gives it, or ``TERMINAL:TYPE`` where the file names the two apart.
+    quantity : str
+        "frequency", "power", "reactive_power", "voltage", "voltage_angle", "current", "current_angle", "rocof",
+        "status" or "other".
+    unit : str
+        The unit of its values; empty where the file left it in doubt.
+    column : int
+        Its column in the file, from 1 with time included; 0 for a channel that is not a column.
+    derived : bool
+        Whether it was worked out from phasors.
+    terminal, phase : str
+        Where it was measured, and in which phase. Channels of one terminal were measured together.
+    doubt : str
+        The option, as a flag, that is required before a derived channel can be used.
+
+    Examples
+    --------
+    >>> import inertia
+    >>> channel = inertia.read({"time_s": [0, 1, 2], "f_hz": [50.01, 50.02, 50.0]}).channels["f_hz"]
+    >>> channel.quantity, channel.unit, channel.column
+    ('frequency', 'Hz', 2)
     """
 
     name: str
@@ -68,6 +98,15 @@ class Recording:
     dataset : xarray.Dataset
         ``value`` and ``flag`` over (``channel``, ``time``), with ``quantity`` and ``unit`` as coordinates. Frequency
         is in Hz and power in MW. ``time`` is in seconds: the file's own, or from the first sample if it holds dates.
+
+    Examples
+    --------
+    >>> import inertia
+    >>> recording = inertia.read({"time_s": [0, 1, 2], "f1_hz": [50.01, 50.02, 50.0], "f2_hz": [50.0, 50.03, 50.01]})
+    >>> recording.select("f*")
+    ['f1_hz', 'f2_hz']
+    >>> recording.between(1, 2).values(["f2_hz"]).tolist()
+    [[50.03, 50.01]]
     """
 
     dataset: xr.Dataset
@@ -86,7 +125,27 @@ class Recording:
     ) -> Recording:
         """Wrap rows that are already on a grid and in standard units. Nothing is checked or repaired.
 
-        The first sample comes ``offset_s`` after ``start``.
+        Parameters
+        ----------
+        values : array
+            One row a channel, with frequency in Hz and power in MW.
+        channels : sequence of Channel
+            What each row measures.
+        rate_hz : float
+            The reporting rate, in frames a second.
+        flags : array, optional
+            The :class:`Flag` bits of each sample. By default, NaN is absent and the rest is good.
+        start : float or datetime
+            In seconds, or as a date.
+        offset_s : float
+            The time from ``start`` to the first sample, in seconds.
+        **attributes
+            Such as ``source``, ``nominal_hz`` and ``base_mva``.
+
+        Returns
+        -------
+        Recording
+            It holds the arrays themselves, not copies.
         """
         first_s = offset_s + (0.0 if isinstance(start, datetime) else start)
         attributes |= {"rate_hz": rate_hz, "origin": start.isoformat() if isinstance(start, datetime) else None}
@@ -117,7 +176,7 @@ class Recording:
 
     @property
     def rate_hz(self) -> float:
-        """Frames a second."""
+        """The reporting rate, in frames a second."""
         return float(self.dataset.attrs["rate_hz"])
 
     @property
@@ -151,11 +210,43 @@ class Recording:
         return self.dataset["value"].sel(channel=self.select_one(name))
 
     def values(self, names: Sequence[str]) -> Array:
-        """Return a row of values for each exact name. Short gaps are filled; long ones hold NaN."""
+        """Return a row of values for each exact name. Short gaps are filled; long ones hold NaN.
+
+        Parameters
+        ----------
+        names : sequence of str
+            Exact channel names; :meth:`select` resolves wildcards to them.
+
+        Returns
+        -------
+        array
+            A copy, of shape (names, samples), in each channel's unit.
+
+        Raises
+        ------
+        InputError
+            If there is no channel of one of the names.
+        """
         return self.dataset["value"].values[self._rows(names)]
 
     def flags(self, names: Sequence[str]) -> Array:
-        """Return a row of :class:`Flag` bits for each exact name."""
+        """Return a row of :class:`Flag` bits for each exact name.
+
+        Parameters
+        ----------
+        names : sequence of str
+            Exact channel names; :meth:`select` resolves wildcards to them.
+
+        Returns
+        -------
+        array
+            Of shape (names, samples), with 0 for a good sample.
+
+        Raises
+        ------
+        InputError
+            If there is no channel of one of the names.
+        """
         return self.dataset["flag"].values[self._rows(names)]
 
     def _rows(self, names: Sequence[str]) -> Array:
@@ -171,14 +262,40 @@ class Recording:
         return InputError(f'{self.source} has no channel "{name}".{hint} {self._how_to_list()}')
 
     def bad_spans(self, name: str) -> list[tuple[float, float]]:
-        """Return the first and last time, in seconds, of each run of flagged samples in a channel."""
+        """Return the first and last time, in seconds, of each run of flagged samples in a channel.
+
+        Parameters
+        ----------
+        name : str
+            A name, or a pattern that matches one channel.
+
+        Returns
+        -------
+        list of (float, float)
+            In time order.
+        """
         flagged = self.flags([self.select_one(name)])[0] != 0
         return [(float(self.time_s[first]), float(self.time_s[stop - 1])) for first, stop in runs(flagged)]
 
     def select(self, patterns: Channels, quantity: str | None = None) -> list[str]:
         """Resolve names, wildcards (``*``, ``?``) and column numbers (``#10``) to exact names.
 
-        With no pattern, return the one channel of ``quantity``; a measured channel outranks derived ones.
+        Parameters
+        ----------
+        patterns : str, sequence of str or None
+            An exact name wins over any other reading.
+        quantity : str, optional
+            With no pattern, the one channel of this quantity is returned; a measured one outranks derived ones.
+
+        Returns
+        -------
+        list of str
+            In the patterns' order, and within each in the file's.
+
+        Raises
+        ------
+        InputError
+            If a pattern matches nothing, or there is no pattern and not just one channel of the quantity.
         """
         if not (patterns := as_patterns(patterns)):
             return [self._only(quantity)]
@@ -215,7 +332,23 @@ class Recording:
         return "List them with: inertia.read(...).channels"
 
     def between(self, start: Instant = None, end: Instant = None) -> Recording:
-        """Return the part from ``start`` to ``end``, each in seconds on this time axis or an ISO time."""
+        """Return the part from ``start`` to ``end``, each in seconds on this time axis or an ISO time.
+
+        Parameters
+        ----------
+        start, end : float, str or datetime, optional
+            Both are included. One that is left out is the recording's own.
+
+        Returns
+        -------
+        Recording
+            On the same time axis.
+
+        Raises
+        ------
+        InputError
+            If no sample lies between the two, or a date is given for a recording that holds none.
+        """
         if start is None and end is None:
             return self
         slack = 1e-3 / self.rate_hz

@@ -2,13 +2,13 @@
 
 import click
 
-from inertia.cli.options import json_option, seed_option
-from inertia.cli.output import figure, print_json, print_table, progress_bar
+from inertia.cli.options import json_option, plot_option, seed_option
+from inertia.cli.output import formatted, print_json, print_table, progress_bar
 
 
 @click.command("demo")
 @seed_option
-@click.option("--plot", default="inertia-demo.png", metavar="PICTURE", help="Where the figure goes.")
+@plot_option("the fits and the estimates", "inertia-demo.png")
 @json_option
 def command(seed: int, plot: str, as_json: bool) -> None:
     """Simulate the 68-bus grid, pick pilots, estimate, and print truth beside estimate."""
@@ -42,8 +42,8 @@ def command(seed: int, plot: str, as_json: bool) -> None:
                 "{:.1f} ({:.1f} to {:.1f})".format(value, *bounds)
                 for value, bounds in (by_units, (result.inertia_s, interval))
             )
-            others = map(figure, (published_s, truth["damping_pu"], result.damping_pu))
-            rows.append((area.upper(), pilot, figure(truth["inertia_s"]), *estimated, *others))
+            others = map(formatted, (published_s, truth["damping_pu"], result.damping_pu))
+            rows.append((area.upper(), pilot, formatted(truth["inertia_s"]), *estimated, *others))
         save_figure(plot_demo(panels, grid.nominal_hz), plot)
 
     if as_json:

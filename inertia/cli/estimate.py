@@ -1,43 +1,48 @@
 """``inertia estimate``."""
 
-from dataclasses import asdict, replace
-from typing import Any
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from inertia.areas import Area
-from inertia.cli.options import (
-    area_channel_options,
-    areas_option,
-    command_line,
-    json_option,
-    method_option,
-    reading_options,
-    report_option,
-)
-from inertia.cli.output import print_json, print_warnings
-from inertia.errors import InputError, RefusalError
+from inertia.cli import options
+from inertia.cli.output import formatted, print_json, print_table, print_warnings, printable, save_plot
+from inertia.cli.usage import check_files, command_line, warn_unused
+from inertia.errors import InputError
+
+if TYPE_CHECKING:
+    from inertia.estimation import Estimate
+    from inertia.estimation.by_area import AreaEstimates
 
 
 @click.command("estimate")
 @click.argument("files", nargs=-1, required=True, metavar="FILE...")
-@area_channel_options
-@click.option("--loss-mw", type=float, help="In place of --power: the size of a trip, positive for lost generation.")
-@click.option("--voltage", multiple=True, metavar="CH", help="With --tie or --loss-mw: a voltage near the loads.")
-@areas_option
-@method_option
+@options.area_channel_options
+@click.option("--loss-mw", type=float, help="The size of a trip, positive for lost generation, in place of --power.")
+@click.option(
+    "--voltage", multiple=True, metavar="CH", help="A voltage near the loads, to correct --tie or --loss-mw. Repeats."
+)
+@options.areas_option
+@options.method_option
 @click.option(
     "--literal-slope", is_flag=True, help="Read the published method's slope as its paper words it, decay and all."
 )
-@click.option("--engine", type=click.Choice(["native", "sippy"]), default="native", help="What fits the ARMAX models.")
+@click.option(
+    "--engine", type=click.Choice(["native", "sippy"]), default="native", help="The code that fits the ARMAX models."
+)
 @click.option("--rocof-loss-mw", type=float, help="Also give the RoCoF that losing this many MW would cause.")
-@click.option("--rocof-limit", type=float, metavar="HZ/S", help="And its margin to this limit.")
-@click.option("--working", is_flag=True, help="Also print each step's figures, and the residual tests.")
-@click.option("--plot", metavar="PICTURE", help="Draw the working to a .png, .svg or .pdf file.")
+@click.option("--rocof-limit", type=float, metavar="HZ/S", help="Also give the margin from the RoCoF to this limit.")
+@click.option("--diagnostics", is_flag=True, help="Also print each step's values, and the residual tests.")
+@click.option("--working", "diagnostics", is_flag=True, hidden=True)
+@options.plot_option("the signals and the fit")
 @click.option("--save", metavar="RESULT.json", help="Save the whole result, models included.")
-@report_option
-@reading_options
-@json_option
+@options.report_option
+@options.reading_options
+@options.json_option
 def command(
     files: tuple[str, ...],
     loss_mw: float | None,
@@ -47,7 +52,7 @@ def command(
     engine: str,
     rocof_loss_mw: float | None,
     rocof_limit: float | None,
-    working: bool,
+    diagnostics: bool,
     plot: str | None,
     report: str | None,
     save: str | None,
@@ -60,56 +65,87 @@ def command(
     With --unit each generator is measured by its own phasors, which is the surest way. With --power the first
     frequency is the pilot, and an event or ambient data is used, whichever gives the surer answer.
     """
-    from inertia.estimation.api import estimate_signals, pick_signals
-    from inertia.estimation.published import ArmaxSettings
+    from inertia.estimation import ArmaxSettings
+    from inertia.estimation.by_area import estimate_areas
     from inertia.io import read
 
     if len(areas) > 1 and (plot or save):
         raise InputError("--plot and --save take one area; choose it with --area.")
-    recording, answers = read(files, **reading), dict[str, dict[str, Any]]()
-    results, rocofs = {}, {}
-    for area in areas or [Area("", **channels)]:
-        credible_mw = area.loss_mw if rocof_loss_mw is None else rocof_loss_mw
-        limit = area.rocof_limit_hz_per_s if rocof_limit is None else rocof_limit
-        if limit is not None and credible_mw is None:
-            raise InputError("--rocof-limit needs the loss that it applies to; give --rocof-loss-mw.")
-        if areas and loss_mw is not None:
-            area = replace(area, power=(), units=(), ties=(), loads=(), probe=())
-        signals = pick_signals(recording, area, loss_mw=loss_mw)
-        if len(areas) > 1 and not as_json:
-            click.secho(f"\n{area.name}" if answers else area.name, bold=True)
-        try:
-            result = estimate_signals(
-                signals, method=method, armax=ArmaxSettings(engine=engine, remove_decay=not literal_slope)
-            )
-        except RefusalError as refusal:
-            if len(areas) < 2:
-                raise
-            answers[area.name] = {"error": str(refusal)}
-            print_warnings([f"{area.name} was refused. {refusal}"])
-            continue
-        rocof = None if credible_mw is None else result.rocof(credible_mw, limit)
-        answers[area.name] = result.summary() | {"rocof": rocof and asdict(rocof)}
-        results[area.name] = result
-        if rocof:
-            rocofs[area.name] = rocof
-        if save:
-            result.save(save)
-        if plot:
-            from inertia.plots.style import save_figure
+    check_files(files, {"--save": save, "--plot": plot, "--report": report})
+    areas = _with_voltage(areas, channels["voltage"], loss_mw) if areas else (Area("", **channels),)
+    areas = tuple(_with_credible_loss(area, rocof_loss_mw, rocof_limit) for area in areas)
+    _warn_of_unused(areas, method, loss_mw, as_json)
 
-            save_figure(result.plot(), plot)
+    armax = ArmaxSettings(engine=engine, remove_decay=not literal_slope)
+    found = estimate_areas(read(files, **reading), areas, loss_mw, method, armax)
+
+    _write(found, save, plot, report)
+    if as_json:
+        print_json(found.summary())
+    for name in found.names:
         if not as_json:
-            steps = [result.refined, result.armax, result.armax and result.armax.residual_tests] if working else []
-            click.echo("\n".join(str(part) for part in (replace(result, warnings=()), rocof, *steps) if part))
-        print_warnings(result.warnings)
-    if all("error" in answer for answer in answers.values()):
-        raise RefusalError(" ".join(f"{name}: {answer['error']}" for name, answer in answers.items()))
+            _print(found, name, diagnostics)
+        print_warnings(found.warnings(name))
+
+
+def _with_voltage(areas: tuple[Area, ...], voltage: tuple[str, ...], loss_mw: float | None) -> tuple[Area, ...]:
+    """Put ``--voltage`` in place of that of the file's areas, where it can serve."""
+    if loss_mw is None and len(areas) > 1:
+        warn_unused(["voltage"], "it serves one area; choose that with --area")
+    elif loss_mw is None and (areas[0].power or areas[0].units):
+        warn_unused(["voltage"], "it corrects tie-line flows or --loss-mw, and the area's generators are measured")
+    elif voltage:
+        return tuple(replace(area, voltage=voltage) for area in areas)
+    return areas
+
+
+def _with_credible_loss(area: Area, loss_mw: float | None, limit_hz_per_s: float | None) -> Area:
+    """Put the flags for the RoCoF in place of the area's own keys."""
+    loss_mw = area.loss_mw if loss_mw is None else loss_mw
+    limit_hz_per_s = area.rocof_limit_hz_per_s if limit_hz_per_s is None else limit_hz_per_s
+    if limit_hz_per_s is not None and loss_mw is None:
+        raise InputError("--rocof-limit needs the loss that it applies to; give --rocof-loss-mw.")
+    return replace(area, loss_mw=loss_mw, rocof_limit_hz_per_s=limit_hz_per_s)
+
+
+def _warn_of_unused(areas: Sequence[Area], method: str, loss_mw: float | None, as_json: bool) -> None:
+    if loss_mw is None and method != "armax" and all(area.units for area in areas):
+        warn_unused(["engine", "literal_slope", *["method"] * (method == "refined")], options.BY_UNITS)
+    if as_json:
+        warn_unused(["diagnostics"], "--json always holds the diagnostics")
+
+
+def _write(found: AreaEstimates, save: str | None, plot: str | None, report: str | None) -> None:
+    result = next(iter(found.results.values()))
+    if save:
+        result.save(save)
+    save_plot(result.plot, plot)
     if report:
         from inertia.report.estimate import estimate_page
 
-        page = estimate_page(results, rocofs)
-        page.warnings += [f"{name} was refused. {each['error']}" for name, each in answers.items() if "error" in each]
+        page = estimate_page(found.results, found.rocofs)
+        page.warnings += [warning for name in found.refusals for warning in found.warnings(name)]
         page.write(report, command_line())
-    if as_json:
-        print_json({"areas": answers} if len(areas) > 1 else answers.popitem()[1])
+
+
+def _print(found: AreaEstimates, name: str, diagnostics: bool) -> None:
+    if len(found.names) > 1:
+        click.secho("\n" * (name != found.names[0]) + printable(name), bold=True)
+    if result := found.results.get(name):
+        click.echo(replace(result, warnings=()))
+        if name in found.rocofs:
+            click.echo(found.rocofs[name])
+        if diagnostics:
+            _print_diagnostics(result)
+
+
+def _print_diagnostics(result: Estimate) -> None:
+    for step in filter(None, (result.refined, result.armax, result.armax and result.armax.residual_tests)):
+        click.echo(step)
+    rows = [
+        (unit.name, formatted(fit.fit_percent, ".1f"), formatted(fit.misfit, ".2f"), fit.machine, fit.governor)
+        for unit in result.units
+        if (fit := unit.diagnostics)
+    ]
+    if rows:
+        print_table(("unit", "fit, %", "misfit", "machine model", "governor model"), rows)

@@ -6,7 +6,8 @@ from typing import Any
 import click
 
 from inertia.cli.options import json_option, reading_options
-from inertia.cli.output import figure, print_json, print_table, print_warnings
+from inertia.cli.output import formatted, print_json, print_table, print_warnings
+from inertia.cli.usage import check_files, warn_unused
 from inertia.errors import InputError
 
 
@@ -19,9 +20,15 @@ from inertia.errors import InputError
     help="Save the recording as .nc (exact), .csv, .csv.gz, .parquet or .xlsx. For a stream, .toml drafts the "
     "monitor's file.",
 )
-@click.option("--idcode", type=click.IntRange(0, 65535), help="A stream's IDCODE; 1 if left out.")
+@click.option("--idcode", type=click.IntRange(0, 65535), help="The stream's IDCODE.  [default: 1]")
 @click.option("--cfg3", is_flag=True, help="Ask a stream for CFG-3, which has whole names.")
-@click.option("--wait", "wait_s", type=click.FloatRange(0.1, 3600), metavar="S", help="How long to wait for a stream.")
+@click.option(
+    "--wait",
+    "wait_s",
+    type=click.FloatRange(0.1, 3600),
+    metavar="S",
+    help="The longest wait for a stream's first frames, in seconds.",
+)
 @reading_options
 @json_option
 def command(
@@ -46,44 +53,57 @@ def command(
         raise InputError("A stream is listed alone; give one address, and no file.")
     if not is_stream and (idcode is not None or cfg3 or wait_s):
         raise InputError("--idcode, --cfg3 and --wait are for a stream, such as tcp://HOST:4712; leave them out.")
-    draft = out if is_stream and out and out.lower().endswith(".toml") else None
     if out:
         check_target(out, (*RECORDING_ENDINGS, ".toml") if is_stream else RECORDING_ENDINGS)
-        if os.path.exists(out) and any(os.path.exists(file) and os.path.samefile(out, file) for file in files):
-            raise InputError(f"--out would overwrite {out}, which is being read; choose another name.")
+    check_files(files, {"--out": out})
+    draft = out if out and out.lower().endswith(".toml") else None
     if draft and os.path.lexists(draft):
         raise InputError(f"{draft} exists, and is never overwritten; choose another name for --out.")
-    if is_stream:
-        from inertia.io.raw_table import ReadOptions
-        from inertia.live.stream.client import Source
-        from inertia.live.stream.discovery import sample_stream, starting_file
 
-        source = Source.parse(files[0], idcode=1 if idcode is None else idcode, configuration=3 if cfg3 else 2)
-        recording = read(sample_stream(source, ReadOptions(**reading), wait_s), channels=channels)
+    if is_stream:
+        source, sample = _sample(files[0], idcode, cfg3, wait_s, reading)
+        recording = read(sample, channels=channels)
     else:
         recording = read(files, channels=channels, **reading)
+
     summary = recording.summary()
     if draft:
-        _create(draft, starting_file(source, recording))
+        _write_draft(draft, source, recording)
         summary["warnings"].append(f"{draft} is a draft: check which frequencies and powers belong to each area.")
     elif out:
         write(recording, out)
     if as_json:
         print_json(summary)
     else:
-        length = f"{summary['samples']} frames at {summary['rate_hz']:g} frames/s"
-        start = summary["start"] if isinstance(summary["start"], str) else figure(summary["start"], "g", "s")
-        print_table(None, [("record", length), ("start", start), ("nominal", figure(summary["nominal_hz"], "g", "Hz"))])
-        click.echo()
-        keys = ("name", "quantity", "unit", "missing")
-        rows = ([*(channel[key] for key in keys), figure(channel["mean"], ".7g")] for channel in summary["channels"])
-        print_table((*keys, "mean"), rows)
+        _print(summary)
     print_warnings(summary["warnings"])
 
 
-def _create(path: str, text: str) -> None:
-    try:
-        with open(path, "x", encoding="utf-8") as file:
-            file.write(text)
-    except OSError as error:
-        raise InputError(f"{path} cannot be written: {error.strerror or error}. Choose another --out.") from None
+def _sample(url: str, idcode: int | None, cfg3: bool, wait_s: float | None, reading: dict[str, Any]) -> tuple[Any, Any]:
+    """Return a stream's source, and a few seconds of it."""
+    from inertia.io.raw_table import ReadOptions
+    from inertia.live.stream.client import Source
+    from inertia.live.stream.discovery import sample_stream
+
+    source = Source.parse(url, idcode=1 if idcode is None else idcode, configuration=3 if cfg3 else 2)
+    if source.transport == "listen":
+        warn_unused(["cfg3"], "a stream that is only listened to cannot be asked")
+    return source, sample_stream(source, ReadOptions(**reading), wait_s)
+
+
+def _write_draft(path: str, source: Any, recording: Any) -> None:
+    from inertia.io.writing import replacing
+    from inertia.live.stream.discovery import starting_file
+
+    with replacing(path) as scratch:
+        scratch.write_text(starting_file(source, recording), encoding="utf-8")
+
+
+def _print(summary: dict[str, Any]) -> None:
+    length = f"{summary['samples']} frames at {summary['rate_hz']:g} frames/s"
+    start = summary["start"] if isinstance(summary["start"], str) else formatted(summary["start"], "g", "s")
+    print_table(None, [("record", length), ("start", start), ("nominal", formatted(summary["nominal_hz"], "g", "Hz"))])
+    click.echo()
+    keys = ("name", "quantity", "unit", "missing")
+    rows = ([*(channel[key] for key in keys), formatted(channel["mean"], ".7g")] for channel in summary["channels"])
+    print_table((*keys, "mean"), rows)

@@ -4,8 +4,9 @@ from typing import Any
 
 import click
 
-from inertia.cli.options import command_line, json_option, reading_options, report_option
-from inertia.cli.output import figure, print_json, print_table, print_warnings, progress_bar
+from inertia.cli.options import json_option, plot_option, reading_options, report_option
+from inertia.cli.output import formatted, print_json, print_table, print_warnings, progress_bar, save_plot
+from inertia.cli.usage import check_files, command_line
 from inertia.errors import InputError, RefusalError
 
 # Named here so that --help imports no numerical library; a test holds it equal to inertia.modal.METHODS.
@@ -15,16 +16,37 @@ METHODS = ("varpro", "prony", "esprit", "pencil", "multistage", "vector-frequenc
 @click.command("modes")
 @click.argument("files", nargs=-1, required=True, metavar="FILE...")
 @click.option(
-    "--signal", multiple=True, metavar="CH", help="A frequency, power or angle. Repeats. [default: all frequencies]"
+    "--signal",
+    multiple=True,
+    metavar="CH",
+    help="A frequency, power or angle to find modes in. Repeats.  [default: all frequencies]",
 )
-@click.option("--input", metavar="CH", help="A probing signal: fit the response to it. Signals default to the powers.")
-@click.option("--reference", metavar="CH", help="An angle to subtract from the others.")
-@click.option("--method", type=click.Choice(METHODS), help="cca is for ambient data, the others for a ringdown.")
+@click.option(
+    "--input", metavar="CH", help="Fit the response to this probing signal; the signals then default to the powers."
+)
+@click.option("--reference", metavar="CH", help="An angle to subtract from the other angles.")
+@click.option(
+    "--method",
+    type=click.Choice(METHODS),
+    help="The estimator: cca is for ambient data, and the others are for a ringdown.",
+)
 @click.option("--compare", is_flag=True, help="Run every method that suits the record, side by side.")
 @click.option("--order", type=int, help="The number of poles, two a mode, in place of the method's own choice.")
-@click.option("--band", "band_hz", type=(float, float), metavar="LOW HIGH", help="In Hz. [default: 0.1 2 if ambient]")
-@click.option("--least-damping", "least_damping_percent", type=float, default=5.0, help="Flag modes under this, in %.")
-@click.option("--plot", metavar="PICTURE", help="Draw the working to a .png, .svg or .pdf file.")
+@click.option(
+    "--band",
+    "band_hz",
+    type=(float, float),
+    metavar="LOW HIGH",
+    help="Report only the modes in this band, in Hz.  [default: 0.1 2 if ambient]",
+)
+@click.option(
+    "--least-damping",
+    "least_damping_percent",
+    type=float,
+    default=5.0,
+    help="Flag the modes whose damping ratio is under this, in %.",
+)
+@plot_option("the fit, the spectrum and the mode shapes")
 @report_option
 @reading_options
 @json_option
@@ -48,35 +70,41 @@ def command(
         raise InputError("--compare runs every method; leave out --method.")
     if compare and settings["input"]:
         raise InputError("--compare is for the methods that need no input; leave out --input.")
+    check_files(files, {"--plot": plot, "--report": report})
     recording = read(files, **reading)
     result = modes(recording, **settings)
     summary = result.summary()
     if compare:
-        rivals = [method for method in METHODS if (method == "cca") == (result.method == "cca")]
-        rivals = rivals if result.method in METHODS else []
-        summary["compare"] = {result.method: {key: summary[key] for key in ("modes", "fit_percent")}}
-        with progress_bar("Comparing") as progress:
-            for done, method in enumerate(rivals[1:], 1):
-                progress(done / len(rivals))
-                try:
-                    settings["method"] = method
-                    other = modes(recording, **settings).summary()
-                    summary["compare"][method] = {key: other[key] for key in ("modes", "fit_percent")}
-                except RefusalError as refusal:
-                    summary["compare"][method] = {"modes": [], "fit_percent": None, "error": str(refusal)}
+        summary["compare"] = _compare(recording, settings, summary)
     if report:
         from inertia.report import write_report
 
         write_report(result, report, command_line())
-    if plot:
-        from inertia.plots.style import save_figure
-
-        save_figure(result.plot(), plot)
+    save_plot(result.plot, plot)
     if as_json:
         print_json(summary)
     else:
         _print(summary)
     print_warnings(result.warnings)
+
+
+def _compare(recording: Any, settings: dict[str, Any], chosen: dict[str, Any]) -> dict[str, Any]:
+    """The modes and the fit by the method that was chosen, and by each other one for the same kind of record."""
+    from inertia.modal import modes
+
+    keys, first = ("modes", "fit_percent"), chosen["method"]
+    others = [method for method in METHODS if method != first and "cca" not in (method, first)]
+    found = {first: {key: chosen[key] for key in keys}}
+    with progress_bar("Comparing") as progress:
+        for done, method in enumerate(others):
+            progress(done / len(others))
+            settings = {**settings, "method": method}
+            try:
+                summary = modes(recording, **settings).summary()
+                found[method] = {key: summary[key] for key in keys}
+            except RefusalError as refusal:
+                found[method] = {"modes": [], "fit_percent": None, "error": str(refusal)}
+    return found
 
 
 def _print(summary: dict[str, Any]) -> None:
@@ -90,7 +118,7 @@ def _print(summary: dict[str, Any]) -> None:
     for forced in summary["forced"]:
         click.echo(f"\nForced oscillation at {forced['frequency_hz']:.4f} Hz; the likeliest source first:")
         rows = (
-            (each["channel"], figure(each["source_score"], ".2f"), figure(each["amplitude"], ".3g"))
+            (each["channel"], formatted(each["source_score"], ".2f"), formatted(each["amplitude"], ".3g"))
             for each in forced["ranking"][:5]
         )
         print_table(("channel", "source score", "amplitude"), rows)
@@ -142,4 +170,4 @@ def _pole(pole: dict[str, Any]) -> tuple[str, ...]:
 def _compared(method: str, found: dict[str, Any]) -> tuple[str | None, ...]:
     ordered = sorted(found["modes"], key=lambda mode: mode["frequency_hz"])
     listed = "  ".join(f"{mode['frequency_hz']:.4f} ({mode['damping_percent']:.2f})" for mode in ordered)
-    return method, figure(found["fit_percent"], ".2f"), found.get("error") or listed
+    return method, formatted(found["fit_percent"], ".2f"), found.get("error") or listed

@@ -6,6 +6,7 @@ import click
 
 from inertia.cli.options import json_option
 from inertia.cli.output import print_json
+from inertia.cli.usage import warn_unused
 from inertia.errors import InputError
 from inertia.spelling import naming_flags
 
@@ -16,7 +17,7 @@ from inertia.spelling import naming_flags
 @click.option(
     "--port", type=click.IntRange(0, 65535), help="The dashboard's port, in place of server.port; 0 takes any."
 )
-@click.option("--check", is_flag=True, help="Only check the file, and stop.")
+@click.option("--check", is_flag=True, help="Only check the TOML file, and stop.")
 @json_option
 def command(config: str | None, demo: bool, port: int | None, check: bool, as_json: bool) -> None:
     """Monitor inertia and oscillations live, from the C37.118 streams that CONFIG.toml names."""
@@ -43,6 +44,8 @@ def command(config: str | None, demo: bool, port: int | None, check: bool, as_js
             run_demo(Server() if port is None else Server(port=port), started)
         return
     settings = read_settings(config)
+    if check:
+        warn_unused(["port"], "--check starts no server")
     if not check:
         with naming_flags(False):
             run_service(

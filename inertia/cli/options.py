@@ -1,7 +1,6 @@
 """Options that several commands share, so that they agree in name and meaning."""
 
 import functools
-import shlex
 from collections.abc import Callable
 from typing import Any
 
@@ -12,42 +11,74 @@ from inertia.errors import InputError
 
 Command = Callable[..., None]
 
+BY_UNITS = "each unit is measured by its own phasors"
+
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object and nothing else.")
-seed_option = click.option("--seed", type=click.IntRange(0), default=0, help="The same seed gives the same record.")
+seed_option = click.option(
+    "--seed",
+    type=click.IntRange(0),
+    default=0,
+    help="The seed of the random numbers; the same seed gives the same result.",
+)
 frequency_option = click.option(
     "--frequency", multiple=True, metavar="CH", help="A frequency channel: a name, a wildcard or '#column'. Repeats."
 )
 power_option = click.option(
-    "--power", multiple=True, metavar="CH", help="A generator's power. Repeats; they are summed."
+    "--power", multiple=True, metavar="CH", help="A generator's electrical power. Repeats, and the powers are summed."
 )
 method_option = click.option(
     "--method",
     type=click.Choice(["refined", "armax", "units"]),
     default="refined",
-    help="armax is the published one; --unit implies units.",
+    help="The estimator: armax is the published method, and --unit implies units.",
 )
 
 _AREA_CHANNELS = {
-    "units": ("--unit", "TERMINAL", "A generator or plant to measure by its own phasors; A+B is one. Repeats."),
+    "units": (
+        "--unit",
+        "TERMINAL",
+        "A generator or plant to measure by its own phasors; A+B is one plant behind two terminals. Repeats.",
+    ),
     "ties": ("--tie", "CH", "A tie-line flow, positive out of the area. Repeats."),
     "loads": ("--load", "CH", "A load feeder's power, as a reference against turbine noise. Repeats."),
     "probe": ("--probe", "CH", "A known injected power, as a reference against turbine noise. Repeats."),
 }
+AREA_CHANNEL_KEYS = ("frequency", "power", *_AREA_CHANNELS)
 
 _READING = {
-    "start": click.option("--start", metavar="TIME", help="Seconds on the file's time axis, or an ISO time."),
-    "end": click.option("--end", metavar="TIME", help="Likewise."),
-    "base_mva": click.option("--base-mva", type=float, default=100.0, help="The base of H, D and per-unit powers."),
+    "start": click.option(
+        "--start", metavar="TIME", help="Read from this time on: seconds on the file's time axis, or an ISO time."
+    ),
+    "end": click.option(
+        "--end", metavar="TIME", help="Read up to this time: seconds on the file's time axis, or an ISO time."
+    ),
+    "base_mva": click.option(
+        "--base-mva",
+        type=float,
+        help="The base of H, D and per-unit powers.  [default: 100, or a saved recording's own]",
+    ),
     "nominal_hz": click.option("--nominal-hz", type=float, help="The nominal frequency, in place of the file's."),
-    "frequency_unit": click.option("--frequency-unit", metavar="UNIT", help="Hz, mHz, rad/s or pu; likewise."),
-    "power_unit": click.option("--power-unit", metavar="UNIT", help="W, kW, MW, GW or pu; likewise."),
-    "rate_hz": click.option("--rate", "rate_hz", type=float, help="Frames a second; likewise."),
-    "angle_unit": click.option("--angle-unit", metavar="UNIT", help="deg or rad; likewise."),
+    "frequency_unit": click.option(
+        "--frequency-unit",
+        metavar="UNIT",
+        help="The unit of frequencies, in place of the file's: Hz, mHz, rad/s or pu.",
+    ),
+    "power_unit": click.option(
+        "--power-unit", metavar="UNIT", help="The unit of powers, in place of the file's: W, kW, MW, GW or pu."
+    ),
+    "rate_hz": click.option(
+        "--rate", "rate_hz", type=float, help="The reporting rate in frames a second, in place of the file's."
+    ),
+    "angle_unit": click.option(
+        "--angle-unit", metavar="UNIT", help="The unit of angles, in place of the file's: deg or rad."
+    ),
     "voltage_kind": click.option(
-        "--voltage-kind", metavar="KIND", help="phase or line: what a voltage phasor holds, for deriving power."
+        "--voltage-kind",
+        metavar="KIND",
+        help="What a voltage phasor holds, where power is derived from it: phase or line.",
     ),
     "day_first": click.option(
-        "--day-first/--month-first", default=None, help="The order in a date such as 03/08/2021."
+        "--day-first/--month-first", default=None, help="The order of day and month in a date such as 03/08/2021."
     ),
 }
 
@@ -57,7 +88,7 @@ def reading_options(command: Command) -> Command:
 
     @functools.wraps(command)
     def gathered(**arguments: Any) -> None:
-        reading = {key: arguments.pop(key) for key in _READING}
+        reading = {key: value for key in _READING if (value := arguments.pop(key)) is not None}
         command(reading=reading, **arguments)
 
     return functools.reduce(lambda wrapped, option: option(wrapped), reversed(_READING.values()), gathered)
@@ -74,12 +105,12 @@ def areas_option(command: Command) -> Command:
     """Add ``--areas`` and ``--area``, and pass the command ``areas``: those chosen, or none without ``--areas``."""
 
     @click.option("--areas", "areas_file", metavar="FILE", help="A TOML file that names each area's channels.")
-    @click.option("--area", "area_name", metavar="NAME", help="One area of that file.")
+    @click.option("--area", "area_name", metavar="NAME", help="Use only this area of the --areas file.")
     @functools.wraps(command)
     def chosen(areas_file: str | None, area_name: str | None, **arguments: Any) -> None:
         areas: tuple[Area, ...] = ()
         if areas_file is not None:
-            if any(arguments.get(key) for key in ("frequency", "power", *_AREA_CHANNELS)):
+            if any(arguments.get(key) for key in AREA_CHANNEL_KEYS):
                 raise InputError(
                     "--areas names the channels; leave out --frequency, --power, --unit and the references."
                 )
@@ -95,33 +126,56 @@ def areas_option(command: Command) -> Command:
 def case_options(command: Command) -> Command:
     """Add the options of ``load_grid``, and pass them to the command as one dict, ``loading``."""
 
-    @click.option("--dyr", metavar="FILE", help="A raw file's dynamic data.  [default: the .dyr of the same name]")
-    @click.option("--areas", metavar="FILE", help="A TOML file that lists each area's buses, in place of the case's.")
-    @click.option("--governors/--no-governors", default=True, help="ieee68 without them is the published setting.")
+    @click.option(
+        "--dyr", metavar="FILE", help="The dynamic data of a PSS/E raw file.  [default: the .dyr of the same name]"
+    )
+    @click.option(
+        "--areas",
+        "areas_file",
+        metavar="FILE",
+        help="A TOML file that lists each area's buses, in place of the case's.",
+    )
+    @click.option(
+        "--governors/--no-governors",
+        default=True,
+        help="Run with the governors on or off; ieee68 with them off is the published setting.",
+    )
     @functools.wraps(command)
-    def gathered(dyr: str | None, areas: str | None, governors: bool, **arguments: Any) -> None:
-        command(loading={"dyr": dyr, "areas": areas, "governors": governors}, **arguments)
+    def gathered(dyr: str | None, areas_file: str | None, governors: bool, **arguments: Any) -> None:
+        command(loading={"dyr": dyr, "areas": areas_file, "governors": governors}, **arguments)
 
     return gathered
 
 
 def workers_options(command: Command) -> Command:
     """Add ``--workers`` and ``--scheduler``."""
-    local = click.option("--workers", type=click.IntRange(1), help="Local processes.  [default: one a core]")
-    return local(click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster instead.")(command))
+    local = click.option(
+        "--workers", type=click.IntRange(1), help="The number of local worker processes.  [default: one a core]"
+    )
+    return local(
+        click.option(
+            "--scheduler", metavar="ADDRESS", help="Run on the Dask cluster at this address, not on local processes."
+        )(command)
+    )
 
 
-def _checked_report(context: click.Context, parameter: click.Parameter, path: str | None) -> str | None:
-    if path is not None:
-        from inertia.io.writing import check_target
+def _ending_in(kind: str) -> Callable[[click.Context, click.Parameter, str | None], str | None]:
+    def checked(context: click.Context, parameter: click.Parameter, path: str | None) -> str | None:
+        if path is not None:
+            from inertia.io.writing import PICTURE_ENDINGS, REPORT_ENDINGS, check_target
 
-        check_target(path, (".html", ".htm"))
-    return path
+            check_target(path, PICTURE_ENDINGS if kind == "picture" else REPORT_ENDINGS)
+        return path
+
+    return checked
 
 
-report_option = click.option("--report", metavar="OUT.html", callback=_checked_report, help="Write a one-file report.")
+report_option = click.option(
+    "--report", metavar="OUT.html", callback=_ending_in("report"), help="Write a one-file HTML report."
+)
 
 
-def command_line() -> dict[str, str]:
-    """The running command, as a report's setting."""
-    return {"command": shlex.join(["inertia", *click.get_current_context().obj])}
+def plot_option(what: str, default: str | None = None) -> Callable[[Command], Command]:
+    """Add ``--plot``, which draws ``what``."""
+    text = f"Draw {what} to a .png, .svg or .pdf file."
+    return click.option("--plot", default=default, metavar="PICTURE", callback=_ending_in("picture"), help=text)

@@ -36,18 +36,26 @@ def print_table(header: Sequence[str] | None, rows: Iterable[Sequence[Any]]) -> 
         click.secho(text, bold=bool(header) and number == 0)
 
 
-def figure(value: float | None, form: str = ".4g", unit: str = "") -> str | None:
+def formatted(value: float | None, form: str = ".4g", unit: str = "") -> str | None:
     """Format a number that may be unknown."""
     return None if value is None else f"{value:{form}} {unit}".rstrip()
 
 
 @contextmanager
 def progress_bar(description: str) -> Iterator[Callable[[float], None]]:
-    """Show a bar on standard error, if that is a terminal. Yield the function that sets the share done."""
+    """Show a bar on standard error, if that is a terminal. Yield the function that sets the fraction done."""
     from rich.console import Console
     from rich.progress import Progress
 
     console = Console(stderr=True)
     with Progress(console=console, transient=True, disable=not console.is_terminal, redirect_stdout=False) as bar:
         task = bar.add_task(description, total=1)
-        yield lambda share: bar.update(task, completed=share)
+        yield lambda fraction: bar.update(task, completed=fraction)
+
+
+def save_plot(draw: Callable[[], Any], path: str | None) -> None:
+    """Draw a figure and save it, if one was asked for. Otherwise matplotlib is never loaded."""
+    if path:
+        from inertia.plots.style import save_figure
+
+        save_figure(draw(), path)

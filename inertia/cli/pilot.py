@@ -5,7 +5,7 @@ from typing import Any
 import click
 
 from inertia.cli.options import frequency_option, json_option, power_option, reading_options
-from inertia.cli.output import figure, print_json, print_table, print_warnings, progress_bar
+from inertia.cli.output import formatted, print_json, print_table, print_warnings, progress_bar
 
 
 @click.command("pilot")
@@ -39,5 +39,5 @@ def command(
     if as_json:
         print_json(ranking.summary())
     else:
-        print_table(("channel", ranking.method), zip(ranking.channels, map(figure, ranking.indices), strict=True))
+        print_table(("channel", ranking.method), zip(ranking.channels, map(formatted, ranking.indices), strict=True))
     print_warnings(ranking.warnings)

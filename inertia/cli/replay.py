@@ -13,12 +13,19 @@ from inertia.cli.output import print_json, print_warnings
 @click.argument("files", nargs=-1, required=True, metavar="FILE...")
 @click.option("--channel", "channels", multiple=True, metavar="CH", help="Send only this channel. Repeats.")
 @click.option("--host", default="127.0.0.1", help="The address to listen on. The stream has no password.")
-@click.option("--port", type=click.IntRange(0, 65535), default=4712, help="0 takes any free one.")
+@click.option(
+    "--port", type=click.IntRange(0, 65535), default=4712, help="The port to listen on; 0 takes any free one."
+)
 @click.option("--udp", is_flag=True, help="Take commands and send data by UDP, not TCP.")
 @click.option("--idcode", type=click.IntRange(1, 65534), default=1, help="The stream's IDCODE.")
-@click.option("--speed", type=click.FloatRange(0.01, 1e6), default=1.0, help="Times real time.")
+@click.option(
+    "--speed",
+    type=click.FloatRange(0.01, 1e6),
+    default=1.0,
+    help="The speed of the replay, as a multiple of real time.",
+)
 @click.option("--loop", "repeat", is_flag=True, help="Start again at the end, with the clock running on.")
-@click.option("--now", is_flag=True, help="Stamp frames from the present, even if the file holds dates.")
+@click.option("--now", is_flag=True, help="Start the time stamps at the present, even if the file holds dates.")
 @reading_options
 @json_option
 def command(

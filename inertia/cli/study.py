@@ -5,26 +5,44 @@ from typing import Any
 
 import click
 
-from inertia.cli.options import case_options, command_line, json_option, report_option, seed_option, workers_options
-from inertia.cli.output import figure, print_json, print_table, print_warnings, progress_bar
+from inertia.cli.options import case_options, json_option, report_option, seed_option, workers_options
+from inertia.cli.output import formatted, print_json, print_table, print_warnings, progress_bar
+from inertia.cli.usage import case_files, check_files, command_line, warn_unused
+from inertia.errors import InputError
 
 
 @click.command("study")
 @click.argument("case")
 @case_options
-@click.option("--pmus", type=int, default=3, help="The most PMUs an area.")
+@click.option("--pmus", type=int, default=3, help="The most PMUs to place in each area.")
 @click.option("--installed", multiple=True, metavar="BUS", help="A bus that already has a PMU. Repeats.")
-@click.option("--events", type=int, default=10, help="How many load steps, spread over the areas.")
-@click.option("--event-bus", "event_buses", multiple=True, metavar="BUS", help="Put them at these buses. Repeats.")
-@click.option("--ambient-records", type=int, default=2, help="How many ten-minute records of ambient data.")
+@click.option("--events", type=int, default=10, help="The number of load steps to simulate, spread over the areas.")
 @click.option(
-    "--converter-share", "converter_shares", type=float, multiple=True, default=[0.4], help="Of an area's H. Repeats."
+    "--event-bus",
+    "event_buses",
+    multiple=True,
+    metavar="BUS",
+    help="Simulate a load step at this bus, in place of --events. Repeats.",
+)
+@click.option("--ambient-records", type=int, default=2, help="The number of ten-minute ambient records to simulate.")
+@click.option(
+    "--converter-share",
+    "converter_shares",
+    type=float,
+    multiple=True,
+    default=[0.4],
+    help="The fraction of an area's H that converters replace. Repeats.",
 )
 @click.option(
-    "--virtual-inertia", "virtual_inertia_s", type=float, default=5.0, metavar="S", help="Of forming converters."
+    "--virtual-inertia",
+    "virtual_inertia_s",
+    type=float,
+    default=5.0,
+    metavar="S",
+    help="The H of grid-forming converters, in seconds on their own rating.",
 )
 @click.option("--quick", is_flag=True, help="Only rank the buses, from the linear model, with no simulation.")
-@click.option("--out", metavar="STUDY.nc", help="Save every figure as NetCDF.")
+@click.option("--out", metavar="STUDY.nc", help="Save the whole study as NetCDF.")
 @report_option
 @seed_option
 @workers_options
@@ -44,7 +62,6 @@ def command(
 
     CASE is ieee39, ieee68, kundur or nordic44; or a PSS/E .raw file, or an ANDES .xlsx or .json one.
     """
-    from inertia.errors import InputError
     from inertia.grids import load_grid
     from inertia.io.writing import NETCDF_ENDINGS, check_target, write_netcdf
     from inertia.planning import StudySettings, rank_by_covariance, study
@@ -53,6 +70,11 @@ def command(
         raise InputError("--quick only prints its ranking; leave it out to have --out or --report.")
     if out:
         check_target(out, NETCDF_ENDINGS)
+    check_files(case_files(case, loading), {"--out": out, "--report": report})
+    if quick:
+        warn_unused([*sorted(settings), "workers", "scheduler"], "--quick simulates nothing")
+    elif settings["event_buses"]:
+        warn_unused(["events"], "there is one load step at each --event-bus")
     chosen = StudySettings(**settings)
     with progress_bar("Studying") as progress:
         grid = load_grid(case, **loading)
@@ -111,7 +133,7 @@ def _summary(found: Any) -> dict[str, Any]:
 
 def _print(summary: dict[str, Any]) -> None:
     def percent(value: float) -> str | None:
-        return figure(value if value == value else None, ".1f")
+        return formatted(value if value == value else None, ".1f")
 
     for area, found in summary["areas"].items():
         click.secho(

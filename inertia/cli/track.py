@@ -1,45 +1,38 @@
 """``inertia track``."""
 
-import json
 import math
-import os
-from collections import Counter
 from typing import Any
 
 import click
 
 from inertia.areas import Area
-from inertia.cli.options import (
-    area_channel_options,
-    areas_option,
-    command_line,
-    json_option,
-    method_option,
-    reading_options,
-    report_option,
-    workers_options,
-)
-from inertia.cli.output import print_json, print_table, print_warnings, progress_bar
-from inertia.errors import InputError, RefusalError
-
-MOST_WARNINGS = 5  # on the terminal; the rows hold them all
+from inertia.cli import options
+from inertia.cli.output import print_json, print_table, print_warnings, progress_bar, save_plot
+from inertia.cli.usage import check_files, command_line, warn_unused
 
 
 @click.command("track")
 @click.argument("files", nargs=-1, required=True)
-@area_channel_options
-@areas_option
-@click.option("--signal", multiple=True, metavar="CH", help="A channel to find modes in. By itself: track modes alone.")
-@click.option("--modes/--no-modes", default=True, help="Follow the modes too, as by default, or skip them.")
+@options.area_channel_options
+@options.areas_option
+@click.option(
+    "--signal",
+    multiple=True,
+    metavar="CH",
+    help="A channel to find modes in; by itself, only modes are tracked. Repeats.",
+)
+@click.option("--modes/--no-modes", default=True, help="Follow the oscillation modes too, or skip them.")
 @click.option("--window", "window_s", type=float, default=600.0, metavar="S", help="Each window's length, in seconds.")
-@click.option("--step", "step_s", type=float, default=300.0, metavar="S", help="Seconds from one window to the next.")
-@method_option
+@click.option(
+    "--step", "step_s", type=float, default=300.0, metavar="S", help="The time from one window to the next, in seconds."
+)
+@options.method_option
 @click.option("--out", metavar="FILE", help="Write every window to a .csv, .csv.gz, .parquet, .xlsx or .nc file.")
-@click.option("--plot", metavar="PICTURE", help="Draw the track to a .png, .svg or .pdf file.")
-@report_option
-@workers_options
-@reading_options
-@json_option
+@options.plot_option("the track")
+@options.report_option
+@options.workers_options
+@options.reading_options
+@options.json_option
 def command(
     files: tuple[str, ...],
     out: str | None,
@@ -55,64 +48,66 @@ def command(
     FILES are files, folders, globs or fsspec addresses. Windows cross from one file to the next. A refused window
     stays in the output, with its reason. If a run with --out is interrupted, the same command resumes it.
     """
-    from inertia.io.writing import NETCDF_ENDINGS, TABLE_ENDINGS, check_target, write_netcdf, write_table
-    from inertia.tracking.archive import discard_checkpoint, track_files
-    from inertia.tracking.series import WARNING_SEPARATOR, track_table
+    from inertia.tracking.archive import track_files
+    from inertia.tracking.table import json_rows, track_summary, track_table
+
+    checkpoint = out and f"{out}.progress"
+    _check_files(files, out, checkpoint, plot, report)
+    _warn_of_unused(areas, settings)
+
+    with progress_bar("Tracking") as progress:
+        tracked = track_files(files, areas=areas, reading=reading, checkpoint=checkpoint, progress=progress, **settings)
+
+    print_warnings(tracked.attrs["skipped_files"].splitlines())
+    _write(tracked, areas, out, checkpoint, plot, report)
+    table = track_table(tracked)
+    summary = track_summary(tracked, table, out)
+    if as_json:
+        print_json(summary | {"windows": json_rows(table)})
+    elif out:
+        click.echo(f"Wrote {out}: {len(table)} windows, {summary['refused']} refused.")
+    else:
+        lines = [_cells(row) for row in table.itertuples()]
+        print_table(tuple(lines[0]), (tuple(line.values()) for line in lines))
+    print_warnings(summary["warnings"])
+
+
+def _check_files(
+    files: tuple[str, ...], out: str | None, checkpoint: str | None, plot: str | None, report: str | None
+) -> None:
+    from inertia.io.writing import RECORDING_ENDINGS, check_target
+    from inertia.tracking.archive.files import local_files
+    from inertia.tracking.table import would_lose_data
 
     if out:
-        check_target(out, TABLE_ENDINGS + NETCDF_ENDINGS)
-        if os.path.exists(out) and any(os.path.exists(file) and os.path.samefile(file, out) for file in files):
-            raise InputError(f"{out} is one of the files to track, and would be lost; give --out another name.")
-    if plot:
-        check_target(plot, (".png", ".svg", ".pdf"))
-    with progress_bar("Tracking") as progress:
-        checkpoint = out and f"{out}.progress"
-        tracked = track_files(files, areas=areas, reading=reading, checkpoint=checkpoint, progress=progress, **settings)
-    skipped = tracked.attrs["skipped_files"].splitlines()
-    print_warnings(skipped)
-    table = track_table(tracked)
-    if out and out.lower().endswith(NETCDF_ENDINGS):
-        write_netcdf(tracked, out)
-    elif out:
-        write_table(table, out)
-    if checkpoint:
+        check_target(out, RECORDING_ENDINGS)
+    # An earlier track in a folder of records is passed over and replaced; anything else there is an input.
+    inputs = local_files(files) if out and would_lose_data(out) else files
+    check_files(inputs, {"--out": out, "the checkpoint": checkpoint, "--plot": plot, "--report": report})
+
+
+def _warn_of_unused(areas: tuple[Area, ...], settings: dict[str, Any]) -> None:
+    if settings["signal"] and not (areas or any(settings[key] for key in options.AREA_CHANNEL_KEYS)):
+        warn_unused(["method"], "--signal by itself tracks only modes")
+    elif settings["method"] == "refined" and (settings["units"] or (areas and all(area.units for area in areas))):
+        warn_unused(["method"], options.BY_UNITS)
+
+
+def _write(
+    tracked: Any, areas: tuple[Area, ...], out: str | None, checkpoint: str | None, plot: str | None, report: str | None
+) -> None:
+    import inertia
+    from inertia.tracking.archive import discard_checkpoint
+    from inertia.tracking.table import write_track
+
+    if out and checkpoint:
+        write_track(tracked, out)
         discard_checkpoint(checkpoint)
     if report:
         from inertia.report.track import track_page
 
         track_page(tracked, areas).write(report, command_line())
-    if plot:
-        from inertia.plots.style import save_figure
-        from inertia.plots.track import plot_track
-
-        save_figure(plot_track(tracked, areas), plot)
-
-    refusals = [reason for reason in table["refusal"] if reason]
-    if len(refusals) == len(table):
-        kept = f" {out} holds each window's reason." if out else ""
-        raise RefusalError(f"Every window was refused. {Counter(refusals).most_common(1)[0][0]}{kept}")
-    counts = Counter(warning for cell in table["warnings"] if cell for warning in cell.split(WARNING_SEPARATOR))
-    warnings = [f"in {count} of {len(table)} windows: {text}" for text, count in counts.most_common(MOST_WARNINGS)]
-    if len(counts) > MOST_WARNINGS:
-        warnings.append(f"{len(counts) - MOST_WARNINGS} rarer warnings are in the rows of --out and --json.")
-    if as_json:
-        rows = json.loads(table.to_json(orient="records", date_format="iso", double_precision=12))
-        print_json(
-            {
-                **tracked.attrs,
-                "skipped_files": skipped,
-                "out": out,
-                "refused": len(refusals),
-                "windows": rows,
-                "warnings": warnings,
-            }
-        )
-    elif out:
-        click.echo(f"Wrote {out}: {len(table)} windows, {len(refusals)} refused.")
-    else:
-        lines = [_cells(row) for row in table.itertuples()]
-        print_table(tuple(lines[0]), (tuple(line.values()) for line in lines))
-    print_warnings(warnings)
+    save_plot(lambda: inertia.plot_track(tracked, areas), plot)
 
 
 def _cells(row: Any) -> dict[str, str | None]:
@@ -136,5 +131,5 @@ def _cells(row: Any) -> dict[str, str | None]:
     return cells | {"from": f"refused: {row.refusal}" if row.refusal else source}
 
 
-def _shown(form: str, *figures: float) -> str | None:
-    return None if math.isnan(figures[0]) else form.format(*figures)
+def _shown(form: str, *values: float) -> str | None:
+    return None if math.isnan(values[0]) else form.format(*values)

@@ -19,7 +19,7 @@ from inertia.estimation.signals import AreaSignals, area_signals, signals_of
 from inertia.estimation.units.area import AreaUnits, area_units
 from inertia.estimation.units.estimator import run_units
 from inertia.estimation.units.terminals import terminals_with_phasors
-from inertia.io.reading import Source, as_recording
+from inertia.io.reading import Source, as_recording, pointing_to_read
 from inertia.recording import Channels, Recording, as_patterns
 from inertia.spelling import names_flags, spelled
 
@@ -50,6 +50,8 @@ def estimate(
 
     Parameters
     ----------
+    recording : Recording, path, list of paths, DataFrame or Dataset
+        Anything but a Recording is read as :func:`inertia.read` would, which also takes the options for reading.
     frequency : str or list of str, optional
         Names, wildcards or column numbers. The first is the pilot bus; more PMUs narrow the interval.
     power : str or list of str, optional
@@ -61,16 +63,23 @@ def estimate(
         The area's tie-line flows, positive outwards. Beside ``power`` or ``units`` they are a reference against
         turbine noise. Alone they stand in for ``power``, for an event outside the area.
     loss_mw : float, optional
-        In place of ``power``: the size of a trip, positive for lost generation. H is then the whole system's.
+        In place of ``power``: the size of a trip in MW, positive for lost generation. H is then the whole system's.
     voltage : str or list of str, optional
         With ``ties`` or ``loss_mw``: voltage magnitudes near the loads, by which the load's response is taken out.
     loads, probe : str or list of str, optional
         More references: the powers of load feeders, and known injections, positive into the grid.
     method : {"refined", "armax", "units"}
-        ``"armax"`` is the published pipeline, whose settings are ``armax``. The refined result shows its figure too.
+        ``"armax"`` is the published pipeline, whose settings are ``armax``. The refined result shows its value too.
         With ``units`` it need not be given.
     base_mva : float, optional
-        The base of H and D; by default the recording's, which is 100 unless it was read with another.
+        The base of H and D, in MVA; by default the recording's, which is 100 unless it was read with another.
+    armax : ArmaxSettings, optional
+        The settings of the published method.
+
+    Returns
+    -------
+    Estimate
+        H in seconds and as kinetic energy, its 95 % interval, the damping, the modes, and the diagnostics.
 
     Raises
     ------
@@ -78,12 +87,26 @@ def estimate(
         A channel or a setting is wrong.
     RefusalError
         The data cannot support an answer; the message says why.
+
+    Examples
+    --------
+    A load step on Kundur's grid, whose first area has H = 117 s on 100 MVA:
+
+    >>> import inertia
+    >>> from inertia.grids import LoadStep, Scenario
+    >>> step = Scenario(duration_s=30, rate_hz=30, load_noise_mw=0, events=(LoadStep("9"),))
+    >>> result = inertia.estimate(inertia.simulate("kundur", step).recording, "f_bus6_hz", "p_area1_mw")
+    >>> low, high = result.inertia_interval_s
+    >>> bool(low < 117 < high), round(result.event_s)
+    (True, 10)
     """
     channels = {"power": power, "units": units, "ties": ties, "voltage": voltage, "loads": loads, "probe": probe}
     named: dict[str, Any] = {key: as_patterns(patterns) for key, patterns in channels.items()}
-    signals = pick_signals(
-        as_recording(recording, base_mva), Area("", as_patterns(frequency), **named), base_mva, loss_mw
-    )
+    recording = as_recording(recording, base_mva)
+    with pointing_to_read():
+        signals = pick_signals(recording, Area("", as_patterns(frequency), **named), base_mva, loss_mw)
+    if units and armax is not None:
+        signals = signals.warn("`armax` has no effect, as each unit is measured by its own phasors.")
     return estimate_signals(signals, method=method, armax=armax)
 
 
@@ -91,20 +114,35 @@ def pick_signals(
     recording: Recording, area: Area, base_mva: float | None = None, loss_mw: float | None = None
 ) -> AreaSignals:
     """Pick the channels that an area names. One with no name was made from arguments, which are held to the letter."""
+    area, notes = _usable(area, loss_mw) if area.name else (area, [])
+    references: dict[str, Any] = {"ties": area.ties, "loads": area.loads, "probe": area.probe}
     if area.units:
-        if area.power or loss_mw is not None or (area.voltage and not area.name):
+        if area.power or area.voltage or loss_mw is not None:
             raise InputError("--unit measures each generator by itself; leave out --power, --loss-mw and --voltage.")
-        return area_units(
-            recording, area.units, area.frequency, base_mva, ties=area.ties, loads=area.loads, probe=area.probe
-        )
-    if area.name and loss_mw is None:
+        signals: AreaSignals = area_units(recording, area.units, area.frequency, base_mva, **references)
+    elif area.name and loss_mw is None:
         signals = signals_of(recording, area, base_mva)
     else:
-        others = {key: getattr(area, key) for key in ("ties", "voltage", "loads", "probe")}
-        signals = area_signals(recording, area.frequency, area.power, base_mva, loss_mw=loss_mw, **others)
-    if signals.input_kind == "generators" and (terminals := terminals_with_phasors(recording, signals.power_names)):
-        signals = signals.warn(f"{UNITS_HINT} {_as_units(terminals)}")
-    return replace(signals, warnings=tuple(map(spelled, signals.warnings)))
+        signals = area_signals(
+            recording, area.frequency, area.power, base_mva, loss_mw=loss_mw, voltage=area.voltage, **references
+        )
+    by_pilot = signals.input_kind == "generators" and not area.units
+    if by_pilot and (terminals := terminals_with_phasors(recording, signals.power_names)):
+        notes.append(f"{UNITS_HINT} {_as_units(terminals)}")
+    return replace(signals, warnings=tuple(map(spelled, (*signals.warnings, *notes))))
+
+
+def _usable(area: Area, loss_mw: float | None) -> tuple[Area, list[str]]:
+    """Set aside those of an area's channels that this estimate has no use for, with a warning."""
+    if loss_mw is not None:
+        keys = [key for key in ("power", "units", "ties", "loads", "probe") if getattr(area, key)]
+        note = (
+            f"--loss-mw stands in for the area's own channels, so these of its keys were not used: {', '.join(keys)}."
+        )
+        return replace(area, power=(), units=(), ties=(), loads=(), probe=()), [note] * bool(keys)
+    if area.voltage and (area.power or area.units):
+        return replace(area, voltage=()), ["The area's voltage was not used; it corrects only ties or a known loss."]
+    return area, []
 
 
 def _as_units(terminals: Sequence[str]) -> str:
@@ -125,7 +163,7 @@ def estimate_signals(
 ) -> Estimate:
     """Estimate from signals that are already picked.
 
-    Without ``compare`` the published figure is not worked out, and without ``modes`` no oscillation is looked for.
+    Without ``compare`` the published value is not worked out, and without ``modes`` no oscillation is looked for.
     """
     if method not in METHODS:
         raise InputError(f'The method is one of {", ".join(METHODS)}, not "{method}".')
@@ -178,19 +216,21 @@ def _with_loss(signals: AreaSignals, loss_pu: float, onset: int | None) -> tuple
 
 
 def _published(signals: AreaSignals, onset: int | None, settings: ArmaxSettings) -> Estimate:
-    working = run_armax(signals, onset, settings)
+    if signals.references is not None or signals.voltages is not None:
+        signals = signals.warn("The published method has no use for references or voltages, and left them out.")
+    diagnostics = run_armax(signals, onset, settings)
     return Estimate(
         method="armax",
-        inertia_s=working.inertia_s,
-        damping_pu=working.damping_pu,
-        frequency_response_pu=working.damping_pu,
-        fit_percent=working.best.fit_percent or 0.0,
+        inertia_s=diagnostics.inertia_s,
+        damping_pu=diagnostics.damping_pu,
+        frequency_response_pu=diagnostics.damping_pu,
+        fit_percent=diagnostics.best.fit_percent or 0.0,
         base_mva=signals.base_mva,
         nominal_hz=signals.nominal_hz,
         frequency_channels=signals.frequency_names[:1],
         power_channels=signals.power_names,
-        window_s=(float(working.time_s[0]), float(working.time_s[-1])),
+        window_s=(float(diagnostics.time_s[0]), float(diagnostics.time_s[-1])),
         event_s=None if onset is None else signals.time_of(onset),
         warnings=(*signals.warnings, ARMAX_CAVEAT),
-        armax=working,
+        armax=diagnostics,
     )

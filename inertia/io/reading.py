@@ -3,9 +3,10 @@
 import os
 import shlex
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -17,12 +18,19 @@ from inertia.io.formats.netcdf import from_dataset
 from inertia.io.ingest.build_recording import assemble
 from inertia.io.ingest.join_files import check_clocks, join_recordings, join_tables
 from inertia.io.ingest.select_channels import Wanted, keep_channels, keep_columns, wanted_by
+from inertia.io.overwriting import COMTRADE_PARTS, Place
 from inertia.io.raw_table import ReadOptions, Table
-from inertia.recording import DEFAULT_BASE_MVA, Channels, Instant, Recording
-from inertia.spelling import verbatim
+from inertia.recording import DEFAULT_BASE_MVA, INPUTS_KEY, Channels, Instant, Recording, as_patterns
+from inertia.spelling import argument_of, verbatim
 
-Place = str | os.PathLike[str]
-Source = Recording | Place | Sequence[Place] | pd.DataFrame | xr.Dataset | xr.DataArray | Mapping[str, Any]
+Source: TypeAlias = Recording | Place | Sequence[Place] | pd.DataFrame | xr.Dataset | xr.DataArray | Mapping[str, Any]
+# What each option needs among the channels, to have any effect. A channel of no known quantity may be chosen as any.
+_ACTS_ON = {
+    "--frequency-unit": ("a frequency", ("frequency", "other")),
+    "--power-unit": ("a power", ("power", "reactive_power", "other")),
+    "--angle-unit": ("an angle", ("voltage_angle", "current_angle")),
+    "--voltage-kind": ("a voltage", ("voltage",)),
+}
 
 
 def as_recording(source: Source, base_mva: float | None = None) -> Recording:
@@ -34,7 +42,7 @@ def as_recording(source: Source, base_mva: float | None = None) -> Recording:
             "The recording must be a path, a list of paths, a DataFrame, a Dataset or the result of inertia.read, "
             f"not {type(source).__name__}. For an array, use inertia.read(array, names=[...])."
         )
-    return read(source) if base_mva is None else read(source, base_mva=base_mva)
+    return read(source, base_mva=base_mva)
 
 
 def is_source(source: object) -> bool:
@@ -53,6 +61,17 @@ def as_recordings(sources: Source | Iterable[Source], base_mva: float | None = N
     return (as_recording(source, base_mva) for source in listed)
 
 
+@contextmanager
+def pointing_to_read() -> Iterator[None]:
+    """Say where to give an argument that an error asks for, if it is one that only :func:`read` takes."""
+    try:
+        yield
+    except InputError as error:
+        if any(f"`{argument_of(flag)}`" in str(error) for flag in (*_ACTS_ON, "--nominal-hz")):
+            raise InputError(f"{error} Give it to inertia.read, and pass on that recording.") from None
+        raise
+
+
 def read(
     source: Any,
     *,
@@ -64,7 +83,7 @@ def read(
     nominal_hz: float | None = None,
     frequency_unit: str | None = None,
     power_unit: str | None = None,
-    base_mva: float = DEFAULT_BASE_MVA,
+    base_mva: float | None = None,
     day_first: bool | None = None,
     voltage_kind: str | None = None,
     angle_unit: str | None = None,
@@ -73,7 +92,7 @@ def read(
 
     Parameters
     ----------
-    source
+    source : path, list of paths, DataFrame, mapping, Dataset or array
         A file (text, workbook, Parquet, COMTRADE, MATLAB, NetCDF or a C37.118 capture); a list of files, joined by
         time and by channel; a DataFrame; a mapping of names to arrays; an xarray Dataset; or an array with ``names``.
     names : sequence of str, optional
@@ -83,45 +102,93 @@ def read(
     start, end : float, str or datetime, optional
         Seconds on the file's time axis (from the first sample, if it holds dates), or an ISO time.
     rate_hz, nominal_hz : float, optional
-        Frames a second, and the grid's nominal frequency, in place of what the file shows.
+        The reporting rate in frames a second, and the grid's nominal frequency, in place of the file's.
     frequency_unit, power_unit, angle_unit : str, optional
-        Likewise: "Hz", "mHz", "rad/s" or "pu"; "W", "kW", "MW", "GW" or "pu"; "deg" or "rad".
-    base_mva : float
-        The base of per-unit powers, in MVA.
+        The units, in place of the file's: "Hz", "mHz", "rad/s" or "pu"; "W", "kW", "MW", "GW" or "pu"; "deg" or "rad".
+    base_mva : float, optional
+        The base of per-unit powers and of results, in MVA. By default 100, or a saved recording's own.
     day_first : bool, optional
         Whether 03/08/2021 is in August.
     voltage_kind : {"phase", "line"}, optional
         What a voltage phasor holds, where power is derived from it.
 
+    Returns
+    -------
+    Recording
+        Its ``warnings`` list what was repaired or assumed.
+
     Raises
     ------
     InputError
         If the source cannot be read, or leaves in doubt something that an option would settle.
+
+    Examples
+    --------
+    >>> import inertia
+    >>> recording = inertia.read({"time_s": [0.0, 0.1, 0.2], "f_hz": [50.01, 50.02, 50.0], "p_kw": [900, 950, 925]})
+    >>> recording.rate_hz, recording.nominal_hz, recording.channels["p_kw"].unit
+    (10.0, 50.0, 'MW')
+    >>> recording.values(["p_kw"]).round(3).tolist()
+    [[0.9, 0.95, 0.925]]
     """
+    base = DEFAULT_BASE_MVA if base_mva is None else base_mva
     options = ReadOptions(
-        rate_hz, nominal_hz, frequency_unit, power_unit, base_mva, day_first, voltage_kind, angle_unit, start, end
+        rate_hz, nominal_hz, frequency_unit, power_unit, base, day_first, voltage_kind, angle_unit, start, end
     )
-    patterns = [channels] if isinstance(channels, str) else list(channels or ())
-    paths = _paths(source)
+    patterns, paths = list(as_patterns(channels)), _paths(source)
     if paths and names is not None:
-        raise InputError("names= is for an array; to choose among a file's channels, give channels=.")
-    if len(paths) > 1:
-        recording = _read_several(paths, options)
+        raise InputError("`names` is for an array; to choose among a file's channels, give `channels`.")
+
+    def read_wanted(wanted: Wanted | None) -> Recording:
+        if len(paths) > 1:
+            recording = _read_several(paths, options)
+        elif paths:
+            label = paths[0].name
+            recording = _finish(read_file(paths[0], options, label, wanted), options, label, str(paths[0]), wanted)
+        else:
+            recording = _finish(_in_memory(source, names, options, wanted), options, "the data", None, wanted)
+        recording = _with_notes(_on_base(recording, base_mva), _unused(recording, options))
+        if paths:
+            recording.dataset.encoding[INPUTS_KEY] = tuple(map(os.path.abspath, paths))
         return keep_channels(recording, patterns) if patterns else recording
 
-    def read_one(wanted: Wanted | None) -> Recording:
-        if not paths:
-            return _finish(_in_memory(source, names, options, wanted), options, "the data", None, wanted)
-        label = paths[0].name
-        return _finish(read_file(paths[0], options, label, wanted), options, label, str(paths[0]), wanted)
+    if patterns and len(paths) < 2:
+        # On an error, read it all: some names exist only then, and a wrong name deserves the nearest right one.
+        with suppress(InputError):
+            return read_wanted(wanted_by(patterns))
+    return read_wanted(None)
 
-    if not patterns:
-        return read_one(None)
-    try:
-        return keep_channels(read_one(wanted_by(patterns)), patterns)
-    except InputError:
-        # Some names exist only once every column is seen, and a wrong name deserves the nearest right one.
-        return keep_channels(read_one(None), patterns)
+
+def _with_notes(recording: Recording, notes: Sequence[str]) -> Recording:
+    """Add warnings. They are kept with their flags, so that a saved recording suits whoever opens it."""
+    known = recording.dataset.attrs.get("warnings", ())
+    return Recording(recording.dataset.assign_attrs(warnings=[*known, *notes])) if notes else recording
+
+
+def _on_base(recording: Recording, base_mva: float | None) -> Recording:
+    """Put a base that was asked for in place of a saved recording's own."""
+    if base_mva is None or base_mva == recording.base_mva:
+        return recording
+    note = f"Per-unit powers were saved in MW, on {recording.base_mva:g} MVA; --base-mva does not rescale them."
+    converted = any("per-unit" in warning.lower() for warning in recording.warnings)
+    return _with_notes(Recording(recording.dataset.assign_attrs(base_mva=base_mva)), [note] * converted)
+
+
+def _unused(recording: Recording, options: ReadOptions) -> list[str]:
+    """A warning for each option that found nothing to act on."""
+    quantities = {channel.quantity for channel in recording.channels.values()}
+    notes = [
+        f"{flag} changes no channel read from {recording.source}, as none is known to be {kind}."
+        for flag, (kind, needed) in _ACTS_ON.items()
+        if getattr(options, argument_of(flag)) and quantities.isdisjoint(needed)
+    ]
+    if options.day_first is not None and recording.origin is None:
+        notes.append(f"{_order_flag(options)} has no effect, as {recording.source} holds no dates.")
+    return notes
+
+
+def _order_flag(options: ReadOptions) -> str:
+    return "--day-first" if options.day_first else "--month-first"
 
 
 def _paths(source: Any) -> list[Path]:
@@ -135,7 +202,7 @@ def _paths(source: Any) -> list[Path]:
     for name in (name for path in unique.values() for name in (path.name, str(path))):
         verbatim(name)
     described = {name[:-4].lower() for name in unique if name.lower().endswith(".cfg")}
-    halves = {stem + ending for stem in described for ending in (".dat", ".hdr", ".inf")}
+    halves = {stem + ending for stem in described for ending in COMTRADE_PARTS[1:]}
     return [path for name, path in unique.items() if name.lower() not in halves]
 
 
@@ -170,8 +237,6 @@ def _finish(
     stated: dict[str, Any] = {"source": label} | ({"path": path} if path else {})
     if options.nominal_hz:
         stated["nominal_hz"] = options.nominal_hz
-    if options.base_mva != DEFAULT_BASE_MVA:
-        stated["base_mva"] = options.base_mva
     settled = {
         "--rate": options.rate_hz != content.rate_hz and options.rate_hz,
         "--frequency-unit": options.frequency_unit,
@@ -183,7 +248,9 @@ def _finish(
         raise InputError(
             f"{label} is a saved recording, whose units and rate are settled; give {flags[0]} with the original."
         )
-    return Recording(content.dataset.assign_attrs(stated)).between(options.start, options.end)
+    saved = Recording(content.dataset.assign_attrs(stated)).between(options.start, options.end)
+    note = f"{_order_flag(options)} has no effect, as the dates of a saved recording are settled."
+    return _with_notes(saved, [note] * (options.day_first is not None and saved.origin is not None))
 
 
 def _read_several(paths: Sequence[Path], options: ReadOptions) -> Recording:
@@ -199,5 +266,7 @@ def _read_several(paths: Sequence[Path], options: ReadOptions) -> Recording:
     source = " and ".join(labels) if len(labels) == 2 else f"{labels[0]} and {len(labels) - 1} more files"
     joined = parts[0] if len(parts) == 1 else join_recordings(parts, source)
     path = shlex.join(map(str, paths[:3])) + " …" * (len(paths) > 3)
-    dataset = joined.dataset.assign_attrs(source=source, path=path, warnings=[*notes, *joined.warnings])
+    dataset = joined.dataset.assign_attrs(
+        source=source, path=path, warnings=[*notes, *joined.dataset.attrs.get("warnings", ())]
+    )
     return Recording(dataset).between(options.start, options.end)

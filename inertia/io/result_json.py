@@ -12,6 +12,7 @@ import numpy as np
 
 from inertia.arrays import Array
 from inertia.errors import InputError
+from inertia.io.overwriting import check_same_kind
 from inertia.io.writing import replacing
 from inertia.version import __version__
 
@@ -28,6 +29,7 @@ def save(result: Any, kind: str, path: str | os.PathLike[str]) -> None:
         "written_by": __version__,
         kind: encode(result),
     }
+    check_same_kind(path, "a saved result", (".json",), b"{")
     with replacing(path) as scratch:
         scratch.write_text(json.dumps(document, allow_nan=False), encoding="utf-8")
 

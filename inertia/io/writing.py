@@ -1,9 +1,11 @@
 """Writing recordings and tables to files."""
 
+import json
 import os
 import re
+import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -13,39 +15,52 @@ import xarray as xr
 
 from inertia.errors import InputError
 from inertia.io.formats.netcdf import to_saved
+from inertia.io.overwriting import Place, check_outputs
 from inertia.io.parsing.channel_names import describe
-from inertia.recording import Channel, Recording
+from inertia.recording import INPUTS_KEY, Channel, Recording
+from inertia.spelling import verbatim
 
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 TABLE_ENDINGS = (".csv", ".csv.gz", ".parquet", ".xlsx")
 NETCDF_ENDINGS = (".nc",)
 RECORDING_ENDINGS = NETCDF_ENDINGS + TABLE_ENDINGS
+PICTURE_ENDINGS = (".png", ".svg", ".pdf")
+REPORT_ENDINGS = (".html", ".htm")
 SHEET_SHAPE = (1_048_575, 16_384)  # what Excel holds under a header row
 
 
-def check_target(path: str | os.PathLike[str], endings: tuple[str, ...]) -> None:
-    """Refuse a name of no known format, or in no folder, before long work is spent on it."""
-    if not os.fspath(path).lower().endswith(endings):
-        choices = f"{', '.join(endings[:-1])} or {endings[-1]}"
-        raise InputError(f"Cannot tell a format from the name {path}; end it in {choices}.")
-    if not Path(path).parent.is_dir():
-        raise InputError(f"Cannot write {path}: its folder does not exist. Choose another place.")
+def check_target(path: Place, endings: tuple[str, ...] = ()) -> None:
+    """Refuse a name with none of the ``endings``, or a place that cannot be written, before long work is spent."""
+    name, folder = verbatim(os.fspath(path)), Path(path).parent
+    if endings and not name.lower().endswith(endings):
+        choices = " or ".join(filter(None, [", ".join(endings[:-1]), endings[-1]]))
+        raise InputError(f"Cannot tell a format from the name {name}; end it in {choices}.")
+    faults = {
+        "its folder does not exist": not os.path.isdir(folder),
+        "its folder is read-only": not os.access(folder, os.W_OK),
+        "it is a folder or a device": not Path(path).name or (os.path.exists(name) and not os.path.isfile(name)),
+    }
+    for fault, holds in faults.items():
+        if holds:
+            raise InputError(f"Cannot write {name}: {fault}. Choose another place.")
 
 
 @contextmanager
-def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
+def replacing(path: Place) -> Iterator[Path]:
     """Yield a scratch path that takes the place of ``path`` once it is written whole."""
+    check_target(path)
     target = Path(path)
-    scratch = target.with_name(f".{os.getpid()}.{target.name}")
+    scratch = target.with_name(f".{os.getpid()}-{threading.get_native_id()}.{target.name}")
     try:
         yield scratch
+        with scratch.open("rb+") as file:
+            os.fsync(file.fileno())  # or a power cut could leave the new name on a file that is not yet on the disk
         scratch.replace(target)
     except OSError as error:
-        reason = error.strerror if target.parent.is_dir() else "its folder does not exist"
-        raise InputError(f"Cannot write {target}: {reason or error}. Choose another place.") from None
+        raise InputError(f"Cannot write {target}: {error.strerror or error}. Choose another place.") from None
     finally:
-        if target.parent.is_dir():
-            scratch.unlink(missing_ok=True)
+        with suppress(OSError):
+            scratch.unlink()
 
 
 def as_text(cell: Any) -> Any:
@@ -53,7 +68,7 @@ def as_text(cell: Any) -> Any:
     return f"'{cell}" if isinstance(cell, str) and cell.lstrip("' ").startswith(FORMULA_STARTS) else cell
 
 
-def write_table(frame: pd.DataFrame, path: str | os.PathLike[str]) -> None:
+def write_table(frame: pd.DataFrame, path: Place) -> None:
     """Write CSV (also gzipped), Parquet or a workbook, as the name ends."""
     name = os.fspath(path).lower()
     check_target(path, TABLE_ENDINGS)
@@ -109,7 +124,7 @@ def _iso_times(times: pd.Series) -> pd.Series:
     return pd.Series(texts, times.index).where(times.notna())
 
 
-def write_netcdf(dataset: xr.Dataset, path: str | os.PathLike[str]) -> None:
+def write_netcdf(dataset: xr.Dataset, path: Place) -> None:
     """Write a dataset as NetCDF 4."""
     with replacing(path) as scratch:
         dataset.to_netcdf(scratch, engine="h5netcdf")
@@ -126,13 +141,40 @@ def _header(channel: Channel) -> str:
     return header if describe(header)[1] == channel.unit else f"{bare.replace(' ', '_')} ({channel.unit})"
 
 
-def write(recording: Recording, path: str | os.PathLike[str]) -> None:
+def write(recording: Recording, path: Place) -> None:
     """Write a recording, in the format that the name ends in.
 
     NetCDF (.nc) keeps everything, and :func:`inertia.read` returns it exactly. A table (.csv, .csv.gz, .parquet,
     .xlsx) has time first and units in its header. Its flagged samples are left empty, as they were not measured.
+    The file is written whole or not at all.
+
+    Parameters
+    ----------
+    recording : Recording
+        From :func:`inertia.read` or :func:`inertia.simulate`.
+    path : path
+        The file to write. One that is there is replaced, unless the recording was read from it.
+
+    Raises
+    ------
+    InputError
+        If the name ends in no known format, the place cannot be written, or the recording was read from that file.
+
+    Examples
+    --------
+    >>> import inertia, pathlib, tempfile
+    >>> recording = inertia.read({"time_s": [0, 1, 2], "f_hz": [50.01, 50.02, 50.03]})
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     inertia.io.write(recording, f"{folder}/a.csv")
+    ...     pathlib.Path(folder, "a.csv").read_text().split()
+    ['time_s,f_hz', '0,50.01', '1,50.02', '2,50.03']
     """
+    if not isinstance(recording, Recording):
+        raise InputError(
+            f"Only a Recording can be written, not {type(recording).__name__}; make one with inertia.read."
+        )
     check_target(path, RECORDING_ENDINGS)
+    check_outputs({"the recording": path}, recording.dataset.encoding.get(INPUTS_KEY, ()))
     if os.fspath(path).lower().endswith(NETCDF_ENDINGS):
         write_netcdf(to_saved(recording), path)
         return
@@ -146,3 +188,28 @@ def write(recording: Recording, path: str | os.PathLike[str]) -> None:
     else:
         frame.insert(0, "time_s", recording.time_s.round(6))
     write_table(frame, path)
+
+
+def truth_path_of(path: Place) -> Path:
+    """Where the truth of a simulated record goes."""
+    return Path(re.sub(r"(?i)\.gz$", "", os.fspath(path))).with_suffix(".json")
+
+
+def write_with_truth(recording: Recording, truth: dict[str, Any], path: Place) -> Path:
+    """Write a simulated record and its truth, both or neither. Return the truth's path."""
+    check_target(path, RECORDING_ENDINGS)
+    truth_path = truth_path_of(path)
+    if _is_andes_case(truth_path):
+        raise InputError(f"{truth_path} is a grid model, and would be lost under the truth; give {path} another name.")
+    with replacing(truth_path) as scratch:
+        scratch.write_text(json.dumps(truth, indent=2) + "\n", encoding="utf-8")
+        write(recording, path)
+    return truth_path
+
+
+def _is_andes_case(path: Path) -> bool:
+    try:
+        document = json.loads(path.read_bytes())
+    except (OSError, ValueError, RecursionError):
+        return False
+    return isinstance(document, dict) and "Bus" in document

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from inertia.arrays import Array
 from inertia.errors import InputError
-from inertia.io.writing import replacing
+from inertia.io.writing import PICTURE_ENDINGS, replacing
 
 MEASURED, MODEL, TRUTH, MUTED, ALERT = "#1f5fa8", "#e07b00", "#222222", "#a0a6ad", "#c62828"
 
@@ -55,7 +55,7 @@ def draw_fit(axes: Any, time_s: Array, speed: Array, simulated: Array, nominal_h
 
 def save_figure(figure: Figure, path: str | os.PathLike[str]) -> None:
     """Save a figure in the format that its name ends in."""
-    if not os.fspath(path).lower().endswith((".png", ".svg", ".pdf")):
+    if not os.fspath(path).lower().endswith(PICTURE_ENDINGS):
         raise InputError(f"Cannot tell a picture format from the name {path}; end it in .png, .svg or .pdf.")
     with replacing(path) as scratch:
         figure.savefig(scratch, dpi=110)

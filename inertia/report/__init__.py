@@ -26,8 +26,28 @@ def write_report(
 
     Parameters
     ----------
+    result : Estimate, ModalAnalysis or xarray.Dataset
+        The result to report.
+    path : path
+        The HTML file, which is written whole or not at all.
     settings : mapping, optional
         Listed at the end beside the result's own, such as the command that made it.
+
+    Raises
+    ------
+    InputError
+        If the result is of another kind, or the file cannot be written or holds something other than a report.
+
+    Examples
+    --------
+    >>> import inertia, pathlib, tempfile
+    >>> from inertia.grids import LoadStep, Scenario
+    >>> step = Scenario(duration_s=30, rate_hz=10, load_noise_mw=0, events=(LoadStep("9"),))
+    >>> result = inertia.estimate(inertia.simulate("kundur", step).recording, "f_bus6_hz", "p_area1_mw")
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     inertia.write_report(result, f"{folder}/area1.html")
+    ...     "Inertia estimate" in pathlib.Path(folder, "area1.html").read_text("utf-8")
+    True
     """
     if isinstance(result, Estimate):
         page = estimate_page({"": result})

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from typing import Any
 
 from inertia.modal import ModalAnalysis
+from inertia.modal.analysis import SUSTAINED_PERCENT
 from inertia.report.page import Page, number, span
 
-MOST_RANKED = 8
-SUSTAINED_PERCENT = 1.0  # an unsteady forced oscillation passes for a mode with less damping than this
+MAX_RANKED = 8
 
 
 def modes_page(result: ModalAnalysis) -> Page:
@@ -25,7 +25,7 @@ def modes_page(result: ModalAnalysis) -> Page:
     else:
         cards.append(("Natural modes", "None stands out", "Use a longer record, or more channels."))
     cards += [
-        ("Forced oscillation", f"{each['frequency_hz']:.3f} Hz", f"Channel nearest its drive: {each['source']}")
+        ("Forced oscillation", f"{each['frequency_hz']:.3f} Hz", f"Channel nearest its source: {each['source']}")
         for each in summary["forced"]
     ]
     if result.method == "cca" and not result.forced:
@@ -45,11 +45,11 @@ def modes_page(result: ModalAnalysis) -> Page:
     for forced in summary["forced"]:
         page.heading(
             f"Where the {forced['frequency_hz']:.3f} Hz oscillation is driven",
-            "The score is each channel's share of the drive.",
+            "The score is each channel's fraction of the excitation.",
         )
         rows = (
             (each["channel"], number(each["source_score"], ".2f"), number(each["amplitude"], ".3g"))
-            for each in forced["ranking"][:MOST_RANKED]
+            for each in forced["ranking"][:MAX_RANKED]
         )
         page.table(("channel", "source score", "amplitude, in its unit"), rows)
     for flow in summary["energy_flow"]:
@@ -62,7 +62,7 @@ def modes_page(result: ModalAnalysis) -> Page:
                 number(each["mean_power_mw"]),
                 "yes" if each["clear"] else "no",
             )
-            for each in flow["ranking"][:MOST_RANKED]
+            for each in flow["ranking"][:MAX_RANKED]
         )
         page.table(("terminal", "flow, MW·rad/s", "standard error", "mean P, MW", "clear of the noise"), lines)
     page.warnings += result.warnings

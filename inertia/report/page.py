@@ -10,13 +10,14 @@ from importlib.metadata import version
 from importlib.resources import files
 from typing import Any
 
-from inertia.io.writing import replacing
+from inertia.io.overwriting import check_same_kind
+from inertia.io.writing import REPORT_ENDINGS, replacing
 from inertia.spelling import spelled
 from inertia.version import __version__
 
 
 def number(value: float | None, form: str = ".1f", unit: str = "") -> str:
-    """Format a figure that may be unknown."""
+    """Format a value that may be unknown."""
     return "–" if value is None or not math.isfinite(value) else f"{value:{form}} {unit}".rstrip()
 
 
@@ -35,7 +36,7 @@ class Page:
         self.settings: dict[str, Any] = {}
 
     def answers(self, cards: Iterable[tuple[str, str, str]]) -> None:
-        """The figures that the reader came for, each as a label, a value and a line under it."""
+        """The values that the reader came for, each as a label, a value and a line under it."""
         inner = "".join(
             f"<div><span>{escape(label)}</span><strong>{escape(value)}</strong><small>{escape(note)}</small></div>"
             for label, value, note in cards
@@ -65,6 +66,7 @@ class Page:
     def write(self, path: str | os.PathLike[str], settings: Mapping[str, Any]) -> None:
         """Finish the page, and write it."""
         warnings = dict.fromkeys(map(spelled, self.warnings))
+        check_same_kind(path, "a report", REPORT_ENDINGS, b"<!doctype html>")
         self.heading("Warnings", "" if self.warnings else "None.")
         self._parts.append(f"<ul>{''.join(f'<li>{escape(each)}</li>' for each in warnings)}</ul>")
         self.heading("To reproduce this")

@@ -32,7 +32,7 @@ def study_page(studied: xr.Dataset) -> Page:
             (
                 area,
                 own["condition"].item(),
-                *_figures(own, "condition_", "error_percent", "half_width_percent"),
+                *_values(own, "condition_", "error_percent", "half_width_percent"),
                 _survives(own),
                 own["condition_detail"].item(),
             )
@@ -42,12 +42,12 @@ def study_page(studied: xr.Dataset) -> Page:
     if studied.sizes["scenario"]:
         page.heading(
             "With converters in machines' places",
-            "Converters that follow the grid add no inertia. Those that form it add their virtual inertia, which the "
+            "Grid-following converters add no inertia. Grid-forming converters add their virtual inertia, which the "
             "estimator sees only if their power is metered. The error is against the inertia of what is metered.",
         )
         keys = ("true_inertia_s", "seen_inertia_s", "error_percent", "half_width_percent")
         rows = (
-            (area, own["scenario"].item(), *_figures(own, "scenario_", *keys), own["scenario_detail"].item())
+            (area, own["scenario"].item(), *_values(own, "scenario_", *keys), own["scenario_detail"].item())
             for area, own in _each(studied, "scenario")
         )
         page.table(("area", "converters", "true H, s", "H seen, s", "error, %", "interval, ± %", "in place of"), rows)
@@ -76,7 +76,7 @@ def study_page(studied: xr.Dataset) -> Page:
         )
     page.warnings += [
         *studied.attrs["warnings"].splitlines(),
-        "The figures are of the linearised case, and only as good as its models.",
+        "The values are of the linearised case, and only as good as its models.",
     ]
     page.settings |= {"case": studied.attrs["case"], **json.loads(studied.attrs["settings"])}
     return page
@@ -98,15 +98,15 @@ def _card(area: str, own: xr.Dataset) -> tuple[str, str, str]:
     )
 
 
-def _figures(own: xr.Dataset, prefix: str, *keys: str) -> list[str]:
+def _values(own: xr.Dataset, prefix: str, *keys: str) -> list[str]:
     return [number(own[prefix + key].item()) for key in keys]
 
 
 def _errors(own: xr.Dataset, prefix: str = "") -> list[Any]:
-    figures = [
-        each for kind in KINDS for each in _figures(own.sel(kind=kind), prefix, "error_percent", "half_width_percent")
+    values = [
+        each for kind in KINDS for each in _values(own.sel(kind=kind), prefix, "error_percent", "half_width_percent")
     ]
-    return [*figures, number(float(own[f"{prefix}refused_percent"].max()), ".0f")]
+    return [*values, number(float(own[f"{prefix}refused_percent"].max()), ".0f")]
 
 
 def _survives(own: xr.Dataset) -> str:

@@ -12,10 +12,11 @@ from inertia.areas import Area
 from inertia.plots.duration_curve import plot_pattern
 from inertia.plots.track import plot_track
 from inertia.report.page import Page, number, span
-from inertia.tracking.series import WARNING_SEPARATOR, track_table
+from inertia.tracking.dataset import WARNING_SEPARATOR
+from inertia.tracking.table import track_table
 
-MOST_ROWS, MOST_EVENTS = 10, 200
-LEAST_PATTERN_WINDOWS = 12
+MAX_ROWS, MAX_EVENTS = 10, 200
+MIN_PATTERN_WINDOWS = 12
 
 
 def track_page(tracked: xr.Dataset, areas: Sequence[Area] = ()) -> Page:
@@ -37,7 +38,7 @@ def track_page(tracked: xr.Dataset, areas: Sequence[Area] = ()) -> Page:
     warnings = Counter(_generic(each) for cell in table["warnings"] if cell for each in cell.split(WARNING_SEPARATOR))
     for counts, label in ((refusals, "Refused in"), (warnings, "In")):
         page.warnings += [
-            f"{label} {count:,} of {len(table):,} windows: {text}" for text, count in counts.most_common(MOST_ROWS)
+            f"{label} {count:,} of {len(table):,} windows: {text}" for text, count in counts.most_common(MAX_ROWS)
         ]
     page.settings |= {key: value for key, value in tracked.attrs.items() if key != "skipped_files"}
     return page
@@ -69,7 +70,7 @@ def _cards(where: str, rows: pd.DataFrame) -> list[tuple[str, str, str]]:
         median = number(good["kinetic_energy_mws"].median() / 1000, ".3g", "GW·s")
         cards.append(("Median", median, f"{len(rows) - len(good):,} of {len(rows):,} windows refused"))
     elif "inertia_s" in rows:
-        cards.append((f"Inertia{where}", "No figure", "Every window was refused; the warnings say why."))
+        cards.append((f"Inertia{where}", "No estimate", "Every window was refused; the warnings say why."))
     if "least_damping_percent" in rows and rows["least_damping_percent"].notna().any():
         row = rows.loc[rows["least_damping_percent"].idxmin()]
         cards.append(
@@ -88,7 +89,7 @@ def _cards(where: str, rows: pd.DataFrame) -> list[tuple[str, str, str]]:
 
 def _add_area(page: Page, of: str, rows: pd.DataFrame) -> None:
     dated = pd.api.types.is_datetime64_any_dtype(rows["time"])
-    if "inertia_s" in rows and len(good := rows.dropna(subset="inertia_s")) >= LEAST_PATTERN_WINDOWS:
+    if "inertia_s" in rows and len(good := rows.dropna(subset="inertia_s")) >= MIN_PATTERN_WINDOWS:
         energy_gws = good["kinetic_energy_mws"] / 1000
         # A window belongs to the hour in which its middle lies.
         half_s = (good["window_end_s"] - good["window_start_s"]) / 2
@@ -102,7 +103,7 @@ def _add_area(page: Page, of: str, rows: pd.DataFrame) -> None:
         hours = energy_gws.groupby(middle.dt.floor("h") if dated else middle // 3600 * 3600).agg(
             ["median", "min", "size"]
         )
-        lowest = hours.nsmallest(MOST_ROWS, "median").itertuples(name=None)
+        lowest = hours.nsmallest(MAX_ROWS, "median").itertuples(name=None)
         lines = (
             (_when(hour), number(median, ".3g"), number(least, ".3g"), count) for hour, median, least, count in lowest
         )
@@ -110,8 +111,7 @@ def _add_area(page: Page, of: str, rows: pd.DataFrame) -> None:
     if "event_s" in rows and len(events := _events(rows, dated)):
         page.heading(
             f"Events{of}",
-            f"{len(events):,} gave an estimate."
-            + f" The first {MOST_EVENTS} are listed." * (len(events) > MOST_EVENTS),
+            f"{len(events):,} gave an estimate." + f" The first {MAX_EVENTS} are listed." * (len(events) > MAX_EVENTS),
         )
         page.table(
             ("time", "GW·s", "95 % interval", "MW/Hz"),
@@ -122,7 +122,7 @@ def _add_area(page: Page, of: str, rows: pd.DataFrame) -> None:
                     span((row.inertia_low_s, row.inertia_high_s), ".3g", row.base_mva / 1000),
                     number(row.frequency_response_mw_per_hz, ".0f"),
                 )
-                for row in events.head(MOST_EVENTS).itertuples()
+                for row in events.head(MAX_EVENTS).itertuples()
             ),
         )
     modes = [
@@ -150,5 +150,5 @@ def _events(rows: pd.DataFrame, dated: bool) -> pd.DataFrame:
 
 def _mode_line(rows: pd.DataFrame, mode: str) -> tuple[str, ...]:
     damping = rows[f"{mode}_damping_percent"]
-    figures = number(rows[f"{mode}_frequency_hz"].median(), ".3f"), number(damping.median()), number(damping.min())
-    return *figures, _when(rows["time"][damping.idxmin()]), number(100 * damping.notna().mean(), ".0f")
+    values = number(rows[f"{mode}_frequency_hz"].median(), ".3f"), number(damping.median()), number(damping.min())
+    return *values, _when(rows["time"][damping.idxmin()]), number(100 * damping.notna().mean(), ".0f")

@@ -10,13 +10,13 @@ import xarray as xr
 from inertia.modal.mode import Mode
 from inertia.modal.mode_matching import ModeFollower
 
-MOST_MODES = 12  # a long record collects strays without end, and each would be five more columns
+MAX_MODES = 12  # a long record collects strays without end, and each would be five more columns
 
 
 def mode_dataset(rows: Sequence[Sequence[dict[str, Any]]]) -> xr.Dataset:
     """Follow the modes in rows of :func:`window_row`, given as the areas' rows for each window, in time order.
 
-    Each area keeps its :data:`MOST_MODES` most often seen, numbered from 1 by rising frequency.
+    Each area keeps its :data:`MAX_MODES` most often seen, numbered from 1 by rising frequency.
     """
     areas = [_followed(of_area) for of_area in zip(*rows, strict=True)]
     count = max(1, *map(len, areas))
@@ -42,5 +42,5 @@ def _followed(rows: Sequence[dict[str, Any]]) -> list[dict[int, Mode]]:
     for at, row in enumerate(rows):
         for number, mode in zip(follower.follow(row["modes"], row["mode_channels"]), row["modes"], strict=True):
             tracks[number][at] = mode
-    kept = sorted(tracks.values(), key=len, reverse=True)[:MOST_MODES]
+    kept = sorted(tracks.values(), key=len, reverse=True)[:MAX_MODES]
     return sorted(kept, key=lambda track: float(np.median([mode.frequency_hz for mode in track.values()])))

@@ -16,9 +16,9 @@ from inertia.estimation.signals import AreaSignals
 from inertia.modal.result import ModalAnalysis
 from inertia.spelling import spelled
 
-RINGDOWN_S = 20.0  # what an estimate wants after an event: the swings, and the governors' answer
+RINGDOWN_S = 20.0  # what an estimate wants after an event: the oscillations, and the governors' answer
 LEAD_S = RINGDOWN_S + HISTORY_S  # how far before a window `cut_window` may look
-LEAST_TAIL_S = 1.0  # fewer frames than this at a record's end are not worth another window
+MIN_TAIL_S = 1.0  # fewer frames than this at a record's end are not worth another window
 
 NUMBERS = {
     "inertia_s": "s",
@@ -40,7 +40,7 @@ def plan_windows(count: int, rate_hz: float, window_s: float, step_s: float) -> 
     step = min(step_s * rate_hz, count)
     stops = [size + round(number * step) for number in range(int((count - size + 0.5) / step) + 1)]
     stops = [stop for stop in stops if stop <= count]
-    if count - stops[-1] >= LEAST_TAIL_S * rate_hz and step_s <= window_s:
+    if count - stops[-1] >= MIN_TAIL_S * rate_hz and step_s <= window_s:
         stops.append(count)
     return [slice(stop - size, stop) for stop in stops]
 
@@ -67,7 +67,7 @@ def cut_window(signals: AreaSignals, part: slice, *, last: bool = False) -> Area
 
 
 def window_row(window: AreaSignals, area: Area, method: str = "refined", *, modes: bool = True) -> dict[str, Any]:
-    """Estimate from one window. A refusal is a row too, with its reason and NaN for each figure.
+    """Estimate from one window. A refusal is a row too, with its reason and NaN for each value.
 
     The keys are those of :meth:`Estimate.summary`, with the RoCoF's if the area has a ``loss_mw``, and with
     ``modes`` those of :func:`mode_row`. The modes are the whole window's, and are there even if H is refused.

@@ -136,7 +136,7 @@ def test_a_pslf_load_step_is_estimated(shared):
 
 
 def test_a_saved_estimate_claims_only_the_reading_that_made_it(tmp_path):
-    released = inertia.Estimate.load(Path(__file__).parents[1] / "io" / "saved" / "format-1.json")
+    released = inertia.Estimate.load(Path(__file__).parents[1] / "released" / "files" / "estimate-armax.json")
     released.save(tmp_path / "released.json")
     estimate(load_step()).save(tmp_path / "new.json")
     for name, removed in (("released", False), ("new", True)):

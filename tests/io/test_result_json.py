@@ -7,8 +7,7 @@ import pytest
 import inertia
 from tests.machines import load_step
 
-# Saved from `load_step()`. Users hold files like it, so it is never regenerated.
-FORMAT_1 = Path(__file__).parent / "saved" / "format-1.json"
+FORMAT_1 = Path(__file__).parents[1] / "released" / "files" / "estimate-armax.json"
 
 
 @pytest.mark.parametrize("damping", [0, 150])
@@ -19,13 +18,6 @@ def test_a_result_survives_saving_with_its_models(tmp_path, damping):
     assert (loaded.summary(), repr(loaded)) == (result.summary(), repr(result))
     for name, model in result.armax.models.items():
         np.testing.assert_allclose(loaded.armax.models[name](0.5j), model(0.5j))
-
-
-def test_format_1_still_loads_and_plots():
-    result = inertia.Estimate.load(FORMAT_1)
-    assert result.inertia_s == pytest.approx(300, rel=0.12)
-    assert result.armax.models["reduced"].dcgain() == pytest.approx(-1 / 150, rel=0.1)
-    assert result.plot()._repr_png_().startswith(b"\x89PNG")
 
 
 @pytest.mark.parametrize(

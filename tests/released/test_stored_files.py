@@ -65,6 +65,8 @@ def test_an_estimate_loses_nothing_and_still_draws(method):
     assert result.summary()["method"] == method
     assert result.inertia_s == pytest.approx(TRUE_INERTIA_S, rel=0.3)
     assert result.armax.models["reduced"].nstates == result.armax.reduction.model.order
+    assert result.armax.models["reduced"].dcgain() == pytest.approx(-1 / result.armax.damping_pu, rel=0.1)
+    assert result.plot()._repr_png_().startswith(b"\x89PNG")
     inertia.write_report(result, "report.html")
     assert f"{result.inertia_s:.4g} s" in Path("report.html").read_text("utf-8")
 

@@ -11,7 +11,7 @@ from inertia.estimation.oscillations import with_modes
 from inertia.grids import LoadStep, Scenario, load_grid, simulate
 from inertia.modal.mode import Mode, polar
 from inertia.modal.mode_matching import ModeFollower
-from inertia.tracking.mode_series import MOST_MODES, mode_dataset
+from inertia.tracking.mode_series import MAX_MODES, mode_dataset
 from tests.machines import ambient
 
 NETS = ["f_bus24_hz", "f_bus68_hz", "f_bus21_hz", "f_bus37_hz"]
@@ -49,7 +49,7 @@ def test_a_number_survives_missed_windows_and_a_dropped_channel():
 def test_strays_do_not_push_a_lasting_mode_out_of_the_bounded_slots():
     strays = [mode(1.1 ** (at % 100), 1) for at in range(300)]
     tracks = mode_dataset([[{"modes": (stray, mode(0.5, 1)), "mode_channels": ("a",)}] for stray in strays])
-    assert tracks.sizes["mode"] == MOST_MODES
+    assert tracks.sizes["mode"] == MAX_MODES
     assert (tracks.mode_frequency_hz.sel(mode=1) == 0.5).all()
 
 

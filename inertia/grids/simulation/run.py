@@ -1,6 +1,5 @@
 """Simulating PMU records on a linearised grid."""
 
-import json
 import os
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -19,7 +18,7 @@ from inertia.grids.simulation.scenario import Forcing, Scenario
 from inertia.grids.simulation.terminal_phasors import terminal_channels
 from inertia.grids.simulation.time_stepping import respond, stages_of
 from inertia.grids.simulation.truth import truth_of
-from inertia.io.writing import replacing, write
+from inertia.io.writing import write_with_truth
 from inertia.recording import Channel, Recording
 
 WARM_UP_S = 60.0  # lets ambient swings reach their steady size before the record starts
@@ -34,11 +33,7 @@ class Simulation:
 
     def save(self, path: str | os.PathLike[str]) -> Path:
         """Write the record, and its truth as JSON beside it. Return the truth's path."""
-        write(self.recording, path)
-        truth_path = Path(os.fspath(path).removesuffix(".gz")).with_suffix(".json")
-        with replacing(truth_path) as scratch:
-            scratch.write_text(json.dumps(self.truth, indent=2) + "\n", encoding="utf-8")
-        return truth_path
+        return write_with_truth(self.recording, self.truth, path)
 
 
 def simulate(

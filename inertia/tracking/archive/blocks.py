@@ -16,7 +16,7 @@ from inertia.errors import InertiaError
 from inertia.io.ingest.join_files import join_recordings
 from inertia.recording import Instant, Recording, to_seconds
 from inertia.tracking.archive.files import Reading, Span, load
-from inertia.tracking.series import TrackPlan
+from inertia.tracking.plan import TrackPlan
 from inertia.tracking.windows import LEAD_S, plan_windows
 
 BLOCK_S = 7200.0  # long against the two files that a block shares with its neighbours, short against an interruption

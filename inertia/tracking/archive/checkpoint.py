@@ -13,6 +13,7 @@ from typing import Any
 
 from inertia.errors import InputError
 from inertia.io.result_json import decode, encode
+from inertia.io.writing import check_target
 from inertia.modal import ForcedOscillation, Mode
 from inertia.spelling import names_flags
 from inertia.version import __version__
@@ -25,6 +26,8 @@ class Checkpoint:
 
     def __init__(self, path: str | os.PathLike[str] | None) -> None:
         self._path = path
+        if path:
+            check_target(path)
         self._connection = sqlite3.connect(path, isolation_level=None) if path else None
         self._run("CREATE TABLE IF NOT EXISTS done (job TEXT PRIMARY KEY, result TEXT NOT NULL)")
 

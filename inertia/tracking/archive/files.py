@@ -16,7 +16,21 @@ from inertia.recording import Recording, match_channels
 from inertia.spelling import verbatim
 
 # In a folder or a glob these are no records: notes, our own outputs, and the parts of COMTRADE besides its .cfg.
-PASSED_OVER = (".json", ".toml", ".md", ".html", ".png", ".svg", ".pdf", ".progress", "-wal", "-shm", ".hdr", ".inf")
+PASSED_OVER = (
+    ".json",
+    ".toml",
+    ".md",
+    ".html",
+    ".htm",
+    ".png",
+    ".svg",
+    ".pdf",
+    ".progress",
+    "-wal",
+    "-shm",
+    ".hdr",
+    ".inf",
+)
 STAMP_KEYS = ("size", "mtime", "ETag", "LastModified", "updated")  # file systems name these differently
 
 
@@ -52,18 +66,24 @@ class Reading:
 def find_files(places: Iterable[str | os.PathLike[str]], leave_out: Iterable[str] = ()) -> list[File]:
     """Expand files, folders (with those inside them) and globs, in order of name."""
     found: dict[str, File] = {}
-    ours = {os.path.abspath(path) for path in leave_out}
+    ours = {os.path.realpath(path) for path in leave_out}
     for place in (verbatim(os.fspath(each)) for each in places):
         if "://" not in place and os.path.isfile(place):  # the usual case, which need not wait for fsspec to load
             status = os.stat(place)
             found[os.path.abspath(place)] = File(os.path.abspath(place), place, f"{status.st_size} {status.st_mtime}")
             continue
-        listed = [each for each in _listing(place) if each.url not in ours]
+        listed = [each for each in _listing(place) if os.path.realpath(each.url) not in ours]
         if not listed:
             raise InputError(f"There is no file {place}, and none in or matching it; check its name and folder.")
         found |= {each.url: each for each in listed}
     described = {url[:-4].lower() for url in found if url.lower().endswith(".cfg")}
     return [found[url] for url in sorted(found) if not (url.lower().endswith(".dat") and url[:-4].lower() in described)]
+
+
+def local_files(places: Iterable[str]) -> list[str]:
+    """The files on this machine that the places stand for."""
+    local = [place for place in places if "://" not in place or place.startswith(("file://", "local://"))]
+    return [file.url for file in find_files(local)]
 
 
 def _listing(place: str) -> list[File]:

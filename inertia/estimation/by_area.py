@@ -1,0 +1,58 @@
+"""An estimate for each area of a grid, where one area's refusal does not stop the others."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+from inertia.areas import Area
+from inertia.errors import RefusalError
+from inertia.estimation.api import estimate_signals, pick_signals
+from inertia.estimation.published import ArmaxSettings
+from inertia.estimation.result import Estimate
+from inertia.estimation.rocof import Rocof
+from inertia.recording import Recording
+
+
+@dataclass(frozen=True)
+class AreaEstimates:
+    """By name: each area's result, with its RoCoF if it has a credible loss, or else why it was refused."""
+
+    names: tuple[str, ...]
+    results: dict[str, Estimate] = field(default_factory=dict)
+    rocofs: dict[str, Rocof] = field(default_factory=dict)
+    refusals: dict[str, str] = field(default_factory=dict)
+
+    def warnings(self, name: str) -> tuple[str, ...]:
+        """An area's warnings, or its refusal as one."""
+        return self.results[name].warnings if name in self.results else (f"{name} was refused. {self.refusals[name]}",)
+
+    def summary(self) -> dict[str, Any]:
+        """Return what ``inertia estimate --json`` prints."""
+        areas = {name: self._summary_of(name) for name in self.names}
+        return {"areas": areas} if len(areas) > 1 else areas[self.names[0]]
+
+    def _summary_of(self, name: str) -> dict[str, Any]:
+        if name in self.refusals:
+            return {"error": self.refusals[name]}
+        return self.results[name].summary() | {"rocof": asdict(self.rocofs[name]) if name in self.rocofs else None}
+
+
+def estimate_areas(
+    recording: Recording, areas: Sequence[Area], loss_mw: float | None, method: str, armax: ArmaxSettings
+) -> AreaEstimates:
+    """Estimate each area. ``loss_mw`` is the size of a trip in the recording. Raise if every area is refused."""
+    found = AreaEstimates(tuple(area.name for area in areas))
+    for area in areas:
+        try:
+            result = estimate_signals(pick_signals(recording, area, loss_mw=loss_mw), method=method, armax=armax)
+        except RefusalError as refusal:
+            if len(areas) == 1:
+                raise
+            found.refusals[area.name] = str(refusal)
+            continue
+        found.results[area.name] = result
+        if area.loss_mw is not None:
+            found.rocofs[area.name] = result.rocof(area.loss_mw, area.rocof_limit_hz_per_s)
+    if not found.results:
+        raise RefusalError(" ".join(f"{name}: {reason}" for name, reason in found.refusals.items()))
+    return found

@@ -1,0 +1,124 @@
+"""What a track works out in each window, whether from recordings in memory or from an archive."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import xarray as xr
+
+from inertia.areas import Area
+from inertia.errors import InputError
+from inertia.estimation.api import pick_signals
+from inertia.modal.ambient.fit import BAND_HZ
+from inertia.modal.analysis import analyse
+from inertia.modal.input_signals import modal_signals
+from inertia.recording import Channels, Recording, as_patterns
+from inertia.tracking.dataset import Segment, track_dataset
+from inertia.tracking.windows import (
+    cut_window,
+    mode_row,
+    window_row,
+)
+
+MIN_WINDOW_S = 2.0
+MIN_STEP_S = 1.0
+
+
+@dataclass(frozen=True)
+class TrackPlan:
+    """What to work out in each window. With ``alone``, only the modes of ``signal``."""
+
+    areas: tuple[Area, ...]
+    signal: tuple[str, ...]
+    alone: bool
+    window_s: float
+    step_s: float
+    method: str
+    base_mva: float | None
+    modes: bool
+
+    @classmethod
+    def of(
+        cls,
+        channels: Mapping[str, Channels],
+        areas: Area | Sequence[Area],
+        signal: Channels,
+        window_s: float,
+        step_s: float,
+        method: str,
+        base_mva: float | None,
+        modes: bool,
+    ) -> TrackPlan:
+        """Check the arguments of :func:`track`. ``channels`` holds those that are fields of an area."""
+        named: dict[str, Any] = {key: as_patterns(patterns) for key, patterns in channels.items()}
+        for name, value, least in (("--window", window_s, MIN_WINDOW_S), ("--step", step_s, MIN_STEP_S)):
+            if not least <= value < math.inf:
+                raise InputError(f"{name} must be at least {least:g} seconds, not {value:g}.")
+        areas = [areas] if isinstance(areas, Area) else list(areas)
+        if areas and any(named.values()):
+            raise InputError(f"The areas name the channels; leave out {', '.join(key for key in named if named[key])}.")
+        if len({area.name for area in areas}) < len(areas):
+            raise InputError("Two areas have the same name; rename one.")
+        if signal and not modes:
+            raise InputError("--signal names the channels to find modes in; leave out either it or --no-modes.")
+        if signal and len(areas) > 1:
+            raise InputError("--signal serves one area; choose it with --area.")
+        alone = bool(signal) and not (areas or any(named.values()))
+        areas = areas or [Area("area", **named)]
+        if method == "refined" and all(area.units for area in areas):
+            method = "units"
+        return cls(tuple(areas), as_patterns(signal), alone, window_s, step_s, method, base_mva, modes)
+
+    def channels(self) -> tuple[str, ...]:
+        """The patterns of the channels that are needed; none if some are left to be found, so that all are."""
+        if self.alone:
+            return self.signal
+        if not all(area.frequency and (area.power or area.ties) and not area.units for area in self.areas):
+            return ()
+        named = (
+            name
+            for area in self.areas
+            for name in (
+                *area.frequency,
+                *area.power,
+                *area.ties,
+                *area.loads,
+                *area.probe,
+                *area.voltage * (not area.power),
+            )
+        )
+        return tuple(dict.fromkeys((*named, *self.signal)))
+
+    def rows(
+        self, recording: Recording, windows: Sequence[slice], last: slice | None
+    ) -> Iterator[list[dict[str, Any]]]:
+        """Yield the areas' rows for each window. ``last`` is the one after which the record ends."""
+        signals = [] if self.alone else [pick_signals(recording, area, self.base_mva) for area in self.areas]
+        for window in windows:
+            cuts = (cut_window(whole, window, last=window == last or self.step_s > self.window_s) for whole in signals)
+            found = [
+                window_row(cut, area, self.method, modes=self.modes and not self.signal)
+                for cut, area in zip(cuts, self.areas, strict=False)
+            ]
+            yield [_signal_row(recording, self.signal, window, *found)] if self.signal else found
+
+    def gather(self, segments: Sequence[Segment]) -> xr.Dataset:
+        """Put the windows in time order, follow their modes, and make the Dataset."""
+        settings: dict[str, Any] = {} if self.alone else {"method": self.method}
+        return track_dataset(
+            segments, self.areas, self.modes, settings | {"window_s": self.window_s, "step_s": self.step_s}
+        )
+
+
+def _signal_row(
+    recording: Recording, signal: Channels, window: slice, row: dict[str, Any] | None = None
+) -> dict[str, Any]:
+    """Add the modes of chosen channels to a window's row, or make a row of them alone."""
+    start_s, end_s = (float(recording.time_s[0] + at / recording.rate_hz) for at in (window.start, window.stop))
+    part = recording.between(start_s, end_s - 0.5 / recording.rate_hz)
+    found, modal = mode_row(lambda: analyse(modal_signals(part, signal), band_hz=BAND_HZ))
+    row = row or {"window_start_s": start_s, "window_end_s": end_s, "refusal": modal["mode_refusal"], "warnings": ()}
+    return row | modal | {"warnings": tuple(dict.fromkeys((*row["warnings"], *(found.warnings if found else ()))))}
