@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from scipy.stats import spearmanr
 
 from inertia.arrays import Array
 from inertia.errors import InputError
@@ -135,7 +136,7 @@ class _Study:
         indices = [idir(np.array([found[at][0][area] for at in sorted(found)])) for area in self.grid.areas]
         quick = [each.diagonal() / each.diagonal().max() for each in self.covariances.values()]
         agreement = [
-            np.corrcoef(np.argsort(np.argsort(pair)).astype(float))[0, 1] if pair[0].size > 1 else np.nan
+            spearmanr(*pair).statistic if np.ptp(pair, axis=1).all() else np.nan
             for pair in zip(indices, quick, strict=True)
         ]
         self.progress(0.04)

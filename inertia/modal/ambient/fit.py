@@ -66,20 +66,16 @@ def ambient_modes(
     weights = np.ones(len(values)) if weights is None else weights
     forced, rest = find_forced(slow, slow_hz, band_hz)
     modes, diagram = stable_modes(subspace_poles(rest, slow_hz, order), band_hz, weights)
-    spectrum_hz, spectrum = welch(slow, slow_hz)
+    spectrum_hz, spectrum = _welch(slow, slow_hz)
     agrees = None
     if modes:
-        natural = weights**2 @ (welch(rest, slow_hz)[1] if forced else spectrum)
+        natural = weights**2 @ (_welch(rest, slow_hz)[1] if forced else spectrum)
         peaks = spectrum_hz[1:-1][(natural[1:-1] > natural[:-2]) & (natural[1:-1] > natural[2:])]
         agrees = bool(np.any(np.abs(peaks - modes[0].frequency_hz) < 1.5 * WELCH_RESOLUTION_HZ))
     return AmbientFit(tuple(modes), tuple(forced), diagram, spectrum_hz, spectrum, agrees)
 
 
-def welch(values: Array, rate_hz: float) -> tuple[Array, Array]:
-    """Return frequencies, and each row's one-sided density by Welch's method with half-overlapping Hann windows."""
-    # scipy.signal would do this, but takes longer to import than a whole analysis runs.
-    size = min(values.shape[-1], round(rate_hz / WELCH_RESOLUTION_HZ))
-    taper = np.hanning(size + 1)[:-1]
-    segments = np.lib.stride_tricks.sliding_window_view(values, size, axis=-1)[..., :: size - size // 2, :]
-    power = np.mean(np.abs(np.fft.rfft(detrend(segments) * taper)) ** 2, axis=-2)
-    return np.fft.rfftfreq(size, 1 / rate_hz), 2 * power / (rate_hz * taper @ taper)
+def _welch(values: Array, rate_hz: float) -> tuple[Array, Array]:
+    from scipy.signal import welch
+
+    return welch(values, rate_hz, nperseg=min(values.shape[-1], round(rate_hz / WELCH_RESOLUTION_HZ)))

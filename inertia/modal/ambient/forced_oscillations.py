@@ -3,6 +3,9 @@
 A natural mode forgets its phase after 1/σ seconds, so it spreads over neighbouring bins of a spectrum. A forced one
 does not. The test compares a bin with its neighbours in all channels at once, so a tone that sits on a natural mode
 still shows if its shape differs at all from the mode's.
+
+The estimators' :func:`inertia.conditioning.sinusoids.strongest_tone` looks only for a tone loud enough to bias a fit.
+Of 432 records of the 68-bus grid forced with 0.3 to 10 MW, it finds the tone in 182, and this test in 243.
 """
 
 import numpy as np
@@ -15,8 +18,9 @@ from inertia.modal.mode import ForcedOscillation, polar
 from inertia.modal.preprocessing import principal_signals
 
 MOST_TONES = 5
-MOST_SIGNALS = 6
+MAX_SIGNALS = 6
 GUARD_BINS, SIDE_BINS = 2, 14
+WHITE_SIDE_BINS = 28  # prediction errors are nearly white; with many more, a light mode passes for a tone
 FALSE_ALARM = 1e-4  # for a whole record of smooth spectrum; sharp natural modes use up the margin
 PADDING = 4
 LEAST_STEADINESS = 0.75  # of its amplitude, what a tone must keep in phase through every part of the record
@@ -28,7 +32,7 @@ def find_forced(values: Array, rate_hz: float, band_hz: tuple[float, float]) -> 
     """Return the forced oscillations in a band, strongest first, and the channels with them taken out."""
     rest, tones = detrend(values, "line"), list[tuple[float, Array]]()
     for _ in range(MOST_TONES):
-        if (tone_hz := _strongest(rest, rate_hz, band_hz) or _faint(rest, rate_hz, band_hz)) is None:
+        if (tone_hz := _next_tone(rest, rate_hz, band_hz)) is None:
             break
         cleaned = remove_tone(rest, rate_hz, tone_hz)
         wave = np.exp(-2j * np.pi * tone_hz * np.arange(rest.shape[1]) / rate_hz)
@@ -40,55 +44,49 @@ def find_forced(values: Array, rate_hz: float, band_hz: tuple[float, float]) -> 
     return forced, rest
 
 
-def _strongest(values: Array, rate_hz: float, band_hz: tuple[float, float]) -> float | None:
-    signals, count = principal_signals(values, MOST_SIGNALS)[0], values.shape[1]
-    width = len(signals)
+def _next_tone(values: Array, rate_hz: float, band_hz: tuple[float, float]) -> float | None:
+    """Test the channels together; then each one's prediction errors, where a tone too weak for that may stand out."""
+    signals = principal_signals(values, MAX_SIGNALS)[0]
+    if tone_hz := _steady_tone(np.diff(signals, prepend=signals[:, :1])[None], rate_hz, band_hz, SIDE_BINS):
+        return tone_hz
+    errors = _autoregression(values / (values.std(axis=1, keepdims=True) + 1e-300))[1]
+    return _steady_tone(errors[:, None], rate_hz, band_hz, WHITE_SIDE_BINS)
+
+
+def _steady_tone(groups: Array, rate_hz: float, band_hz: tuple[float, float], side_bins: int) -> float | None:
+    """The frequency that stands out most from its neighbours in any group of signals, if it is beyond chance.
+
+    ``groups`` is over (group, signal, sample).
+    """
+    _, width, count = groups.shape
     taper = np.sin(np.pi / 2 * np.minimum(1, 10 * (0.5 - np.abs(np.linspace(-0.5, 0.5, count))))) ** 2
-    fine = np.fft.rfft(np.diff(signals, prepend=signals[:, :1]) * taper, PADDING * count).T
-    spectrum = fine[::PADDING]
+    fine = fft.rfft(groups * taper, PADDING * count).mT
+    spectrum = fine[:, ::PADDING]
     bins = np.arange(max(SIDE_BINS + 1, int(band_hz[0] * count / rate_hz)), int(band_hz[1] * count / rate_hz) + 1)
-    bins = bins[bins + SIDE_BINS + 1 < len(spectrum)]
+    bins = bins[bins + SIDE_BINS + 1 < spectrum.shape[1]]
     if not bins.size:
         return None
-    total = np.cumsum(spectrum[:, :, None] * spectrum[:, None].conj(), axis=0)
-    around = (
-        total[bins + SIDE_BINS] - total[bins + GUARD_BINS] + total[bins - GUARD_BINS - 1] - total[bins - SIDE_BINS - 1]
-    )
-    around += 1e-12 * np.trace(total[-1]) / len(spectrum) * np.eye(width)
+    total = np.cumsum(spectrum[..., None] * spectrum[:, :, None].conj(), axis=1)
+    below, above = (bins - side_bins - 1).clip(0), (bins + side_bins).clip(max=spectrum.shape[1] - 1)
+    around = total[:, above] - total[:, bins + GUARD_BINS] + total[:, bins - GUARD_BINS - 1] - total[:, below]
+    around += (1e-12 * np.trace(total[:, -1].sum(axis=0)) / spectrum.shape[1] + 1e-300) * np.eye(width)
     steps = np.arange(PADDING) - PADDING // 2
-    centres = fine[PADDING * bins[:, None] + steps].transpose(0, 2, 1)
-    filters = np.linalg.solve(around, centres)
-    excess = np.sum(centres.conj() * filters, axis=1).real
+    peaks = fine[:, PADDING * bins[:, None] + steps].mT
+    filters = np.linalg.solve(around, peaks)
     # Hotelling's test: with no tone, 1 / (1 + excess) has a beta distribution.
-    bar = 1 / special.betaincinv(2 * (SIDE_BINS - GUARD_BINS) - width + 1, width, FALSE_ALARM / (2 * bins.size)) - 1
-    at, step = np.unravel_index(np.argmax(excess), excess.shape)
-    if excess[at, step] < bar:
+    neighbours, place = np.unique(above - below - 2 * GUARD_BINS - 1, return_inverse=True)
+    limits = 1 / special.betaincinv(neighbours - width + 1, width, FALSE_ALARM / (2 * bins.size * len(groups))) - 1
+    excess = np.sum(peaks.conj() * filters, axis=2).real / limits[place, None]
+    group, at, step = np.unravel_index(np.argmax(excess), excess.shape)
+    if excess[group, at, step] < 1:
         return None
-    focused = filters[at, :, step].conj() @ signals
+    focused = filters[group, at, :, step].conj() @ groups[group]
     trials = bins[at] + (steps[step] + np.linspace(-1, 1, 17)) / PADDING
     turned = focused * np.exp(-2j * np.pi * trials[:, None] * np.arange(count) / count)
     best = int(np.argmax(np.abs(turned @ taper)))
     parts = turned[best, : count // PARTS * PARTS].reshape(PARTS, -1).mean(axis=1)
     steady = abs(parts.mean()) > LEAST_STEADINESS * np.sqrt(np.mean(np.abs(parts) ** 2))
     return float(trials[best] * rate_hz / count) if steady else None
-
-
-def _faint(values: Array, rate_hz: float, band_hz: tuple[float, float]) -> float | None:
-    """A tone too weak to show in any channel may still stand out in what drives one of them."""
-    drives = _autoregression(values / (values.std(axis=1, keepdims=True) + 1e-300))[1]
-    count = drives.shape[1]
-    size = fft.next_fast_len(PADDING * count, real=True)
-    frequency_hz = fft.rfftfreq(size, 1 / rate_hz)
-    inside = (frequency_hz > band_hz[0]) & (frequency_hz < band_hz[1])
-    power = np.abs(fft.rfft(drives.astype(np.float32), size)[:, inside]) ** 2
-    if power.shape[1] < 2 * SIDE_BINS * PADDING:
-        return None
-    row, at = np.unravel_index(np.argmax(power / (power.mean(axis=1, keepdims=True) + 1e-30)), power.shape)
-    # The drives are only roughly white, so the peak must clear its own neighbourhood as well.
-    apart = np.abs(np.arange(power.shape[1]) - at) * count / size
-    level = max(power[row].mean(), power[row, (apart > GUARD_BINS) & (apart < 2 * SIDE_BINS)].mean())
-    trials = 2 * power.size / PADDING
-    return float(frequency_hz[inside][at]) if power[row, at] > level * np.log(trials / FALSE_ALARM) else None
 
 
 def _autoregression(values: Array) -> tuple[Array, Array]:

@@ -5,7 +5,7 @@ tail, and so its damping; the poles are therefore polished on the record as meas
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,7 @@ from inertia.modal.mode import Mode
 from inertia.modal.preprocessing import decimate
 from inertia.modal.probing import pole_residue
 from inertia.modal.probing.impulse_response import denoise, impulse_response, realise
+from inertia.modal.varpro import Projection
 
 TOP_HZ = 2.5
 LEAST_DOMINANCE_PERCENT = 0.4
@@ -97,7 +98,7 @@ class ProbingFit:
 
 
 def probing_modes(
-    drive: Array,
+    probe: Array,
     values: Array,
     rate_hz: float,
     order: int | None = None,
@@ -108,7 +109,7 @@ def probing_modes(
 
     Parameters
     ----------
-    drive : array
+    probe : array
         Pulses or any broadband signal, taken as held between frames.
     values : array, one row an output
     order : int, optional
@@ -118,7 +119,7 @@ def probing_modes(
     """
     values, top_hz = np.atleast_2d(values), min(top_hz, 0.4 * rate_hz)
     weights = np.ones(len(values)) if weights is None else weights
-    excitation = _excitation(drive - np.median(drive), rate_hz, top_hz)
+    excitation = _excitation(probe - np.median(probe), rate_hz, top_hz)
     level = values.mean(axis=1, keepdims=True)
     spectra = np.fft.rfft(values - level)[:, excitation.bins]
     # Slow drift is large in a frequency and tells little of modes, so the leading signals are chosen by their slopes.
@@ -127,55 +128,59 @@ def probing_modes(
     mixing = axes[:, sizes > 1e-6 * sizes[0]][:, :MOST_SIGNALS].T * weights
     best = _search(excitation, mixing @ (values - level), order, top_hz)
 
-    basis = excitation.basis(best.poles)
-    coefficients = pole_residue.solve(basis, spectra, np.ones(spectra.shape))[0]
-    coefficients = pole_residue.solve(
-        basis, spectra, pole_residue.noise_weights(spectra - coefficients @ basis.T, spectra)
-    )[0]
-    left = mixing[0] @ (spectra - coefficients @ basis.T)
-    swings = excitation.bins * rate_hz / drive.size > 2 * SLOWEST_MODE_HZ
-    explained = 1 - np.sum(np.abs(left[swings]) ** 2) / np.sum(np.abs(mixing[0] @ spectra)[swings] ** 2)
-    if not explained >= LEAST_EXPLAINED:
-        raise RefusalError(
-            f"The input explains only {max(explained, 0):.0%} of the outputs' swings; probe harder, choose outputs "
-            "that respond with --signal, or leave out --input."
-        )
-    every_bin = excitation.basis(best.poles, np.arange(1, drive.size // 2 + 1))
-    fitted = np.fft.irfft(np.pad(coefficients @ every_bin.T, ((0, 0), (1, 0))), drive.size)
+    unweighted = pole_residue.unstacked(excitation.project(spectra, best.poles, np.ones(spectra.shape)).residual)
+    whole = excitation.project(spectra, best.poles, pole_residue.noise_weights(unweighted, spectra))
+    _require_explained(excitation, mixing[0] @ spectra, mixing[0] @ pole_residue.unstacked(whole.residual))
+    fitted = _simulated(excitation, whole)
     misfit = np.linalg.norm(weights[:, None] * (values - level - fitted))
     fit_percent = float(100 * (1 - misfit / np.linalg.norm(weights[:, None] * (values - level))))
 
-    poles, swinging = best.poles, best.poles.imag != 0
-    residues = coefficients[:, : poles.size].T.astype(complex)
-    residues[swinging] += 1j * coefficients[:, poles.size : poles.size + swinging.sum()].T
-    dominance = (1 + swinging) * (np.abs((residues / poles[:, None]).real) @ weights)
+    poles, residues = best.poles, pole_residue.residues_of(whole)
+    dominance = (1 + (poles.imag != 0)) * (np.abs((residues / poles[:, None]).real) @ weights)
     rank = np.argsort(-dominance)
     needed = pole_residue.evidence(excitation, mixing @ spectra, best) > LEAST_EVIDENCE
-    modes = _modes(best, needed[:, None] * residues, weights, top_hz, drive.size / rate_hz)
-    shares = 100 * dominance[rank] / dominance.sum()
-    return ProbingFit(poles[rank], residues[rank], coefficients[:, -1], shares, modes, fitted + level, fit_percent)
+    modes = _modes(best, needed[:, None] * residues, weights, top_hz, probe.size / rate_hz)
+    percents, direct = 100 * dominance[rank] / dominance.sum(), whole.coefficients[:, -1]
+    return ProbingFit(poles[rank], residues[rank], direct, percents, modes, fitted + level, fit_percent)
 
 
-def _excitation(drive: Array, rate_hz: float, top_hz: float) -> pole_residue.Excitation:
-    if not np.isfinite(drive).all():
+def _require_explained(excitation: pole_residue.Excitation, spectrum: Array, residual: Array) -> None:
+    above_drift = excitation.bins * excitation.rate_hz / excitation.values.size > 2 * SLOWEST_MODE_HZ
+    explained = 1 - np.sum(np.abs(residual[above_drift]) ** 2) / np.sum(np.abs(spectrum[above_drift]) ** 2)
+    if not explained >= LEAST_EXPLAINED:
+        raise RefusalError(
+            f"The input explains only {max(explained, 0):.0%} of the outputs' variance; probe harder, choose outputs "
+            "that respond with --signal, or leave out --input."
+        )
+
+
+def _simulated(excitation: pole_residue.Excitation, fit: Projection) -> Array:
+    """The fitted outputs over time, less their means."""
+    count = excitation.values.size
+    terms = replace(excitation, bins=np.arange(1, count // 2 + 1)).terms(fit.poles)
+    return np.fft.irfft(np.pad(pole_residue.unstacked(fit.coefficients @ terms), ((0, 0), (1, 0))), count)
+
+
+def _excitation(probe: Array, rate_hz: float, top_hz: float) -> pole_residue.Excitation:
+    if not np.isfinite(probe).all():
         raise RefusalError("The input has a gap; choose a whole part with --start and --end.")
-    if not drive.any():
+    if not probe.any():
         raise RefusalError("The input is constant, so it holds no excitation; choose the channel with the probe.")
-    if drive.size > MOST_S * rate_hz:
+    if probe.size > MOST_S * rate_hz:
         raise InputError(f"Probing takes up to {MOST_S:g} s; choose the test with --start and --end.")
-    if drive.size - np.flatnonzero(drive)[0] < max(LEAST_S * rate_hz, 8 * MOST_ORDER):
+    if probe.size - np.flatnonzero(probe)[0] < max(LEAST_S * rate_hz, 8 * MOST_ORDER):
         raise RefusalError(
             f"Probing needs {LEAST_S:g} s and {8 * MOST_ORDER} frames from the input's start; record more."
         )
-    bins = np.arange(1, int(top_hz * drive.size / rate_hz) + 1)
-    pulsed = bool(np.count_nonzero(drive) < PULSED_SHARE * drive.size)
+    bins = np.arange(1, int(top_hz * probe.size / rate_hz) + 1)
+    pulsed = bool(np.count_nonzero(probe) < PULSED_SHARE * probe.size)
     # Without a taper, one tone would leak into every bin.
-    sizes = np.abs(np.fft.rfft((drive - drive.mean()) * (1 if pulsed else np.hanning(drive.size))))[1:]
+    sizes = np.abs(np.fft.rfft((probe - probe.mean()) * (1 if pulsed else np.hanning(probe.size))))[1:]
     if np.mean(sizes[: bins.size] > 0.01 * max(sizes[: bins.size].mean(), sizes.mean())) < LEAST_EXCITED_SHARE:
         raise RefusalError(
             f"The input holds no excitation over most of 0 to {top_hz:g} Hz; probe with pulses, a sweep or noise."
         )
-    return pole_residue.Excitation(drive, rate_hz, bins, pulsed)
+    return pole_residue.Excitation(probe, rate_hz, bins, pulsed)
 
 
 def _search(
@@ -191,16 +196,16 @@ def _search(
     weights = np.ones(spectra.shape) * np.minimum(excitation.bins, excitation.bins[-1] / 5)
     fits: list[pole_residue.PoleFit] = []
     for start in realise(denoise(response), slow_hz, orders):
-        fits.append(pole_residue.polish(excitation, spectra, start, weights))
+        fits.append(pole_residue.fit_poles(excitation, spectra, start, weights))
         best = min(fits, key=lambda fit: fit.score)
         weights = pole_residue.noise_weights(best.residual, spectra)
         if not order and len(fits) - fits.index(best) > PATIENCE:
             break
-    best = pole_residue.polish(excitation, spectra, (fits[-1] if order else best).poles, weights)
+    best = pole_residue.fit_poles(excitation, spectra, (fits[-1] if order else best).poles, weights)
     for _ in range(0 if order else MOST_REVISIONS):
         weights = pole_residue.noise_weights(best.residual, spectra)
         starts = _revisions(best.poles, pole_residue.evidence(excitation, spectra, best))
-        trials = (pole_residue.polish(excitation, spectra, start, weights) for start in starts)
+        trials = (pole_residue.fit_poles(excitation, spectra, start, weights) for start in starts)
         if (better := next((fit for fit in trials if fit.score < best.score - LEAST_GAIN), None)) is None:
             break
         best = better
@@ -224,10 +229,10 @@ def _modes(
 ) -> tuple[Mode, ...]:
     poles, frequency_hz = fit.poles, fit.poles.imag / (2 * np.pi)
     sure = (frequency_hz > SLOWEST_MODE_HZ) & (frequency_hz < top_hz) & (-poles.real < MOST_DAMPING * np.abs(poles))
-    sure &= residues.any(axis=1) & (np.abs(fit.spreads) < WIDEST_SPREAD * np.abs(poles))
+    sure &= residues.any(axis=1) & (np.abs(fit.deviations) < WIDEST_SPREAD * np.abs(poles))
     energies = sure * (np.abs(residues) ** 2 @ weights**2) * np.expm1(2 * poles.real * span_s) / poles.real
     return tuple(
-        Mode.of_pole(poles[at], 2 * residues[at], energies[at] / energies.sum(), fit.spreads[at])
+        Mode.of_pole(poles[at], 2 * residues[at], energies[at] / energies.sum(), fit.deviations[at])
         for at in np.argsort(-energies)
         if sure[at]
     )

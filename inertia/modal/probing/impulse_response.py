@@ -10,17 +10,17 @@ DAMPED_DIVISION = 0.05  # of the input's typical power: keeps the quotient finit
 HANKEL_ROWS = 60
 
 
-def impulse_response(drive: Array, values: Array, rate_hz: float, top_hz: float) -> Array:
+def impulse_response(probe: Array, values: Array, rate_hz: float, top_hz: float) -> Array:
     """Divide each output's spectrum by the input's, for each pulse on its own, and average the responses.
 
-    ``drive`` is zero at rest. An input with no silences is taken whole.
+    ``probe`` is zero at rest. An input with no silences is taken whole.
     """
-    first, stop = runs(drive != 0).T
+    first, stop = runs(probe != 0).T
     starts = first[np.append(True, first[1:] - stop[:-1] > QUIET_S * rate_hz)]
-    lengths = np.diff(starts, append=drive.size)
+    lengths = np.diff(starts, append=probe.size)
     length = int(lengths[lengths >= lengths.max() / 2].min())
     spans = starts[lengths >= length, None] + np.arange(length)
-    pushes = np.fft.rfft(drive[spans])
+    pushes = np.fft.rfft(probe[spans])
     answers = np.fft.rfft(values[:, spans] - np.median(values, axis=1)[:, None, None])
     power = np.sum(np.abs(pushes) ** 2, axis=0)
     typical = np.median(power[: 1 + int(top_hz * length / rate_hz)])

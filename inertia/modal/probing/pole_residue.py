@@ -5,18 +5,20 @@ from dataclasses import dataclass
 import numpy as np
 
 from inertia.arrays import Array
+from inertia.modal.varpro import Projection, order_of, refine
 
 SMOOTHING_BINS = 21  # the noise's spectrum is judged over this many neighbours
 FLOOR = 1e-5  # of the largest response: below this lie a file's rounding and the modes outside the band
-MOST_GROWTH = 10.0  # nepers over the record
-MOST_STEPS = 25
+MAX_GROWTH = 10.0  # nepers over the record
+MIN_RAD_PER_S = 1e-3  # keeps the two poles of a pair apart
+NUDGE_PER_S = 1e-7  # the step of a derivative by a pole
 
 
 @dataclass(frozen=True, eq=False)
 class Excitation:
-    """An input that is held between frames, and the bins of its spectrum that are fitted.
+    """An input that is held between frames, and the bins of its spectrum that are fitted: the basis of its response.
 
-    Unless the grid starts ``at_rest``, its free response is fitted as well.
+    Unless the grid starts ``at_rest``, its free response is fitted as well. Poles are in 1/s.
     """
 
     values: Array
@@ -24,22 +26,34 @@ class Excitation:
     bins: Array
     at_rest: bool
 
-    def responses(self, poles: Array, bins: Array | None = None) -> Array:
-        """The exact spectrum of what ``1 / (s − pole)`` gives over the record, a column a pole; then the free ones."""
-        count, bins = self.values.size, self.bins if bins is None else bins
-        z, active = np.exp(2j * np.pi * bins / count)[:, None], np.flatnonzero(self.values)
-        steps = poles / self.rate_hz
-        last_state = self.values[active] @ np.exp((count - 1 - active)[:, None] * steps)
+    def responses(self, poles: Array) -> Array:
+        """The exact spectrum of what ``1 / (s − pole)`` gives over the record, a row a pole; then the free ones."""
+        count, steps = self.values.size, poles[:, None] / self.rate_hz
+        z, active = np.exp(2j * np.pi * self.bins / count), np.flatnonzero(self.values)
+        last_state = np.exp((count - 1 - active) * steps) @ self.values[active, None]
         resolvent = 1 / (z - np.exp(steps))
-        driven = (np.fft.rfft(self.values)[bins, None] - z * last_state) * resolvent * np.expm1(steps) / poles
+        driven = (np.fft.rfft(self.values)[self.bins] - z * last_state) * resolvent * np.expm1(steps) / poles[:, None]
         return driven[None] if self.at_rest else np.array([driven, z * resolvent])
 
-    def basis(self, poles: Array, bins: Array | None = None) -> Array:
-        """Columns whose real weights are each residue's real part, then its imaginary part; then the direct term."""
-        own, twin = np.split(self.responses(np.append(poles, poles.conj()), bins), 2, axis=2)
-        swinging = poles.imag != 0
-        parts = np.concatenate([own + twin * swinging, 1j * (own - twin)[..., swinging]], axis=2)
-        return np.column_stack([*parts, np.fft.rfft(self.values)[self.bins if bins is None else bins]])
+    def terms(self, poles: Array) -> Array:
+        """The spectra of the responses' real and imaginary parts; then the input's own, for the direct term."""
+        own, twin = np.split(self.responses(np.append(poles, poles.conj())), 2, axis=1)
+        blocks = np.concatenate([(own + twin) / 2, (own - twin)[:, poles.imag != 0] / 2j], axis=1)
+        return stacked(np.vstack([*blocks, np.fft.rfft(self.values)[self.bins]]))
+
+    def slopes(self, poles: Array, terms: Array) -> Array:
+        """By a finite difference."""
+        return (self.terms(poles + NUDGE_PER_S) - terms)[:-1] / NUDGE_PER_S
+
+    def bounded(self, poles: Array) -> Array:
+        """Keep poles under the Nyquist frequency and their responses finite. A pair stays a pair."""
+        nyquist = np.pi * self.rate_hz
+        real = poles.real.clip(-nyquist, MAX_GROWTH * self.rate_hz / self.values.size)
+        return real + 1j * np.abs(poles.imag).clip(MIN_RAD_PER_S, nyquist) * (poles.imag != 0)
+
+    def project(self, spectra: Array, poles: Array, weights: Array) -> Projection:
+        """Fit complex spectra, with a weight for each row and bin."""
+        return Projection.of(self, stacked(spectra), poles, np.tile(weights, 2))
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,9 +61,27 @@ class PoleFit:
     """Poles in 1/s, one of each pair; the standard deviations of their two parts; and the spectrum left over."""
 
     poles: Array
-    spreads: Array
+    deviations: Array
     residual: Array
     score: float
+
+
+def stacked(spectra: Array) -> Array:
+    """Each complex row as its real part and then its imaginary part."""
+    return np.hstack([spectra.real, spectra.imag])
+
+
+def unstacked(rows: Array) -> Array:
+    """The reverse of :func:`stacked`."""
+    real, imaginary = np.split(rows, 2, axis=1)
+    return real + 1j * imaginary
+
+
+def residues_of(fit: Projection) -> Array:
+    """A row a pole and a column a signal."""
+    parts = np.array([fit.as_poles(row[: order_of(fit.poles)]) for row in fit.coefficients])
+    # With its conjugate, a residue R gives 2 Re(R w) = 2 Re R Re w − 2 Im R Im w.
+    return (parts.conj() / (1 + (fit.poles.imag != 0))).T
 
 
 def noise_weights(residual: Array, spectra: Array) -> Array:
@@ -65,73 +97,16 @@ def score(residual: Array, spectra: Array, parameters: int) -> float:
     return float(-4 * np.log(noise_weights(residual, spectra)).sum() + parameters * np.log(2 * residual.size))
 
 
-def solve(basis: Array, spectra: Array, weights: Array) -> tuple[Array, Array]:
-    """Return each row's real coefficients, and an orthonormal span of its weighted basis."""
-    weighted = _stacked(weights[:, :, None] * basis)
-    scale = np.linalg.norm(weighted, axis=1, keepdims=True) + 1e-300
-    span, triangle = np.linalg.qr(weighted / scale)
-    along = span.mT @ _stacked((weights * spectra)[:, :, None])
-    return (np.linalg.pinv(triangle, 1e-12) @ along)[:, :, 0] / scale[:, 0], span
-
-
-def polish(excitation: Excitation, spectra: Array, start: Array, weights: Array) -> PoleFit:
-    """Move poles to the weighted least-squares optimum, by variable projection with Kaufman's Jacobian."""
-    from scipy.optimize import least_squares
-
-    swinging, count = start.imag != 0, start.size
-    duration_s, fastest = excitation.values.size / excitation.rate_hz, np.pi * excitation.rate_hz
-
-    def poles_of(point: Array) -> Array:
-        poles = point[:count].astype(complex)
-        poles[swinging] += 1j * point[count:]
-        return poles
-
-    def misfit(point: Array) -> Array:
-        basis = excitation.basis(poles_of(point))
-        return spectra - solve(basis, spectra, weights)[0] @ basis.T
-
-    def jacobian(point: Array) -> Array:
-        poles, nudge = poles_of(point), 1e-7
-        basis = excitation.basis(poles)
-        coefficients, span = solve(basis, spectra, weights)
-        owners = np.append(np.arange(count), np.flatnonzero(swinging))
-        owned = np.append(np.tile(owners, 1 if excitation.at_rest else 2), -1)[:, None] == np.arange(count)
-        by_real, by_imaginary = (
-            (excitation.basis(poles + nudge * way) - basis) / nudge @ (coefficients[:, :, None] * owned)
-            for way in (1, 1j * swinging)
-        )
-        slopes = _stacked(weights[:, :, None] * np.concatenate([by_real, by_imaginary[..., swinging]], axis=2))
-        return (span @ (span.mT @ slopes) - slopes).reshape(-1, point.size)
-
-    low = np.append(np.full(count, -fastest), np.full(swinging.sum(), 1e-3))
-    high = np.append(np.full(count, MOST_GROWTH / duration_s), np.full(swinging.sum(), fastest))
-    found = least_squares(
-        lambda point: _stacked(weights * misfit(point)).ravel(),
-        np.clip(np.append(start.real, start.imag[swinging]), low + 1e-6, high - 1e-6),
-        jacobian,
-        (low, high),
-        ftol=1e-5,
-        max_nfev=MOST_STEPS,
-    )
-    parameters = found.x.size + len(spectra) * excitation.basis(start).shape[1]
-    _, sizes, axes = np.linalg.svd(found.jac, full_matrices=False)
-    variance = 2 * found.cost / max(1, found.fun.size - parameters)
-    spreads = np.sqrt(variance * (axes.T**2 @ (sizes + 1e-12 * sizes[0] + 1e-100) ** -2))
-    residual = misfit(found.x)
-    return PoleFit(poles_of(found.x), poles_of(spreads), residual, score(residual, spectra, parameters))
+def fit_poles(excitation: Excitation, spectra: Array, start: Array, weights: Array) -> PoleFit:
+    """Move poles from ``start`` to the weighted least-squares optimum."""
+    fit = refine(excitation.project(spectra, excitation.bounded(start), weights), isotropic=True)
+    parameters, residual = order_of(fit.poles) + fit.coefficients.size, unstacked(fit.residual)
+    noise = np.sqrt(fit.error / max(1, fit.signals.size - parameters))
+    return PoleFit(fit.poles, noise * fit.deviations(), residual, score(residual, spectra, parameters))
 
 
 def evidence(excitation: Excitation, spectra: Array, fit: PoleFit) -> Array:
     """For each pole, the chi-squared by which the fit worsens without it, over what noise alone would give."""
-    weights = noise_weights(fit.residual, spectra)
-
-    def misfit(poles: Array) -> float:
-        basis = excitation.basis(poles)
-        return float(2 * np.sum(np.abs(weights * (spectra - solve(basis, spectra, weights)[0] @ basis.T)) ** 2))
-
-    rises = np.array([misfit(np.delete(fit.poles, at)) for at in range(fit.poles.size)]) - misfit(fit.poles)
+    whole = excitation.project(spectra, fit.poles, noise_weights(fit.residual, spectra))
+    rises = 2 * (np.array([whole.without(at).error for at in range(fit.poles.size)]) - whole.error)
     return rises / (2 * len(spectra) + 2 * np.log(excitation.bins.size))
-
-
-def _stacked(values: Array) -> Array:
-    return np.concatenate([values.real, values.imag], axis=1)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from inertia.arrays import Array
-from inertia.conditioning import find_events
+from inertia.conditioning import detrend, find_events
 
 SHORT_RECORD_S = 45.0  # too short for an ambient method
 LONGEST_S, SHORTEST_S = 20.0, 10.0
@@ -96,6 +96,4 @@ def _swings(values: Array, span: int) -> Array:
     """The rms departure from a straight line in each successive span, over all channels."""
     span = min(span, values.shape[1])
     spans = values[:, : values.shape[1] // span * span].reshape(len(values), -1, span)
-    ramp = np.linspace(-1, 1, span)
-    variances = spans.var(axis=2) - (spans @ ramp) ** 2 / (span * (ramp @ ramp))
-    return np.sqrt(variances.mean(axis=0).clip(0))
+    return np.sqrt(np.mean(detrend(spans, "line") ** 2, axis=(0, 2)))

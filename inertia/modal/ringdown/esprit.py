@@ -3,9 +3,9 @@
 import numpy as np
 
 from inertia.arrays import Array
+from inertia.modal.ringdown.damped_waves import poles_of_roots
 from inertia.modal.ringdown.model_order import PolesOfOrder
 from inertia.modal.ringdown.preprocessing import MOST_LAGS, lagged
-from inertia.modal.ringdown.varpro import poles_of_roots
 
 
 def esprit(signals: Array, least_order: int) -> PolesOfOrder:

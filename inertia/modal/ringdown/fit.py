@@ -5,9 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from inertia.arrays import Array
+from inertia.conditioning.filters import block_means
 from inertia.errors import InputError, RefusalError
 from inertia.modal.amplitudes import fit_amplitudes
 from inertia.modal.mode import Mode
+from inertia.modal.ringdown.damped_waves import fit_waves
 from inertia.modal.ringdown.esprit import esprit
 from inertia.modal.ringdown.matrix_pencil import pencil
 from inertia.modal.ringdown.model_order import best_order, pruned
@@ -15,8 +17,8 @@ from inertia.modal.ringdown.multistage import MultistageSettings, multistage
 from inertia.modal.ringdown.preprocessing import block_size, strongest_signals
 from inertia.modal.ringdown.prony import prony
 from inertia.modal.ringdown.significance import significant
-from inertia.modal.ringdown.varpro import Projection, polish
 from inertia.modal.ringdown.vector_fitting import vector_frequency, vector_time
+from inertia.modal.varpro import Projection, refine
 
 METHODS = ("varpro", "prony", "esprit", "pencil", "multistage", "vector-frequency", "vector-time")
 LEAST_SAMPLES = 20
@@ -88,14 +90,14 @@ def ringdown_modes(
     swings = (rows - level) * scale[:, None]
     model = _find_poles(strongest_signals(swings), rate_hz, method, order, search or MultistageSettings())
 
-    kept, spreads = significant(model, rate_hz)
+    kept, deviations = significant(model, rate_hz)
     poles = model.poles * rate_hz
     amplitudes = fit_amplitudes(rows - level, rate_hz, np.append(poles, 0))
     energies = amplitudes.energies[:-1] @ scale**2
     kept &= energies > NEGLIGIBLE_SHARE * energies[kept].sum()
     total = energies[kept].sum()
     modes = tuple(
-        Mode.of_pole(poles[k], amplitudes.shapes[k], energies[k] / total, spreads[k] if method == "varpro" else None)
+        Mode.of_pole(poles[k], amplitudes.shapes[k], energies[k] / total, deviations[k] if method == "varpro" else None)
         for k in np.argsort(-energies)
         if kept[k]
     )
@@ -107,19 +109,19 @@ def _find_poles(
     signals: Array, rate_hz: float, method: str, order: int | None, search: MultistageSettings
 ) -> Projection:
     if method == "multistage":
-        fit = Projection.of(signals, multistage(signals[0], rate_hz, order, search))
-        return polish(fit) if search.polish else fit
+        fit = fit_waves(signals, multistage(signals[0], rate_hz, order, search))
+        return refine(fit) if search.polish else fit
     count = signals.shape[1]
     block = min(block_size(signals, rate_hz), count // (LEAST_SAMPLES_PER_POLE * (order or 1)))
-    coarse = signals[:, : count - count % block].reshape(len(signals), -1, block).mean(axis=2)
+    coarse = block_means(signals, block)
     if not np.ptp(coarse, axis=1).any():
         coarse, block = signals, 1
     poles_of = _ESTIMATORS[method](coarse, order or 0)
-    fit = Projection.of(coarse, poles_of(order)) if order else best_order(coarse, poles_of)
+    fit = fit_waves(coarse, poles_of(order)) if order else best_order(coarse, poles_of)
     if method != "varpro":
-        return Projection.of(signals, fit.poles / block)
-    fit = polish(fit) if order else pruned(fit)
-    return polish(Projection.of(signals, fit.poles / block))
+        return fit_waves(signals, fit.poles / block)
+    fit = refine(fit) if order else pruned(fit)
+    return refine(fit_waves(signals, fit.poles / block))
 
 
 def _check(rows: Array, rate_hz: float, method: str, order: int | None, scale: Array) -> None:

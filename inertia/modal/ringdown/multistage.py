@@ -9,8 +9,9 @@ import numpy as np
 from inertia.arrays import Array
 from inertia.errors import InputError
 from inertia.modal.amplitudes import fit_amplitudes
-from inertia.modal.ringdown.varpro import Projection, bounded, polish
+from inertia.modal.ringdown.damped_waves import criterion, fit_waves
 from inertia.modal.ringdown.vector_fitting import band_edge
+from inertia.modal.varpro import refine
 
 CANDIDATES, TRIES, SCALING, NUDGE, GOAL = 5, 5, 0.1, 1e-4, 1e-6  # as published
 BAND_SHARE, BAND_MARGIN = 0.99, 1.5
@@ -58,16 +59,16 @@ def multistage(signal: Array, rate_hz: float, order: int | None, settings: Multi
     waves = [
         min(random.uniform(bounds[:, 0], bounds[:, 1], (CANDIDATES, 4)).tolist(), key=lambda wave: search.error([wave]))
     ]
-    best = Projection.of(signal[None], np.empty(0, complex))
+    best = fit_waves(signal[None], np.empty(0, complex))
     for _ in range(order // 2 if order else settings.most_stages):
         search.improve(waves, settings.epochs)
-        fit = Projection.of(signal[None], bounded(np.array([complex(*wave[1:3]) for wave in waves]) / rate_hz, count))
+        fit = best.at(best.basis.bounded(np.array([complex(*wave[1:3]) for wave in waves]) / rate_hz))
         if settings.polish:
-            fit = polish(fit)
+            fit = refine(fit)
             shapes = fit_amplitudes(signal, 1.0, np.append(fit.poles, 0)).shapes[:-1, 0].tolist()
             poles = (fit.poles * rate_hz).tolist()
             waves = [[abs(a), s.real, s.imag, cmath.phase(a)] for a, s in zip(shapes, poles, strict=True)]
-        if not order and fit.criterion >= best.criterion:
+        if not order and criterion(fit) >= criterion(best):
             break
         best = fit
         if not order and search.error(waves) / len(waves) <= GOAL:

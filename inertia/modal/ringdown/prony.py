@@ -4,9 +4,9 @@ import numpy as np
 
 from inertia.arrays import Array
 from inertia.modal.amplitudes import fit_amplitudes
+from inertia.modal.ringdown.damped_waves import poles_of_roots
 from inertia.modal.ringdown.model_order import PolesOfOrder
 from inertia.modal.ringdown.preprocessing import lagged
-from inertia.modal.ringdown.varpro import poles_of_roots
 
 MOST_TERMS = 60
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from inertia.arrays import Array
 from inertia.modal.amplitudes import fit_amplitudes
-from inertia.modal.ringdown.varpro import Projection, order_of
+from inertia.modal.varpro import Projection, order_of
 
 NOISE_BAND_HZ = 0.5  # either side of a mode; wider than the notch that fitting it leaves in the residual
 LEAST_NOISE_BINS = 10
@@ -35,11 +35,11 @@ def significant(fit: Projection, rate_hz: float) -> tuple[Array, Array]:
     white = np.sum(fit.residual**2, axis=1) / max(1, count - 2 * order_of(poles) - 1)
     energy = energies.sum(axis=1) + 1e-300
     noise = np.sum(np.maximum(local, white) * energies, axis=1) / energy
-    spreads = fit.spreads() * np.sqrt(noise)
+    deviations = fit.deviations() * np.sqrt(noise)
     kept = (cycles >= LEAST_CYCLES) & (np.abs(poles.real) < MOST_DAMPING * np.abs(poles))
-    kept &= (energy > LEAST_CONTRAST * noise) & (np.abs(spreads) < MOST_SPREAD * np.abs(poles))
+    kept &= (energy > LEAST_CONTRAST * noise) & (np.abs(deviations) < MOST_SPREAD * np.abs(poles))
     for k in np.flatnonzero(kept & (poles.real * count > CLEAR_GROWTH)):
         # Growing waves that cancel each other trace a late kink, such as a limiter's, and would be a false alarm.
-        own = Projection.of(fit.signals, np.delete(poles, k)).error - fit.error
+        own = fit.without(k).error - fit.error
         kept[k] = own > max(LEAST_CONTRAST * noise[k], LEAST_OWN_SHARE * energy[k])
-    return kept, spreads * rate_hz
+    return kept, deviations * rate_hz

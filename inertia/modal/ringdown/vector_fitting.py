@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from inertia.arrays import Array
+from inertia.modal.ringdown.damped_waves import poles_of_roots
 from inertia.modal.ringdown.model_order import PolesOfOrder
-from inertia.modal.ringdown.varpro import poles_of_roots
 
 RELOCATIONS = 15
 START_DAMPING = 0.05

@@ -6,7 +6,6 @@ import inertia
 from inertia.cli import modes as modes_command
 from inertia.grids import Scenario, Sensors, load_grid
 from inertia.modal import METHODS, Mode, ambient_modes
-from inertia.modal.ambient.fit import welch
 from inertia.modal.amplitudes import fit_amplitudes
 
 RATE = 30
@@ -91,11 +90,10 @@ def test_a_lightly_damped_mode_is_not_called_forced():
     assert sum(bool(fit.forced) for fit in fits) <= 1
 
 
-def test_welch_agrees_with_scipy():
-    values = two_modes(0)
-    expected = signal.welch(values, RATE, nperseg=30 * RATE)
-    for ours, theirs in zip(welch(values, RATE), expected, strict=True):
-        np.testing.assert_allclose(ours[..., 1:-1], theirs[..., 1:-1])
+def test_the_spectrum_is_a_density_that_integrates_to_the_variance():
+    fit = ambient_modes(3 * resonance(0, 0.6, 0.05), RATE)
+    assert np.trapezoid(fit.spectrum[0], fit.spectrum_hz) == pytest.approx(9, rel=0.1)
+    assert fit.spectrum_hz[fit.spectrum[0].argmax()] == pytest.approx(0.6, abs=0.04)
 
 
 def test_the_amplitude_fit_returns_a_closed_form():

@@ -20,8 +20,8 @@ SYSTEM = tuple(part.real for part in SYSTEM)
 TIME = np.arange(COUNT) / RATE
 
 
-def respond(drive):
-    return signal.lsim(SYSTEM, drive, np.arange(drive.size) / RATE, interp=False)[1]
+def respond(probe):
+    return signal.lsim(SYSTEM, probe, np.arange(probe.size) / RATE, interp=False)[1]
 
 
 def probed(seed=0, load_noise_mw=0, **sensors):
@@ -38,13 +38,13 @@ def assert_found(modes, pole):
 @pytest.mark.parametrize("kind", ["pulse", "noise", "sweep"])
 def test_any_broadband_input_gives_the_poles_residues_and_dominance(kind):
     random = np.random.default_rng(1)
-    drive = {
+    probe = {
         "pulse": np.eye(1, 2 * COUNT, COUNT + 200)[0],
         "noise": random.standard_normal(2 * COUNT),
         "sweep": np.tile(signal.chirp(TIME, 0.05, TIME[-1], 3), 2),
     }[kind]
-    output = respond(drive)[COUNT:]
-    fit = probing_modes(5 + drive[COUNT:], 100 + output + 0.003 * output.std() * random.standard_normal(COUNT), RATE)
+    output = respond(probe)[COUNT:]
+    fit = probing_modes(5 + probe[COUNT:], 100 + output + 0.003 * output.std() * random.standard_normal(COUNT), RATE)
     at = np.abs(fit.poles[:, None] - POLES).argmin(axis=0)
     shares = np.abs((RESIDUES / POLES).real) * [2, 2, 1]
     assert len(fit.modes) == 2
@@ -86,10 +86,10 @@ def test_the_command_reports_dominance_and_residues_and_draws(tmp_path):
     assert "dominance" in CliRunner().invoke(command, arguments).stdout
 
 
-@pytest.mark.parametrize("drive", [np.ones(COUNT), np.sin(4 * TIME)])
-def test_an_input_with_no_broad_excitation_is_refused(drive):
+@pytest.mark.parametrize("probe", [np.ones(COUNT), np.sin(4 * TIME)])
+def test_an_input_with_no_broad_excitation_is_refused(probe):
     with pytest.raises(RefusalError, match="no excitation"):
-        probing_modes(drive, respond(drive), RATE)
+        probing_modes(probe, respond(probe), RATE)
 
 
 def test_pulses_lost_in_ambient_swings_are_refused():
