@@ -116,9 +116,11 @@ def _warn_of_unused(areas: Sequence[Area], method: str, loss_mw: float | None, a
 
 
 def _write(found: AreaEstimates, save: str | None, plot: str | None, report: str | None) -> None:
+    from inertia.io import result_json
+
     result = next(iter(found.results.values()))
     if save:
-        result.save(save)
+        result_json.write(result, "estimate", save)
     save_plot(result.plot, plot)
     if report:
         from inertia.report.estimate import estimate_page

@@ -22,6 +22,12 @@ Result = TypeVar("Result")
 
 
 def save(result: Any, kind: str, path: str | os.PathLike[str]) -> None:
+    """Do :func:`write`, for a caller that does not know the result's inputs: a file of another kind is kept."""
+    check_same_kind(path, "a saved result", (".json",), b"{")
+    write(result, kind, path)
+
+
+def write(result: Any, kind: str, path: str | os.PathLike[str]) -> None:
     """Write a tree of dataclasses."""
     document = {
         "format": f"inertia-{kind}",
@@ -29,7 +35,6 @@ def save(result: Any, kind: str, path: str | os.PathLike[str]) -> None:
         "written_by": __version__,
         kind: encode(result),
     }
-    check_same_kind(path, "a saved result", (".json",), b"{")
     with replacing(path) as scratch:
         scratch.write_text(json.dumps(document, allow_nan=False), encoding="utf-8")
 

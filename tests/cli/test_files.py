@@ -100,6 +100,11 @@ def test_a_track_replaces_its_own_earlier_output_among_the_records(cli, ending):
         assert (len(answer["windows"]), answer["skipped_files"]) == (1, [])
 
 
+def test_a_command_still_replaces_a_file_that_is_no_input(cli):
+    assert cli("estimate", "a.csv", *QUICK, "--save", "a.svg").code == 0
+    assert inertia.Estimate.load("a.svg").method == "armax"
+
+
 def test_the_save_functions_keep_off_their_inputs():
     before, recording = contents(), inertia.read("a.csv", channels=["f_hz", "p_mw"])
     result = inertia.estimate(recording, method="armax")
