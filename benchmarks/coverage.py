@@ -1,6 +1,6 @@
 """How often the interval holds the true H, over seeded records of several grids, PMUs and sensor faults.
 
-The Nordic grid is kept out of all tuning, and appears only in its own table.
+``tune_priors`` uses other seeds of the same grids, but never the Nordic one, which appears only in tables of its own.
 """
 
 from collections import defaultdict
@@ -16,7 +16,7 @@ import numpy as np
 
 import inertia
 from benchmarks.harness import run, table
-from inertia.grids import Grid, LoadStep, Scenario, Sensors, UnitTrip, load_grid, simulate
+from inertia.grids import Grid, LoadStep, Scenario, Sensors, UnitTrip, load_grid, simulate, with_hydro_governors
 from inertia.grids.model import BASE_MVA
 from inertia.grids.published import rank_area
 
@@ -40,6 +40,15 @@ CONDITIONS = {
     "60 ms filter delay": (replace(LIGHT, filter_delay_ms=60), 0),
     "all four faults": (replace(LIGHT, quantisation_mhz=1, missing_share=0.02, filter_delay_ms=60), 17),
 }
+TURBINE_NOISE = 0.0005  # of each machine's output, as on real units
+HYDRO, SECOND_STEP, NO_LEAD_IN = "hydro governors", "second step 3 to 15 s later", "0.2 s of lead-in"
+STRONG_NOISE, SHORT_S = "three times the turbine noise", {"60 s record": 60, "25 s record": 25}
+# Conditions of the field. Each comes on top of the light sensor noise and of turbine noise.
+FIELD = {
+    "ambient": ("turbine noise", STRONG_NOISE, HYDRO, *SHORT_S),
+    "step": ("turbine noise", HYDRO, SECOND_STEP, NO_LEAD_IN),
+}
+FIELD_REPEATS = 6
 REPEATS = {"ambient": 3, "step": 4}  # records for each grid and condition
 RATE_HZ, AMBIENT_S, EVENT_RECORD_S, EVENT_S = 30, 600, 50, 20
 LOAD_NOISE = (0.005, 0.015)  # each load's standard deviation, as a share of the mean load
@@ -100,6 +109,9 @@ def records() -> list[Record]:
     plans += product(["loss"], [grid for grid in tuned if grid != "kundur"], ["trip"], [light, every] * 6)
     plans += product(["ties"], tuned, ["step"], [light, every] * 6)
     plans += product(["unmetered"], ["ieee68"], REPEATS, [light] * 4)
+    for study, grids in (("field", [grid for grid in tuned if GRIDS[grid][1]]), ("nordic field", [HELD_OUT])):
+        for grid, kind in product(grids, FIELD):
+            plans += product([study], [grid], [kind], FIELD[kind] * FIELD_REPEATS)
     return [Record(*plan, seed) for seed, plan in enumerate(plans)]
 
 
@@ -107,19 +119,27 @@ def trials(record: Record) -> Iterator[Trial]:
     """Simulate a record, and yield the estimates to be made of it."""
     grid = load_grid(*GRIDS[record.grid]).with_random_inertia(record.seed)
     exponent = record.seed % 3 if record.study in ("loss", "ties") else 2
+    if "field" in record.study:
+        exponent = 1  # real loads come nearest to constant current
     if record.grid == "kundur":
         exponent = max(exponent, 1)  # it collapses under constant power
     grid = grid.with_load_exponent(exponent)
     random = np.random.default_rng([record.seed, 1])
+    if record.condition == HYDRO:
+        grid = with_hydro_governors(grid, [unit.name for unit in grid.machines[::2] if unit.output.real > 0], 2.0)
     area = "nets" if record.study == "unmetered" else list(grid.areas)[record.seed % len(grid.areas)]
+    if "field" in record.study:  # conditions take turns there
+        area = _draw(list(grid.areas), 1, random)[0]
     if record.study == "ties":  # its conditions alternate too, and would otherwise each keep to one area
         area = list(grid.areas)[record.seed // 2 % len(grid.areas)]
     simulation = simulate(grid, _scenario(record, grid, area, random), seed=record.seed)
-    choose = {"loss": _loss, "ties": _ties, "unmetered": _unmetered}.get(record.study, _metered)
+    recording = simulation.recording.between(EVENT_S - 0.2 if record.condition == NO_LEAD_IN else None)
+    choosers = {"loss": _loss, "ties": _ties, "unmetered": _unmetered, "field": _field, "nordic field": _field}
+    choose = choosers.get(record.study, _metered)
     for name in grid.areas if record.study == "nordic" else [area]:
         for arguments, truth_s, labels in choose(record, grid, name, simulation.truth, random):
             yield Trial(
-                simulation.recording,
+                recording,
                 arguments,
                 truth_s,
                 {**vars(record), "area": name, "loads": LOADS[exponent], **labels},
@@ -127,11 +147,15 @@ def trials(record: Record) -> Iterator[Trial]:
 
 
 def _scenario(record: Record, grid: Grid, area: str, random: np.random.Generator) -> Scenario:
-    sensors, dead_band_mhz = CONDITIONS[record.condition]
+    sensors, dead_band_mhz = (LIGHT, 0) if "field" in record.study else CONDITIONS[record.condition]
     sensors = replace(sensors, voltage_noise_pu=5e-4 * sensors.frequency_noise_mhz)
     noise_mw = random.uniform(*LOAD_NOISE) * BASE_MVA * grid.load[grid.load > 0].mean()
     memory_s = float(np.exp(random.uniform(*np.log(LOAD_MEMORY_S))))
     ambient = Scenario(AMBIENT_S, RATE_HZ, noise_mw, memory_s, sensors=sensors, dead_band_mhz=dead_band_mhz)
+    if "field" in record.study:
+        turbine_noise = TURBINE_NOISE * (3 if record.condition == STRONG_NOISE else 1)
+        duration_s = SHORT_S.get(record.condition, AMBIENT_S)
+        ambient = replace(ambient, duration_s=duration_s, turbine_noise=turbine_noise, feeders=True)
     if record.kind == "ambient":
         return ambient
     event: LoadStep | UnitTrip
@@ -144,7 +168,12 @@ def _scenario(record: Record, grid: Grid, area: str, random: np.random.Generator
         buses = [bus for bus in _load_buses(grid) if record.study != "ties" or bus not in grid.areas[area]]
         size_mw = random.choice([-1, 1]) * random.uniform(*STEP) * BASE_MVA * grid.load.sum()
         event = LoadStep(_draw(buses, 1, random)[0], size_mw, EVENT_S)
-    return replace(ambient, duration_s=EVENT_RECORD_S, load_noise_mw=EVENT_BACKGROUND * noise_mw, events=(event,))
+    events = [event]
+    if record.condition == SECOND_STEP:
+        events += [
+            LoadStep(_draw(buses, 1, random)[0], size_mw * random.uniform(0.5, 1.5), EVENT_S + random.uniform(3, 15))
+        ]
+    return replace(ambient, duration_s=EVENT_RECORD_S, load_noise_mw=EVENT_BACKGROUND * noise_mw, events=tuple(events))
 
 
 Choices = Iterator[tuple[dict[str, Any], float, dict[str, Any]]]
@@ -164,6 +193,16 @@ def _metered(record: Record, grid: Grid, area: str, truth: dict[str, Any], rando
             grid.inertia_s(area),
             {"pmus": pmus, "bus": buses[0]},
         )
+
+
+def _field(record: Record, grid: Grid, area: str, truth: dict[str, Any], random: np.random.Generator) -> Choices:
+    """As :func:`_metered`, and on ten minutes of ambient data again with the ties and the largest feeders."""
+    feeders = [f"load_bus{bus}_mw" for bus in _largest_loads(grid, grid.areas[area], 4)]
+    for arguments, truth_s, labels in _metered(record, grid, area, truth, random):
+        yield arguments, truth_s, labels | {"references": "none"}
+        if record.kind == "ambient" and record.condition not in SHORT_S:
+            references = {"ties": f"tie_{area}_mw", "loads": feeders}
+            yield arguments | references, truth_s, labels | {"references": "ties, 4 feeders"}
 
 
 def _loss(record: Record, grid: Grid, area: str, truth: dict[str, Any], random: np.random.Generator) -> Choices:
@@ -187,8 +226,12 @@ def _ties(record: Record, grid: Grid, area: str, truth: dict[str, Any], random: 
 
 def _voltages(grid: Grid, buses: Sequence[str], most: int) -> dict[str, dict[str, Any]]:
     """The arguments with no voltage, and with those of the largest loads."""
-    loaded = sorted(set(buses) & set(_load_buses(grid)), key=lambda bus: (-grid.load[grid.bus_index(bus)], bus))
-    return {"none": {}, f"{most} largest loads": {"voltage": [f"v_bus{bus}_pu" for bus in loaded[:most]]}}
+    channels = [f"v_bus{bus}_pu" for bus in _largest_loads(grid, buses, most)]
+    return {"none": {}, f"{most} largest loads": {"voltage": channels}}
+
+
+def _largest_loads(grid: Grid, buses: Sequence[str], most: int) -> list[str]:
+    return sorted(set(buses) & set(_load_buses(grid)), key=lambda bus: (-grid.load[grid.bus_index(bus)], bus))[:most]
 
 
 def _unmetered(record: Record, grid: Grid, area: str, truth: dict[str, Any], random: np.random.Generator) -> Choices:
@@ -332,6 +375,8 @@ def lay_out(scored: Sequence[Outcome]) -> dict[str, str]:
         "coverage-conditions": summary(main, "kind", "condition"),
         "coverage-worst": _worst(main),
         "coverage-nordic": summary(study["nordic",], "kind", "pmus"),
+        "coverage-field": summary(study["field",], "kind", "condition", "references"),
+        "coverage-nordic-field": summary(study["nordic field",], "kind", "condition", "references"),
         "other-inputs": summary(loss + ties, "input", "loads", "voltages", total=False),
         "unmetered": _shares(study["unmetered",]),
     }

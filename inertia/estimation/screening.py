@@ -10,11 +10,13 @@ from inertia.conditioning.gaps import longest_stretch
 from inertia.errors import RefusalError
 from inertia.estimation.signals import AreaSignals
 
-LEAST_AMBIENT_S = 60.0
+MIN_AMBIENT_S = 20.0  # fewer bins cannot show their own noise; beyond this, the interval decides
 LEAST_AFTER_EVENT_S = 1.0
 WORST_MISSING_SHARE = 1 / 3  # of the whole record
 WORST_FILLED_SHARE = 0.2  # of the stretch that is used
 LEAST_FROZEN_S = 2.0
+BLUR_S = 0.2  # filters spread an event this far back
+SHORT_RECORD_S = 60.0
 SHORT_RECORD_CONTRAST = 3.0  # a short record was most likely cut round an event, so less evidence of one will do
 
 
@@ -51,15 +53,22 @@ def screen(signals: AreaSignals) -> tuple[AreaSignals, list[int]]:
     watched = (
         whole.speeds[np.isfinite(whole.speeds).all(axis=1)] if signals.input_kind == "loss" else rows[judged, stretch]
     )
-    contrast = CONTRAST if whole.duration_s >= LEAST_AMBIENT_S else SHORT_RECORD_CONTRAST
-    onsets = [onset for onset in find_events(watched, signals.rate_hz, contrast) if onset + after < whole.power.size]
-    if not onsets and whole.duration_s < LEAST_AMBIENT_S:
+    contrast = CONTRAST if whole.duration_s >= SHORT_RECORD_S else SHORT_RECORD_CONTRAST
+    found = find_events(watched, signals.rate_hz, contrast)
+    onsets = [onset for onset in found if onset + after < whole.power.size]
+    if late := found[len(onsets) :]:
+        whole = whole.cut(slice(max(1, late[0] - round(BLUR_S * signals.rate_hz)))).warn(
+            f"This is H before the event at {whole.time_of(late[0]):.1f} s, which may have changed it."
+        )
+    if not onsets and whole.duration_s < MIN_AMBIENT_S:
+        if late:
+            raise RefusalError("The record is too short: it ends just after its event, and has little before it.")
         cause = "is too short"
-        if signals.duration_s >= LEAST_AMBIENT_S:
+        if signals.duration_s >= MIN_AMBIENT_S:
             cause = "has a frozen channel" if frozen[judged].any() else "has too much missing data"
         raise RefusalError(
             f"The record {cause}: it has {whole.duration_s:.3g} s without a gap and no event, "
-            f"and ambient data needs {LEAST_AMBIENT_S:g} s."
+            f"and ambient data needs {MIN_AMBIENT_S:g} s."
         )
     if (filled := whole.bad[judged].mean(axis=1).max()) > WORST_FILLED_SHARE:
         raise RefusalError(f"There is too much missing data: {100 * filled:.0f} % of the frames had to be filled in.")
@@ -69,7 +78,7 @@ def screen(signals: AreaSignals) -> tuple[AreaSignals, list[int]]:
 def largest_event(signals: AreaSignals, onsets: list[int]) -> int | None:
     """The onset after which the power, or with a known loss the pilot, moves most."""
     values, span = signals.pilot if signals.input_kind == "loss" else signals.power, round(3 * signals.rate_hz)
-    return max(onsets, key=lambda onset: np.ptp(values[onset - 1 : onset + span]), default=None)
+    return max(onsets, key=lambda onset: np.ptp(values[max(0, onset - 1) : onset + span]), default=None)
 
 
 def frozen_samples(values: Array, witness: Array, rate_hz: float) -> Array:

@@ -33,6 +33,14 @@ class AreaSignals:
         Magnitudes near the loads, each over its usual value.
     references : References or None
         Ties, load feeders and probes beside the generators' power, in MW.
+    powers : array or None
+        The rows that ``power`` is the sum of, if there are several.
+    angle_speeds : array or None
+        Each of ``speeds`` again, from its terminal's voltage angle; NaN where the terminal has none.
+    phasor_power : bool
+        Whether every power was derived from phasors, and so is as late as their angles and no later.
+    terminal : array or None
+        Where the pilot and the power are one terminal's: its voltage over the usual value, and its reactive power.
     """
 
     speeds: Array
@@ -49,6 +57,10 @@ class AreaSignals:
     loss_pu: float | None = None
     voltages: Array | None = None
     references: References | None = None
+    powers: Array | None = None
+    angle_speeds: Array | None = None
+    phasor_power: bool = False
+    terminal: Array | None = None
 
     @property
     def power_label(self) -> str:
@@ -79,6 +91,9 @@ class AreaSignals:
             bad=self.bad[:, part],
             voltages=None if self.voltages is None else self.voltages[:, part],
             references=self.references and self.references.cut(part),
+            powers=None if self.powers is None else self.powers[:, part],
+            angle_speeds=None if self.angle_speeds is None else self.angle_speeds[:, part],
+            terminal=None if self.terminal is None else self.terminal[:, part],
             start_s=self.time_of(part.indices(self.power.size)[0]),
         )
 
@@ -130,6 +145,10 @@ def area_signals(
         nominal_hz=nominal_hz,
         warnings=(*recording.warnings, *warnings, *_counted_twice(powers, power_names)),
         references=references,
+        powers=powers / base_mva if len(powers) > 1 else None,
+        angle_speeds=_angle_speeds(recording, frequency_names),
+        phasor_power=bool(power_names) and all(recording.channels[name].derived for name in power_names),
+        terminal=None if ties else _terminal(recording, frequency_names[0], power_names, base_mva),
         input_kind="loss" if loss_mw else "ties" if ties else "generators",
         voltages=_relative_voltages(recording, voltage) if voltage else None,
         loss_pu=loss_mw / base_mva if loss_mw else None,
@@ -142,10 +161,42 @@ def signals_of(recording: Recording, area: Area, base_mva: float | None = None) 
         return area_signals(recording, area.frequency, None, base_mva, ties=area.ties, voltage=area.voltage)
     chosen = partial(area_signals, recording, area.frequency, area.power, base_mva, loads=area.loads, probe=area.probe)
     try:
-        return chosen(ties=area.ties if area.power else None)
+        signals = chosen(ties=area.ties if area.power else None)
     except InputError as error:
         # A file of areas may list ties that this recording lacks, and the generators' power does without them.
-        return chosen().warn(f"The area's ties cannot serve as a reference, and were left out. {error}")
+        signals = chosen().warn(f"The area's ties cannot serve as a reference, and were left out. {error}")
+    return signals.warn(
+        *["The area's voltages serve only its ties, not its power, and were left out."] * bool(area.voltage)
+    )
+
+
+def _angle_speeds(recording: Recording, names: list[str]) -> Array | None:
+    """Each frequency's twin that was derived from its terminal's voltage angle, in per unit; None if none has one."""
+    derived = {
+        channel.terminal: name
+        for name, channel in recording.channels.items()
+        if channel.derived and channel.quantity == "frequency" and not channel.doubt
+    }
+    twins = [derived.get(recording.channels[name].terminal) for name in names]
+    if not any(twins) or recording.nominal_hz is None:
+        return None
+    rows = np.full((len(names), recording.time_s.size), np.nan)
+    rows[[twin is not None for twin in twins]] = recording.values(list(filter(None, twins))) / recording.nominal_hz - 1
+    return rows
+
+
+def _terminal(recording: Recording, pilot: str, power_names: list[str], base_mva: float) -> Array | None:
+    """The voltage and the per-unit reactive power of a plant whose frequency and whole power one terminal measures."""
+    channels, terminal = recording.channels, recording.channels[pilot].terminal
+    if len(power_names) != 1 or channels[power_names[0]].terminal != terminal or not channels[power_names[0]].derived:
+        return None
+    own = [channel for channel in channels.values() if channel.terminal == terminal]
+    voltages = [channel.name for channel in own if channel.quantity == "voltage" and channel.phase in ("+", "", "A")]
+    reactive = [channel.name for channel in own if channel.quantity == "reactive_power" and channel.unit == "Mvar"]
+    if not (voltages and reactive):
+        return None
+    rows = recording.values([voltages[0], reactive[0]])
+    return rows / np.array([[usual], [base_mva]]) if (usual := level(rows[0])) > 0 else None
 
 
 def _relative_voltages(recording: Recording, patterns: Channels) -> Array:

@@ -6,17 +6,18 @@ import numpy as np
 
 from inertia.arrays import Array
 from inertia.conditioning.filters import detrend
+from inertia.estimation.refined.priors import SMALL_SHIFT_S
 from inertia.estimation.refined.spectra import Smoother
 
 BAND_HZ = (0.03, 0.7)
-WEIGHT_CORNER_HZ = 0.45  # pilots start to fail about here
+SWINGS_HZ = (0.3, 1.0)  # what is left where turbines rule the slow band
+WEIGHT_CORNER = 0.65  # of the band's top: pilots start to fail about here
 # Z/M = s + D + g/(s + a) for areas from undamped to strongly governed. Only the phases are compared.
 TRIAL_AREAS = [
     (damping, gain, corner) for damping in (0.1, 0.6, 2) for gain, corner in ((0, 1), (0.4, 0.15), (1.5, 0.5), (5, 2))
 ]
 LONGEST_SHIFT_S = 40.0  # covers a clock on GPS or atomic time instead of UTC
 LONGEST_EVENT_SHIFT_S = 2.5
-SMALL_SHIFT_S = 0.15  # the fit itself finds shifts under this
 CLEAR_GAIN = 0.3  # a larger shift must remove this share of what a small one leaves unexplained
 TAPER_SHARE = 0.12
 LAG_STEP_S = 0.02
@@ -36,10 +37,12 @@ class Alignment:
     chance: float
 
 
-def align(speed: Array, power: Array, rate_hz: float, is_event: bool) -> Alignment:
+def align(
+    speed: Array, power: Array, rate_hz: float, is_event: bool, band_hz: tuple[float, float] = BAND_HZ
+) -> Alignment:
     """Correlate the whitened signals at every lag, through the phase of each trial area."""
     duration_s = speed.size / rate_hz
-    count = int(min(BAND_HZ[1], 0.35 * rate_hz) * duration_s) + 1
+    count = int(min(band_hz[1], 0.35 * rate_hz) * duration_s) + 1
     frequency_hz = np.arange(1, count + 1) / duration_s
     s, smooth = 2j * np.pi * frequency_hz, Smoother(frequency_hz, max(0.02, 2.1 / duration_s))
     pair = np.vstack([speed, -power])
@@ -49,7 +52,7 @@ def align(speed: Array, power: Array, rate_hz: float, is_event: bool) -> Alignme
         from_end = 0.5 - np.abs(np.linspace(-0.5, 0.5, speed.size))
         pair = detrend(pair, "line") * np.sin(np.pi / 2 * np.minimum(1, from_end / TAPER_SHARE)) ** 2
     speed_part, power_part = (part / np.sqrt(smooth.power(part)) for part in np.fft.rfft(pair)[:, 1 : count + 1])
-    weight = (frequency_hz > BAND_HZ[0]) / (1 + (frequency_hz / WEIGHT_CORNER_HZ) ** 4)
+    weight = (frequency_hz > band_hz[0]) / (1 + (frequency_hz / (WEIGHT_CORNER * band_hz[1])) ** 4)
     scale = np.sqrt((weight @ np.abs(speed_part) ** 2) * (weight @ np.abs(power_part) ** 2)) + 1e-300
     impedances = np.array([s + damping + gain / (s + corner) for damping, gain, corner in TRIAL_AREAS])
     cross = weight * speed_part * power_part.conj() * impedances / np.abs(impedances) / scale

@@ -6,35 +6,29 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from inertia.arrays import Array
-from inertia.conditioning.tones import remove_tone, strongest_tone
 from inertia.errors import RefusalError
-from inertia.estimation.refined.alignment import SMALL_SHIFT_S, Alignment, align
-from inertia.estimation.refined.averaging import UNSETTLED, Belief, weigh_dead_bands
-from inertia.estimation.refined.channels import most_central_first, usable_speeds
+from inertia.estimation.refined.alignment import SMALL_SHIFT_S, SWINGS_HZ, Alignment, align
+from inertia.estimation.refined.averaging import Belief, weigh_governors
+from inertia.estimation.refined.channels import most_central_first, usable_speeds, with_angle_speeds
 from inertia.estimation.refined.fit import Hypothesis, SwingFit, fit_swing
-from inertia.estimation.refined.priors import (
-    AMBIENT,
-    CORRECTED_INPUT_ERROR,
-    EVENT,
-    FAULT,
-    LOSS,
-    SHIFTED_EVENT_ERROR,
-    TIES,
-    Priors,
-)
+from inertia.estimation.refined.preparation import prepare, without_tripped_units
+from inertia.estimation.refined.priors import SHIFTED_EVENT_ERROR, Priors
+from inertia.estimation.refined.segments import Segment
 from inertia.estimation.refined.spectra import Window
 from inertia.estimation.signals import AreaSignals
 
-BEFORE_EVENT_S = 8.0
 DECISIVE = 6.0  # a difference in log evidence
 WIDEST_HALF_WIDTH = 0.5  # an interval wider than this tells an operator nothing
 POOR_PILOT_ERROR, WORST_PILOT_ERROR = 0.2, 0.6
 BETTER_PILOT = 0.6  # another PMU must have under this share of the pilot's error to replace it
 FARTHEST_FIT = 3.0  # governors and pilots bend the plain ratio of power to RoCoF, but never by this factor
+STRONG_TURBINE_FRACTION = 0.4
+MAX_TURBINE_FRACTION = 0.7  # beyond half the variance, the turbines' bias is no longer in proportion to it
+MIN_OWN_MODE_HZ = 0.65  # slower modes are inter-area ones, so an area that holds one is really two
+MAX_CHANCE = 0.5  # a record in which unrelated signals correlate this well is too short to call any unrelated
 LEAST_SIGNAL_TO_NOISE = 4.0
-MOST_TONES = 4  # a limit cycle brings its harmonics
-PRIORS = {"generators": EVENT, "ties": TIES, "loss": LOSS}
 UNRELATED = "Frequency and power are unrelated; check that both come from the same area and the same time."
+UNPROVEN = "The data cannot fix H: the record is too short to show that frequency answers power. Use a longer one."
 REVERSED = {
     "generators": "The power's sign is reversed: frequency rises with it. Generation must be positive.",
     "ties": (
@@ -53,19 +47,22 @@ class Attempt:
     belief: Belief
     shift_s: float
     mixing: Array
+    from_angle: bool
+    lost_unit: bool
 
 
-def attempt(signals: AreaSignals, onset: int | None) -> Attempt:
-    """Fit signals with no gap in the pilot or the power, or refuse with the cause.
+def attempt(signals: AreaSignals, segment: Segment) -> Attempt:
+    """Fit a segment of signals with no gap in the pilot or the power, or refuse with the cause.
 
     If the pilot proves poor, the most central of the other PMUs is tried in its place.
     """
+    signals, from_angle = with_angle_speeds(signals.cut(segment.part))
     speeds, mixing, warnings = usable_speeds(signals)
     signals = signals.warn(*warnings)
     if len(speeds) < 3 or signals.input_kind == "loss":
-        return _attempt(signals, onset, speeds, mixing)
+        return _attempt(signals, segment, speeds, mixing, from_angle)
     try:
-        first = _attempt(signals, onset, speeds, mixing)
+        first = _attempt(signals, segment, speeds, mixing, from_angle)
         error, refusal = first.belief.best.pilot_error, None
     except RefusalError as failure:
         error, refusal = WORST_PILOT_ERROR, failure
@@ -74,7 +71,7 @@ def attempt(signals: AreaSignals, onset: int | None) -> Attempt:
         name = signals.frequency_names[int(np.argmax(mixing[order[0]]))]
         swapped = signals.warn(f'"{name}" lies nearer the centre of inertia than the pilot, and took its place.')
         with contextlib.suppress(RefusalError):
-            second = _attempt(swapped, onset, speeds[order], mixing[order])
+            second = _attempt(swapped, segment, speeds[order], mixing[order], from_angle)
             if second.belief.best.pilot_error < BETTER_PILOT * error:
                 return second
     if refusal:
@@ -82,84 +79,101 @@ def attempt(signals: AreaSignals, onset: int | None) -> Attempt:
     return first
 
 
-def _attempt(signals: AreaSignals, onset: int | None, speeds: Array, mixing: Array) -> Attempt:
-    warnings = []
-    priors = AMBIENT if onset is None else PRIORS[signals.input_kind]
-    voltages = None if signals.voltages is None else signals.voltages[np.isfinite(signals.voltages).all(axis=1)]
-    if voltages is not None and len(voltages):
-        priors = replace(priors, input_error=CORRECTED_INPUT_ERROR, power_drift=priors.power_drift / 4)
-    elif voltages is not None:
-        voltages = None
-        warnings.append("Every voltage has gaps in this window, so none was used.")
+def _attempt(signals: AreaSignals, segment: Segment, speeds: Array, mixing: Array, from_angle: Array) -> Attempt:
     if signals.input_kind == "loss":
         # The whole system's centre lies among all the PMUs, and no one of them is its pilot.
         mixing[0], speeds[0] = mixing.mean(axis=0), speeds.mean(axis=0)
-    rows, tones_hz = np.vstack([speeds, signals.power]), list[float]()
-    while (
-        onset is None
-        and len(tones_hz) < MOST_TONES
-        and (tone_hz := strongest_tone(rows[[0, -1]], signals.rate_hz, 0.03, 1.5))
-    ):
-        rows = remove_tone(rows, signals.rate_hz, tone_hz)
-        tones_hz.append(tone_hz)
-    if tones_hz:
-        warnings.append(f"A forced oscillation at {tones_hz[0]:.3f} Hz was left out of the fit.")
-    # In the band that is fitted, an event near the window's start cannot be told from the unknown initial state.
-    # The calm before it is therefore mirrored out to a standard length.
-    extra = 0 if onset is None else max(0, round(BEFORE_EVENT_S * signals.rate_hz) - onset)
-
-    def lengthened(values: Array) -> Array:
-        calm = np.pad(values[:, :onset], ((0, 0), (extra, 0)), "symmetric")
-        return np.hstack([calm, values[:, onset:]]) if extra else values
-
-    rows, voltages = lengthened(rows), None if voltages is None else lengthened(voltages)
-    onset_there = onset and onset + extra
-    window = Window(rows[:-1], rows[-1], signals.rate_hz, onset_there, priors.top_hz, priors.smoothing, voltages)
-    if priors is EVENT and window.burst.any():
-        priors = FAULT
+    signals, tripped = without_tripped_units(signals, segment)
+    pilot_from_angle = bool(from_angle[mixing[0] > 0].all())
+    window, priors, tones_hz, warnings = prepare(signals, segment, speeds, pilot_from_angle and signals.phasor_power)
     try:
         belief, shift_s = _believe(window, priors, signals.input_kind)
     except (RefusalError, np.linalg.LinAlgError) as failure:
-        raise RefusalError(_cause(window, signals, failure, tones_hz)) from None
-    if belief.best.hypothesis.lost_unit:
+        raise RefusalError(_cause(window, signals, segment, failure, tones_hz)) from None
+    if lost_unit := belief.best.hypothesis.lost_unit:
         warnings.append(
             "The power falls with the frequency, as when a metered unit trips. H is that of the units left, from the "
             "swings after the trip; leaving that unit out of --power gives a narrower interval."
         )
-    return Attempt(signals.warn(*warnings), onset, belief, shift_s, mixing)
+    signals = signals.warn(*warnings)
+    return Attempt(signals, segment.onset, belief, shift_s, mixing, pilot_from_angle, lost_unit or tripped)
 
 
 def _believe(window: Window, priors: Priors, input_kind: str) -> tuple[Belief, float]:
     """Weigh a window's hypotheses, once its sign and timing are settled. Return the belief and the time shift."""
     if np.ptp(window.power) == 0 or np.ptp(window.speeds[0]) == 0:
         raise RefusalError(UNRELATED)
-    fit, shift_s = fit_swing(window, priors, Hypothesis()), 0.0
+    fit, shift_s = _likelier(*(fits := _fit_turbines(window, priors, Hypothesis()))), 0.0
     if input_kind != "loss":
         alignment = align(window.speeds[0], window.power, window.rate_hz, window.onset is not None)
         if input_kind == "generators" and _both_fall(window):
-            fit = max(fit, fit_swing(window, priors, Hypothesis(lost_unit=True)), key=_evidence)
+            lost = _fit_turbines(window, priors, Hypothesis(lost_unit=True))
+            if _likelier(*lost).log_evidence > fit.log_evidence:
+                fit, fits = _likelier(*lost), lost
         if _is_reversed(fit, priors, alignment):
             raise RefusalError(REVERSED[input_kind])
         if alignment.shift_s and not fit.hypothesis.lost_unit:
             fit, priors, shift_s = _try_shift(fit, priors, alignment.shift_s)
-        if alignment.agreement < alignment.chance and not fit.hypothesis.lost_unit:
-            raise RefusalError(UNRELATED)
+            fits = (fit, None) if shift_s else fits
+        if not (fit.hypothesis.lost_unit or _is_related(window, alignment, input_kind)):
+            raise RefusalError(UNRELATED if alignment.chance < MAX_CHANCE else UNPROVEN)
         if _is_poor(fit):
-            raise RefusalError(
-                "Frequency and power are all but unrelated: the pilot bus does not move with these machines. "
-                "Choose one nearer the area's centre, with inertia pilot."
-            )
-    belief = weigh_dead_bands(fit, priors)
-    if belief.half_width > WIDEST_HALF_WIDTH:
-        raise RefusalError(
-            f"The data cannot fix H within ±{100 * WIDEST_HALF_WIDTH:.0f} %: there is too little excitation, or the "
-            "pilot bus is poor. Use a longer record, a larger event or more PMUs."
-        )
+            raise RefusalError(_weakness(fit, input_kind))
+    belief = weigh_governors(*fits, priors)
+    if belief.half_width > WIDEST_HALF_WIDTH or not _has_clear_band(belief.best):
+        raise RefusalError(_weakness(belief.best, input_kind))
     return belief, shift_s
 
 
-def _evidence(fit: SwingFit) -> float:
-    return fit.posterior.log_evidence if abs(fit.last_change) < UNSETTLED else -np.inf
+def _is_divided(fit: SwingFit) -> bool:
+    """Whether the area has slow modes of its own, which reach down to the frequencies that decide H."""
+    return fit.incoherence_s2 > 1 / (2 * np.pi * MIN_OWN_MODE_HZ) ** 2 and fit.incoherence > POOR_PILOT_ERROR
+
+
+def _has_clear_band(fit: SwingFit) -> bool:
+    """Whether a band is left between the turbines' noise below and the area's own modes above."""
+    return fit.turbine_fraction < (STRONG_TURBINE_FRACTION if _is_divided(fit) else MAX_TURBINE_FRACTION)
+
+
+def _is_related(window: Window, alignment: Alignment, input_kind: str) -> bool:
+    """Whether frequency answers power beyond chance: over the whole band, or for generators in the swings alone."""
+    if alignment.agreement < alignment.chance and input_kind == "generators":
+        alignment = align(window.speeds[0], window.power, window.rate_hz, window.onset is not None, SWINGS_HZ)
+    return alignment.agreement >= alignment.chance
+
+
+def _weakness(fit: SwingFit, input_kind: str) -> str:
+    """Why related signals leave H open."""
+    opening = "The data cannot fix H: "
+    # A fit that has gone astray blames the pilot for everything, so the turbines are asked first.
+    if fit.turbine_fraction > STRONG_TURBINE_FRACTION and not (fit.settled and _is_divided(fit)):
+        remedy = "Use" if fit.window.references is not None else "Give --tie, --load or --probe, or use"
+        return (
+            f"{opening}the turbines' own noise, or a dead band, hides what the loads cause. {remedy} a larger event "
+            "or --unit."
+        )
+    if _is_divided(fit) or fit.pilot_error > 2 * POOR_PILOT_ERROR:
+        load = ", or the event is inside the area" * (input_kind == "ties")
+        return (
+            f"{opening}the area does not move as one, or the pilot bus does not move with it{load}. Choose a bus "
+            "nearer its centre of inertia with inertia pilot, split the area, or use --unit."
+        )
+    return (
+        f"{opening}there is too little excitation to come within ±{100 * WIDEST_HALF_WIDTH:.0f} %. Use a longer "
+        "record, a larger event or more PMUs."
+    )
+
+
+def _fit_turbines(window: Window, priors: Priors, hypothesis: Hypothesis) -> tuple[SwingFit, SwingFit | None]:
+    """Fit with linear governors and, for an event in the generators' own power, with free turbines too."""
+    linear = fit_swing(window, priors, hypothesis)
+    if window.onset is None or priors.input_error:
+        return linear, None
+    return linear, fit_swing(window, priors, replace(hypothesis, free_turbines=True))
+
+
+def _likelier(linear: SwingFit, free: SwingFit | None) -> SwingFit:
+    return free if free and free.log_evidence > linear.log_evidence + DECISIVE else linear
 
 
 def _is_poor(fit: SwingFit) -> bool:
@@ -174,16 +188,18 @@ def _is_reversed(fit: SwingFit, priors: Priors, alignment: Alignment) -> bool:
             return False
         if alignment.reversed_agreement > max(0.8, alignment.agreement + 0.25) and _is_poor(fit):
             return True
-    turned = fit_swing(replace(fit.window, power=-fit.window.power), priors, Hypothesis())
-    return _evidence(turned) > _evidence(fit) and turned.pilot_error < WORST_PILOT_ERROR
+    turned = fit_swing(replace(fit.window, power=-fit.window.power), priors, replace(fit.hypothesis, lost_unit=False))
+    return turned.log_evidence > fit.log_evidence and turned.pilot_error < WORST_PILOT_ERROR
 
 
 def _both_fall(window: Window) -> bool:
     """Whether an event takes power and frequency down together: a metered unit's trip, or else a reversed sign."""
-    if window.onset is None:
+    if not window.onset:
         return False
     prompt, first = (slice(window.onset + 2, window.onset + 2 + round(span * window.rate_hz)) for span in (0.5, 3))
-    step, drift = np.median(window.centred(window.power)[prompt]), window.centred(window.speeds[0])[first].mean()
+    before = slice(max(0, window.onset - 1 - round(0.2 * window.rate_hz)), window.onset)
+    step = np.median(window.power[prompt]) - np.median(window.power[before])
+    drift = window.speeds[0, first].mean() - np.median(window.speeds[0, before])
     return bool(drift < 0 and -step > 0.1 * np.ptp(window.power))
 
 
@@ -191,21 +207,26 @@ def _try_shift(fit: SwingFit, priors: Priors, shift_s: float) -> tuple[SwingFit,
     """Delay the power by ``shift_s``, and keep that if it explains the same speeds decisively better."""
     window, samples = fit.window, np.arange(fit.window.power.size)
     source = samples - shift_s * window.rate_hz
-    power, onset, covered = np.interp(source, samples, window.power), window.onset, samples >= 0
-    if onset is None:
+    shifted = replace(window, power=np.interp(source, samples, window.power))
+    if window.onset is None:
         covered = (source >= 0) & (source <= samples[-1])
-        unshifted = replace(window, speeds=window.speeds[:, covered], power=window.power[covered])
-        priors_now, rival = priors, fit_swing(unshifted, priors, Hypothesis())
+        # Whether the references are on the power's clock is unknown, so they are left out.
+        unshifted, shifted = (
+            replace(each, speeds=each.speeds[:, covered], power=each.power[covered], references=None)
+            for each in (window, shifted)
+        )
+        loose, rival = priors, fit_swing(unshifted, priors, Hypothesis())
     else:
-        priors_now = replace(priors, input_error=max(priors.input_error, SHIFTED_EVENT_ERROR))
-        onset, rival = onset + max(0, round(shift_s * window.rate_hz)), fit  # it was found in the earlier signal
-    loose = replace(priors_now, delay_s=((0, SMALL_SHIFT_S, 1),))
-    shifted = replace(window, speeds=window.speeds[:, covered], power=power[covered], onset=onset)
+        loose, rival = replace(priors, input_error=max(priors.input_error, SHIFTED_EVENT_ERROR)), fit
+        late = max(0, round(shift_s * window.rate_hz))  # events were found in the earlier signal
+        onset, *later = (min(at + late, window.power.size - 2) for at in (window.onset, *window.later))
+        shifted = replace(shifted, onset=onset, later=tuple(later))
+    loose = replace(loose, timing_sd_s=SMALL_SHIFT_S, filtered=0, other_clock=0)
     trial = fit_swing(shifted, loose, Hypothesis())
-    return (trial, loose, shift_s) if _evidence(trial) > _evidence(rival) + DECISIVE else (fit, priors, 0.0)
+    return (trial, loose, shift_s) if trial.log_evidence > rival.log_evidence + DECISIVE else (fit, priors, 0.0)
 
 
-def _cause(window: Window, signals: AreaSignals, failure: Exception, tones_hz: list[float]) -> str:
+def _cause(window: Window, signals: AreaSignals, segment: Segment, failure: Exception, tones_hz: list[float]) -> str:
     """Name the deepest reason for a failure: a fit cannot tell quiet signals from unrelated ones, but spectra can."""
     if tones_hz:
         return (
@@ -216,6 +237,13 @@ def _cause(window: Window, signals: AreaSignals, failure: Exception, tones_hz: l
         spectrum = window.smooth.power(window.transform(values))
         if spectrum.max() < LEAST_SIGNAL_TO_NOISE * min(window.noise_floor(values), np.median(spectrum)):
             return f'There is too little excitation: "{name}" shows only noise. Use a record with an event.'
+    if segment.onset == 0 and str(failure) not in REVERSED.values():
+        return "The event is under way when the record opens, and its swings alone cannot fix H; start earlier."
+    if segment.crowded:
+        return (
+            f"The event at {signals.time_of(segment.onset or 0):.1f} s is too close to another for H to be fixed; use "
+            "a record that runs on for a minute after them, or --unit."
+        )
     return (
         str(failure) if isinstance(failure, RefusalError) else "The swing equation cannot be fitted to these signals."
     )

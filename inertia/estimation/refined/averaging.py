@@ -13,9 +13,9 @@ from inertia.estimation.refined.governors import INERTIA
 from inertia.estimation.refined.priors import Priors
 
 DEAD_BANDS = np.array([0.009, 0.017, 0.033]) / 60  # grid codes ask for 10 to 36 mHz; each guess is then refined
-DEAD_BAND_ODDS = 0.05
+NONLINEAR_ODDS = 0.05  # of each dead band, and of free turbines, against linear governors
+DEAD_BAND_INFLATION = 1.4  # each machine leaves the band at its own instant, where the model has one for all
 TEMPERING = 0.5  # each fit tunes its own noise spectrum, which overstates differences in evidence
-UNSETTLED = 0.15  # a fit whose last pass moved M by more than this has not found an answer
 GRID_POINTS = 161
 
 
@@ -41,12 +41,19 @@ class Belief:
         variances = (
             np.concatenate([fit.unit**2 * fit.posterior.covariances[:, INERTIA, INERTIA] for fit in self.fits]) / 4
         )
-        centre, priors = weights @ means, self.priors
+        centre, priors, best = weights @ means, self.priors, self.best
         unmodelled = np.linalg.norm(
-            [priors.interval_floor, priors.interval_pilot_share * self.best.pilot_error, self.best.last_change]
+            [
+                priors.interval_floor,
+                priors.interval_fraction * np.hypot(best.pilot_error, best.turbine_fraction),
+                best.incoherence**2,  # as with turbine noise, the bias is about the square of what is unexplained
+                best.last_change,
+            ]
         )
-        means = centre + priors.interval_scale * (means - centre)
-        spreads = np.sqrt(priors.interval_scale**2 * variances.clip(0) + (unmodelled * centre) ** 2)
+        dead_band = self.chances @ [bool(fit.hypothesis.dead_band) for fit in self.fits]
+        scale = priors.interval_scale * DEAD_BAND_INFLATION**dead_band
+        means = centre + scale * (means - centre)
+        spreads = np.sqrt(scale**2 * variances.clip(0) + (unmodelled * centre) ** 2)
         likely = weights > 1e-4
         values = np.linspace((means - 4 * spreads)[likely].min(), (means + 4 * spreads)[likely].max(), GRID_POINTS)
         return values, weights[likely] @ ndtr((values - means[likely, None]) / spreads[likely, None]) / weights[
@@ -72,7 +79,7 @@ class Belief:
     def half_width(self) -> float:
         """Half the interval over H, as far as the fit decides it; infinite if it found no positive H."""
         low, middle, high = _quantiles(*self._given_the_input)
-        return (high - low) / (2 * middle) if low > 0 and abs(self.best.last_change) < UNSETTLED else np.inf
+        return (high - low) / (2 * middle) if low > 0 and self.best.settled else np.inf
 
 
 def _quantiles(values: Array, shares: Array) -> tuple[float, float, float]:
@@ -80,18 +87,27 @@ def _quantiles(values: Array, shares: Array) -> tuple[float, float, float]:
     return low, middle, high
 
 
-def weigh_dead_bands(linear: SwingFit, priors: Priors) -> Belief:
-    """Weigh an event's fit with linear governors against one with each dead band that the frequency clearly crosses."""
-    window, hypothesis, fits = linear.window, linear.hypothesis, [linear]
+def weigh_governors(linear: SwingFit, free: SwingFit | None, priors: Priors) -> Belief:
+    """Weigh linear governors against free turbines, and against each dead band that the frequency clearly crosses."""
+    window, hypothesis, fits, odds = linear.window, linear.hypothesis, [linear], [1.0]
     if window.onset is not None:
-        speed = window.restore(linear.centre, window.speed_rises[0], window.power.size)
-        speed = window.centred(speed) + window.speeds[0, : window.onset].mean()
+        speed = _modelled_speed(linear)
         reach = np.percentile(np.abs(speed[window.onset :]), 95)
         for band in DEAD_BANDS[(0.15 * reach < DEAD_BANDS) & (0.85 * reach > DEAD_BANDS)]:
             fit = fit_swing(window, priors, replace(hypothesis, dead_band=band, speed=speed))
             # With a huge gain and no inertia, a dead-band model just copies `speed`; that is no rival to the first fit.
-            if abs(fit.last_change) < UNSETTLED and 0.6 < fit.unit / linear.unit < 2.5:
+            if fit.settled and 0.6 < fit.unit / linear.unit < 2.5:
                 fits.append(fit)
-    scores = TEMPERING * np.array([fit.posterior.log_evidence for fit in fits])
-    scores[1:] += np.log(DEAD_BAND_ODDS)
-    return Belief(fits, softmax(scores), priors)
+                odds.append(NONLINEAR_ODDS)
+    if free is not None and free.settled:
+        fits.append(free)
+        odds.append(NONLINEAR_ODDS)
+    scores = TEMPERING * np.array([fit.log_evidence for fit in fits]) + np.log(odds)
+    return Belief(fits, softmax(scores) if len(fits) > 1 else np.ones(1), priors)
+
+
+def _modelled_speed(fit: SwingFit) -> Array:
+    """The centre of inertia at each sample, as a deviation from nominal."""
+    window = fit.window
+    speed = window.restore(fit.centre, window.speed_rises[0], window.power.size)
+    return window.centred(speed) + window.lead_in(window.speeds[0]).mean()

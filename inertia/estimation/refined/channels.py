@@ -1,4 +1,6 @@
-"""Readying the PMUs besides the pilot, so that a useless one does no harm."""
+"""Readying the frequency channels: each at its cleanest, and so that a useless one does no harm."""
+
+from dataclasses import replace
 
 import numpy as np
 from scipy import linalg
@@ -9,7 +11,22 @@ from inertia.estimation.signals import AreaSignals
 
 MOST_OTHERS = 6  # more would only let an event's few degrees of freedom be over-fitted
 WORST_FILLED_SHARE = 0.2
+MAX_ANGLE_MISMATCH = 0.2  # over seconds, at which filters and rounding hardly show
 FARTHEST = 1.2  # unrelated channels differ by at least √2 times the smaller one's swing
+
+
+def with_angle_speeds(signals: AreaSignals) -> tuple[AreaSignals, Array]:
+    """Replace each frequency by its voltage angle's rate of change, where that is whole and agrees with it.
+
+    A PMU's own frequency is filtered, late and often rounded, and its angle is not. Also return which were replaced.
+    """
+    if signals.angle_speeds is None:
+        return signals, np.zeros(len(signals.speeds), bool)
+    slow, slow_angles = (block_means(rows, round(signals.rate_hz)) for rows in (signals.speeds, signals.angle_speeds))
+    # A simulator's angle may be measured from a moving reference, and a clock that steps turns a real one.
+    agrees = np.std(slow_angles - slow, axis=1) <= MAX_ANGLE_MISMATCH * slow.std(axis=1)
+    agrees &= np.isfinite(signals.angle_speeds).all(axis=1)
+    return replace(signals, speeds=np.where(agrees[:, None], signals.angle_speeds, signals.speeds)), agrees
 
 
 def usable_speeds(signals: AreaSignals) -> tuple[Array, Array, list[str]]:

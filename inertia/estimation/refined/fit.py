@@ -6,20 +6,33 @@ terms from what is left. A band in which the pilot is poor thereby loses its wei
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from inertia.arrays import Array
 from inertia.estimation.refined.governors import DAMPING, DELAY, GOVERNOR, INERTIA, UNKNOWNS
-from inertia.estimation.refined.posterior import Posterior, Regression, fleet_posterior, loose_posterior
+from inertia.estimation.refined.posterior import (
+    USUAL_GAIN_PER_S,
+    Posterior,
+    Regression,
+    fleet_posterior,
+    loose_posterior,
+)
 from inertia.estimation.refined.priors import Priors
 from inertia.estimation.refined.spectra import SWING_BAND_HZ, Window
 from inertia.estimation.refined.terms import MODE_COUNT, Nuisance, Term
+from inertia.estimation.refined.turbine_noise import TurbineNoise
 
 LOOSE_PASSES, LEAST_PASSES, MOST_PASSES = 4, 6, 9
 SETTLED = 0.02  # a pass that moves M by less than this share ends the fit
+UNSETTLED = 0.15  # a fit whose last pass moved M by more than this has not found an answer
 NOISE_ALLOWANCE = 1.5  # the lowest point of a noisy residual spectrum lies this far under its true level
+NOISY_START = 0.3  # under this incoherence the pilot is the better start, as a smoothed gain misses sharp changes
+SLOW_BAND_HZ = (0.05, 0.2)  # any pilot is good here, so what the power leaves unexplained is the turbines'
 DEAD_BAND_SPREAD = 0.25
+# Free turbines start as far from linear as a usual governor's whole gain, and next to nothing holds them there.
+DEPARTURE_PER_S, DEPARTURE_STRENGTH = USUAL_GAIN_PER_S, 0.02
 GOVERNOR_BAND_HZ = (0.08, 0.35)
 
 
@@ -29,16 +42,25 @@ class Hypothesis:
 
     ``dead_band`` is in per unit, and acts on ``speed``: a modelled centre of inertia at each sample. The measured
     speed must not be used, or a large governor gain would carry the pilot's noise into its own prediction.
+    With ``free_turbines``, their slow response may be far from that of any linear governor.
     """
 
     lost_unit: bool = False
+    free_turbines: bool = False
     dead_band: float = 0.0
     speed: Array | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class SwingFit:
-    """A window's fit. ``posterior`` is in units of ``unit``, and spectra are on the window's bins."""
+    """A window's fit. ``posterior`` is in units of ``unit``, and spectra are on the window's bins.
+
+    ``centre`` and ``simulated`` are the modelled centre of inertia and pilot. ``turbine_noise`` is the variance that
+    the turbines add to both, and ``departure`` the part of both that turbines caused and no linear governor would.
+    ``incoherence_s2`` is the pilot's error that neither power, turbines nor its meter explain, as a reactance: it
+    equals the signal at an angular frequency of one over its root.
+    ``lost_power`` is the step down in the turbines' power at each event, in per unit.
+    """
 
     window: Window
     hypothesis: Hypothesis
@@ -50,18 +72,51 @@ class SwingFit:
     influence: Array
     pmu_weights: Array
     last_change: float
+    turbine_noise: Array
+    incoherence_s2: float
+    departure: Array
+    lost_power: Array
 
     @property
     def impedance(self) -> Array:
         return self.unit * self.posterior.mean @ self.window.basis
 
     @property
+    def settled(self) -> bool:
+        return abs(self.last_change) < UNSETTLED
+
+    @property
+    def log_evidence(self) -> float:
+        """How well the hypothesis explains the window; minus infinity if the fit found no answer."""
+        return self.posterior.log_evidence if self.settled else -np.inf
+
+    @cached_property
+    def _signal(self) -> Array:
+        """The spectrum of the centre of inertia, turbine noise included."""
+        return self.window.smooth.power(self.centre + self.window.speed_rises[0] / self.window.s) + self.turbine_noise
+
+    @cached_property
     def pilot_error(self) -> float:
-        """The rms of what the power does not explain in the pilot, over the centre's, where M is mostly learned."""
-        window = self.window
-        signal = window.smooth.power(self.centre + window.speed_rises[0] / window.s)
-        error = np.abs(window.delayed_speeds(self.delay_s)[0] - self.centre) ** 2
-        return float(np.sqrt(np.mean((error / signal)[window.band(*GOVERNOR_BAND_HZ)])))
+        """The rms of the pilot's distance from the centre of inertia, over the latter's, where M is mostly learned."""
+        error = np.abs(self.window.delayed_speeds(self.delay_s)[0] - self.centre) ** 2 - self.turbine_noise
+        return float(np.sqrt(max(0, np.mean((error / self._signal)[self.window.band(*GOVERNOR_BAND_HZ)]))))
+
+    @property
+    def incoherence(self) -> float:
+        """How far the area's own modes move the pilot at the frequencies that decide M, as a fraction of the signal."""
+        if self.window.onset is not None:
+            return 0.0  # an event's modes ring from a known instant, and are fitted
+        return self.incoherence_s2 * float(np.average(np.abs(self.window.s) ** 2, weights=self.influence))
+
+    @property
+    def turbine_fraction(self) -> float:
+        """The rms of what turbine noise adds to the centre of inertia, over the latter's, in the same band."""
+        return float(np.sqrt(np.mean((self.turbine_noise / self._signal)[self.window.band(*GOVERNOR_BAND_HZ)])))
+
+    @property
+    def departure_fraction(self) -> float:
+        """The rms of the speed that the turbines' departure from a linear governor caused, over the whole speed's."""
+        return float(np.linalg.norm(self.departure) / np.linalg.norm(self.centre))
 
 
 def fit_swing(window: Window, priors: Priors, hypothesis: Hypothesis) -> SwingFit:
@@ -87,11 +142,29 @@ class _Fitter:
         swing = window.smooth.power(self.centre + window.speed_rises[0] / window.s)
         self.variance = swing * (0.05**2 + 0.2 * (window.frequency_hz / 0.8) ** 4)
         self.incoherence = np.full(swing.size, 0.02)
-        self.wander_scale, self.ringing_scale, self.mode_scales = 1.0, 1.0, np.ones(MODE_COUNT)
+        self.ripple_scale, self.ringing_scale, self.departure_scale = 1.0, 1.0, DEPARTURE_PER_S**2
+        self.mode_scales = np.ones(MODE_COUNT)
         self.burst_spectrum = window.transform(window.burst)
         # Regressors built on a noisy power would bias M upwards, so they use its expected true value.
-        self.power_floor = window.noise_floor(window.power)
+        self.power_floor, self.speed_floor = window.noise_floor(window.power), window.noise_floor(window.speeds[0])
         self.clean_power, self.pilot_gain = window.power_spectrum, np.zeros_like(window.s)
+        self.turbines, self.fed_back = TurbineNoise(window, priors.turbine_hz), np.zeros_like(window.s)
+        self.turbine_noise = np.zeros(swing.size)
+        if window.onset is None:
+            self._start_from_coherence(swing)
+
+    def _start_from_coherence(self, swing: Array) -> None:
+        """Linearise first around the part of the pilot that follows the power, and weight by the rest.
+
+        Where turbine noise is strong, a first pass on the pilot itself would start the fit far from the answer.
+        """
+        window, smooth = self.window, self.turbines.smooth
+        power, speed = window.rate_spectrum(window.power), window.rate_spectrum(window.speeds[0])
+        gain = smooth(speed * power.conj()) / smooth.power(power)
+        rest = (speed - gain * power) / window.s
+        variance = window.smooth.power(rest)
+        if np.median((variance / swing)[window.band(*SLOW_BAND_HZ)]) > NOISY_START**2:
+            self.centre, self.variance = self.centre - rest, self.variance + variance
 
     def improve(self, with_fleets: bool) -> SwingFit:
         window, basis = self.window, self.window.basis
@@ -121,12 +194,12 @@ class _Fitter:
         if with_fleets:
             posterior = fleet_posterior(regression, self.unknowns, self.delay_s, self.priors)
         else:
-            posterior = loose_posterior(regression, self.delay_s)
+            posterior = loose_posterior(regression, self.delay_s, self.priors)
         unknowns, covariance = posterior.mean, posterior.covariance
         standard, uncertainty = regression.nuisance(unknowns, covariance)
         found, squares, learned = (
             dict(zip(terms, np.split(values, np.cumsum(counts)[:-1]), strict=True))
-            for values in (means + spreads * standard, standard**2, 1 - uncertainty)
+            for values in (means + spreads * standard, standard**2, (1 - uncertainty).clip(0))
         )
 
         impedance = unknowns @ basis
@@ -134,13 +207,21 @@ class _Fitter:
         residual = target - np.append(unknowns, standard) @ rows
         noise = window.smooth.power(residual) / window.smooth(1 - regression.leverage(covariance))
         power = measured + self._power_noise(residual, noise, pilot_gain - 1 / impedance)
-        other_power = unknowns @ ends + sum(found[name] @ term.rows for name, term in powers.items())
+        added = {name: found[name] @ term.rows for name, term in powers.items()}
+        other_power = unknowns @ ends + sum(added.values())
         self.centre = -(power + other_power) / impedance
-        self.variance = noise + self.priors.model_floor**2 * window.smooth.power(self.centre)
+        slow = (self.priors.slow_hz / window.frequency_hz) ** 4
+        self.variance = (
+            noise + slow * self.turbine_noise + (self.priors.model_floor**2) * window.smooth.power(self.centre)
+        )
         self._learn_scales(squares, learned)
+        if not self.priors.power_drift:  # what other inputs miss is load, and not turbine noise
+            self._learn_turbine_noise(noise, impedance * self.inertia, -added.get("turbine noise", 0) * self.inertia)
         self.delay_s += unknowns[DELAY]
         if self.dead_band:
             self.dead_band = float(np.clip(self.dead_band + found["dead band"][0], *self._dead_band_limits()))
+        pilots_own = noise + self.priors.model_floor**2 * window.smooth.power(self.centre) - self.turbine_noise
+        drive, swings = window.smooth.power(window.s * power), window.band(*SWING_BAND_HZ)
         fit = SwingFit(
             window=window,
             hypothesis=replace(self.hypothesis, dead_band=self.dead_band),
@@ -152,14 +233,25 @@ class _Fitter:
             influence=regression.influence(covariance),
             pmu_weights=found["other PMUs"][: len(speeds) - 1],
             last_change=float(unknowns[INERTIA] - 1),
+            turbine_noise=self.turbine_noise,
+            incoherence_s2=float(np.sqrt((pilots_own - self.speed_floor).clip(0) / drive)[swings].mean()),
+            departure=-added.get("departure", 0) / impedance,
+            lost_power=found.get("lost turbines", np.zeros(0)) * self.inertia,
         )
 
         change = float(np.clip(unknowns[INERTIA], 0.5, 2))
         self.clean_power, self.pilot_gain = power * self.inertia, pilot_gain * change
         self.inertia, self.unknowns = self.inertia * change, unknowns / change
         self.unknowns[[INERTIA, DELAY]] = 1, 0
-        self.incoherence = np.sqrt(self.variance / window.smooth.power(window.s * self.clean_power / self.inertia))
+        self.incoherence = np.sqrt(pilots_own / drive) * change
         return fit
+
+    def _learn_turbine_noise(self, noise: Array, impedance: Array, expected: Array) -> None:
+        """Part the turbines' noise from the rest of the residual's. Powers here are not divided by M."""
+        squared = np.abs(impedance) ** 2
+        spectrum = self.turbines.spectrum(noise * squared, self.power_floor + self.speed_floor * squared)
+        self.fed_back = self.turbines.fed_back(spectrum, expected)
+        self.turbine_noise = np.minimum(spectrum / squared, noise)
 
     def _dead_band_limits(self) -> tuple[float, float]:
         return 0.5 * self.hypothesis.dead_band, 1.6 * self.hypothesis.dead_band
@@ -169,7 +261,13 @@ class _Fitter:
         window, lag_weights = self.window, self.unknowns[GOVERNOR]
         ends, powers = window.ends, {"initial state": self.nuisance.initial_state()}
         if window.onset is not None:
-            powers["unmetered"] = self.nuisance.unmetered(self.inertia, lag_weights, self.hypothesis.lost_unit)
+            powers["unmetered"] = self.nuisance.unmetered(self.inertia)
+            powers["lost turbines"] = self.nuisance.lost_turbines(self.inertia, self.hypothesis.lost_unit)
+        if self.hypothesis.free_turbines:
+            departure = self.nuisance.departure
+            powers["departure"] = Term(departure.rows, departure.spread * np.sqrt(self.departure_scale))
+        if self.fed_back.any():
+            powers["turbine noise"] = self.nuisance.turbine_feedback(self.fed_back / self.inertia)
         if window.voltages is not None:
             powers["load"] = self.nuisance.load_response
         if (speed := self.hypothesis.speed) is not None:
@@ -183,17 +281,20 @@ class _Fitter:
 
     def _gains_and_speeds(self, speeds: Array) -> tuple[dict[str, Term], dict[str, Term]]:
         """The nuisance terms that multiply the power, and those that add to the pilot as they are."""
-        priors, nuisance = self.priors, self.nuisance
-        typical = np.exp(np.log(self.incoherence[self.window.band(*SWING_BAND_HZ)]).mean())
-        widening = (self.wander_scale * np.sqrt(self.ringing_scale)) ** priors.widening
-        widening = max(priors.least_widening, widening * np.hypot(1, priors.incoherence_widening * typical))
+        nuisance = self.nuisance
+        typical = float(self.incoherence[self.window.band(*SWING_BAND_HZ)].mean())
+        inflation = np.sqrt(self.ripple_scale * np.sqrt(self.ringing_scale))  # a poor pilot is poor in every way
         gains = {
-            "reactance": nuisance.reactance(widening),
-            "wander": nuisance.wander(self.incoherence, typical, self.wander_scale),
+            "reactance": nuisance.reactance(inflation),
+            "ripple": nuisance.ripple(self.incoherence, typical, self.ripple_scale),
         }
         direct = {"edges": nuisance.edges(self.inertia), "other PMUs": nuisance.other_pmus(speeds[0] - speeds[1:])}
+        if self.window.terminal is not None:
+            direct["terminal"] = nuisance.terminal(self.inertia)
+        if self.window.references is not None:
+            direct["local loads"] = nuisance.local_loads(self.turbines.parts[1] / self.inertia)
         if self.window.onset is not None:
-            direct["angle shift"] = nuisance.angle_shift(self.inertia, widening)
+            direct["angle shift"] = nuisance.angle_shift(self.inertia, inflation)
             direct["ringing"] = nuisance.ringing(self.inertia, self.ringing_scale * self.mode_scales)
         return gains, direct
 
@@ -207,15 +308,17 @@ class _Fitter:
         return floor * gain.conj() * residual / np.maximum(noise, floor * np.abs(gain) ** 2)
 
     def _learn_scales(self, squares: dict[str, Array], learned: dict[str, Array]) -> None:
-        """MacKay's update of each group's variance, held towards 1 by the prior's firmness."""
-        firmness, mode_firmness = self.priors.firmness, self.priors.mode_firmness
-        self.wander_scale = (firmness + self.wander_scale * squares["wander"].sum()) / (
-            firmness + learned["wander"].sum()
-        )
+        """MacKay's update of each group's variance, held towards 1 by the prior's strength."""
+        strength = self.priors.strength
+
+        def updated(square: Array, count: Array, strength: float = strength) -> float:
+            return float((strength + square.sum()) / (strength + count.sum()))
+
+        self.ripple_scale = updated(self.ripple_scale * squares["ripple"], learned["ripple"])
+        if "departure" in squares:
+            self.departure_scale *= updated(squares["departure"], learned["departure"], DEPARTURE_STRENGTH)
         if "ringing" in squares:
-            square, count = (part["ringing"].reshape(2, -1).sum(axis=0) for part in (squares, learned))
+            square, count = (part["ringing"].reshape(-1, MODE_COUNT).sum(axis=0) for part in (squares, learned))
             square = square * self.ringing_scale
-            self.ringing_scale = (firmness + square.sum()) / (firmness + count.sum())
-            self.mode_scales = (mode_firmness + self.mode_scales * square / self.ringing_scale) / (
-                mode_firmness + count
-            )
+            self.ringing_scale = updated(square, count)
+            self.mode_scales = (strength + self.mode_scales * square / self.ringing_scale) / (strength + count)

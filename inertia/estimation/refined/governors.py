@@ -50,14 +50,14 @@ def fleets() -> Fleets:
         return 1 / (1 + time_s * s)
 
     def turbines() -> Array:
-        reheat, reset, water = between(1.8, 11), between(3, 9), between(0.6, 2.2)
+        reheat, reset, water = between(1.8, 11), between(3, 9), between(0.6, 3)
         steam = (
             (1 + between(0.22, 0.5) * reheat * s) * lag(reheat) * lag(between(0.05, 0.6)) * lag(between(0.04, 0.3, 0.5))
         )
         plain = lag(between(0.3, 8)) * lag(between(0.04, 0.4, 0.5))  # gas turbines, and steam with no reheat
         fast = lag(between(0.08, 0.4)) * lag(between(0.02, 0.15, 0.5))  # droop of converters and batteries
         hydro = (
-            (1 + reset * s) * lag(reset * between(4, 12)) * (1 - water * s) * lag(water / 2) * lag(between(0.15, 0.6))
+            (1 + reset * s) * lag(reset * between(4, 25)) * (1 - water * s) * lag(water / 2) * lag(between(0.15, 0.6))
         )
         kind = random.choice(4, (FLEETS, 1, 1), p=[0.52, 0.23, 0.1, 0.15])
         return np.choose(kind, [steam, plain, fast, hydro])

@@ -1,26 +1,33 @@
 """The refined method: choose the evidence in a record, and word the answer."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from inertia.errors import RefusalError
-from inertia.estimation.refined.attempt import BEFORE_EVENT_S, Attempt, attempt
+from inertia.estimation.refined.attempt import Attempt, attempt
 from inertia.estimation.refined.fit import SwingFit
 from inertia.estimation.refined.governors import DAMPING, GOVERNOR, UNKNOWNS
+from inertia.estimation.refined.segments import MIN_AFTER_EVENT_S, Segment, ambient_segment, event_segments
 from inertia.estimation.refined.spectra import Smoother
 from inertia.estimation.refined.working import RefinedWorking
 from inertia.estimation.result import Estimate
-from inertia.estimation.screening import LEAST_AMBIENT_S, largest_event
 from inertia.estimation.signals import AreaSignals
 from inertia.identification import fit_percent
 
-AFTER_EVENT_S = 30.0  # secondary control, which is not modelled, acts after about this long
-LEAST_AFTER_EVENT_S = 3.0
-LONGEST_AMBIENT_S = 1200.0  # inertia changes as units start and stop, so older data is not used
 LEAST_RATE_HZ = 4.0  # slower frames fold the local modes into the band that is fitted
 SHOWN_RATE_HZ, SHOWN_BINS = 5.0, 80
 WORST_DAMPING_SPREAD, WORST_RESPONSE_SPREAD = 0.05, 0.2
 WEAK_HALF_WIDTH = 0.25
+MIN_FIT_PERCENT = 35.0  # at which about half the variance is left unexplained
+AMPLE_AMBIENT_S = 60.0  # less seldom adds to what an event shows
+MAX_LOST_FRACTION = 0.03  # of the generation; a smaller trip takes less inertia with it than an interval spans
 NOTABLE_SHIFT_S = 0.04
+NOTABLE_FRACTION = 0.25  # of the frequency's rms amplitude
+NO_SEGMENT = {
+    True: f"The record is too short: it must run on for {MIN_AFTER_EVENT_S:g} s after the event.",
+    False: "No event was found, and tie-line flows or a known loss give H only from an event.",
+}
 ASSUMPTIONS = {
     "generators": (),
     "ties": (
@@ -41,45 +48,57 @@ def run_refined(signals: AreaSignals, onsets: list[int]) -> Estimate:
             f"At {signals.rate_hz:g} frames/s the record is too coarse to part inertia from governors and swings; "
             f"it takes at least {LEAST_RATE_HZ:g}."
         )
-    attempts, refusals = [], []
-    for part, onset in _evidence(signals, onsets):
+    attempts, refusals = list[Attempt](), list[RefusalError]()
+    last_event_s = signals.time_of(onsets[-1]) if onsets else -np.inf
+
+    def try_fit(segment: Segment) -> None:
         try:
-            attempts.append(attempt(signals.cut(part), onset))
+            attempts.append(_well_fitted(_fit_unchanged(signals, segment)))
         except RefusalError as refusal:
             refusals.append(refusal)
+
+    for segment in event_segments(signals, onsets):
+        try_fit(segment)
+    if ambient := ambient_segment(signals, onsets, AMPLE_AMBIENT_S if attempts else 0):
+        try_fit(ambient)
     if not attempts:
-        raise refusals[0]
+        raise refusals[0] if refusals else RefusalError(NO_SEGMENT[bool(onsets)])
     # An event may have changed the inertia. What came before it counts only where what came after is weak, and agrees.
-    last_event_s = signals.time_of(onsets[-1]) if onsets else -np.inf
-    current = [each for each in attempts if each.signals.start_s + each.signals.duration_s > last_event_s]
+    current = [each for each in attempts if each.signals.time_of(each.signals.power.size - 1) > last_event_s]
     chosen = min(current or attempts, key=lambda each: each.belief.half_width)
-    if chosen.belief.half_width > WEAK_HALF_WIDTH and not chosen.belief.best.hypothesis.lost_unit:
+    if chosen.belief.half_width > WEAK_HALF_WIDTH and not chosen.lost_unit:
         low, _, high = chosen.belief.quantiles
         agreeing = [each for each in attempts if low < each.belief.quantiles[1] < high]
         chosen = min(agreeing, key=lambda each: each.belief.half_width)
-    stale = f"This is H before the event at {last_event_s:.1f} s, which may have changed it."
-    return _describe(chosen, [] if chosen in current else [stale])
+    if chosen in current:
+        return _describe(chosen, [])
+    end_s = chosen.signals.time_of(chosen.signals.power.size - 1)
+    next_s = min(at_s for at_s in map(signals.time_of, onsets) if at_s >= end_s)
+    return _describe(chosen, [f"This is H before the event at {next_s:.1f} s, which may have changed it."])
 
 
-def _evidence(signals: AreaSignals, onsets: list[int]) -> list[tuple[slice, int | None]]:
-    """The parts worth fitting, each with its event's first sample: the largest event, and the last long calm."""
-    before, after, least_after, least_calm, longest_calm = (
-        round(seconds * signals.rate_hz)
-        for seconds in (BEFORE_EVENT_S, AFTER_EVENT_S, LEAST_AFTER_EVENT_S, LEAST_AMBIENT_S, LONGEST_AMBIENT_S)
-    )
-    size, parts = signals.power.size, list[tuple[slice, int | None]]()
-    if (onset := largest_event(signals, [at for at in onsets if at + least_after <= size])) is not None:
-        first, stop = max(0, onset - before), min([onset + after, *(at for at in onsets if at > onset)])
-        parts.append((slice(first, stop), onset - first))
-    calms = zip([0, *(at + after for at in onsets)], [*(at - before // 8 for at in onsets), size], strict=True)
-    long_calms = [slice(max(first, stop - longest_calm), stop) for first, stop in calms if stop - first >= least_calm]
-    if long_calms and signals.input_kind == "generators":
-        parts.append((long_calms[-1], None))
-    if not parts and onsets:
-        raise RefusalError(f"The record is too short: it must run on for {LEAST_AFTER_EVENT_S:g} s after the event.")
-    if not parts:
-        raise RefusalError("No event was found, and tie-line flows or a known loss give H only from an event.")
-    return parts
+def _fit_unchanged(signals: AreaSignals, segment: Segment) -> Attempt:
+    """Fit a segment through its later events, or up to the first of them that may have taken a metered unit."""
+    if not segment.later:
+        return attempt(signals, segment)
+    try:
+        fitted = attempt(signals, segment)
+        generation = abs(fitted.signals.power.mean())
+        changed = np.abs(fitted.belief.best.lost_power[1:]) > MAX_LOST_FRACTION * generation
+    except RefusalError:
+        changed = np.ones(1, bool)
+    return attempt(signals, segment.before(int(changed.argmax()))) if changed.any() else fitted
+
+
+def _well_fitted(fitted: Attempt) -> Attempt:
+    """Refuse a model that reproduces little of the frequency, however narrow its interval."""
+    working = _working(fitted)
+    if (percent := fit_percent(working.speed, working.simulated)) < MIN_FIT_PERCENT:
+        raise RefusalError(
+            f"The swing equation reproduces only {max(percent, 0):.0f} % of the frequency: the turbines move in ways "
+            "that no governor explains. Use a larger event, or --unit."
+        )
+    return fitted
 
 
 def _describe(chosen: Attempt, warnings: list[str]) -> Estimate:
@@ -100,6 +119,8 @@ def _describe(chosen: Attempt, warnings: list[str]) -> Estimate:
             else f"{working.dead_band_pu:.2g} pu"
         )
         notes.append(f"The governors seem to have a dead band near {band}; the frequency response is that beyond it.")
+    if signals.input_kind == "generators":
+        notes += _cautions(fit)
     return Estimate(
         method="refined",
         inertia_s=middle,
@@ -116,6 +137,25 @@ def _describe(chosen: Attempt, warnings: list[str]) -> Estimate:
         warnings=(*signals.warnings, *warnings, *ASSUMPTIONS[signals.input_kind], *notes),
         refined=working,
     )
+
+
+def _cautions(fit: SwingFit) -> Iterator[str]:
+    """Say what widened the interval, where the user can do something about it."""
+    if fit.pilot_error > NOTABLE_FRACTION:
+        yield (
+            f"The pilot lies {100 * fit.pilot_error:.0f} % off the area's centre of inertia, so the area hardly moves "
+            "as one. The interval allows for that; more PMUs, or --unit, would narrow it."
+        )
+    if fit.turbine_fraction > NOTABLE_FRACTION and fit.window.references is None:
+        yield (
+            f"Turbine noise makes {100 * fit.turbine_fraction:.0f} % of the frequency's movement. The interval allows "
+            "for its bias; --tie, --load or --probe lets the fit measure it."
+        )
+    if fit.departure_fraction > NOTABLE_FRACTION:
+        yield (
+            "The turbines do not follow a linear governor, as in a rate limit or backlash. Their slow response was "
+            "fitted freely, which raises the fit's percentage, and H rests on the faster swings."
+        )
 
 
 def _damping_and_response(fit: SwingFit, governor_probability: float) -> tuple[float | None, float | None, list[str]]:
@@ -160,7 +200,7 @@ def _working(chosen: Attempt) -> RefinedWorking:
             for spectrum, ramp in ((window.power_spectrum, power_rise), (pilot, rise), (fit.simulated, rise))
         ]
     )
-    if window.onset is not None:
+    if window.onset:
         shown -= shown[:, : max(1, round(0.7 * window.onset / window.power.size * count)), None].mean(axis=1)
 
     groups = np.array_split(np.arange(window.frequency_hz.size), min(SHOWN_BINS, window.frequency_hz.size))
@@ -187,4 +227,6 @@ def _working(chosen: Attempt) -> RefinedWorking:
         time_shift_s=float(chosen.shift_s + fit.delay_s),
         dead_band_pu=float(fit.hypothesis.dead_band),
         pmu_weights=tuple(weights.tolist()),
+        turbine_noise=fit.turbine_fraction,
+        from_angle=chosen.from_angle,
     )

@@ -81,9 +81,10 @@ class Posterior:
         return np.tensordot(self.weights, self.covariances, 1) + (scatter.T * self.weights) @ scatter
 
 
-def loose_posterior(regression: Regression, delay_s: float) -> Posterior:
+def loose_posterior(regression: Regression, delay_s: float, priors: Priors) -> Posterior:
     """With one wide normal prior: cheap, and good enough to linearise around."""
-    precision = np.append([1, 1, 0.04], 1.5 * np.minimum(1, LAGS_S / 0.5)) ** -2.0
+    delay_sd_s = np.sqrt(sum(weight * (mean**2 + sd**2) for mean, sd, weight in priors.delay))
+    precision = np.append([1, 1, delay_sd_s], 1.5 * np.minimum(1, LAGS_S / 0.5)) ** -2.0
     centre = np.append([1, 0.2, -delay_s], np.zeros(LAGS_S.size))
     covariance = np.linalg.inv(regression.precision + np.diag(precision))
     mean = covariance @ (regression.information + precision * centre)
@@ -117,7 +118,7 @@ def fleet_posterior(regression: Regression, near: Array, delay_s: float, priors:
     scores, means, governed = scores[best], means[best], best < gains.size
 
     # D and the delay had nearly flat priors so far. Each row of their real ones acts as a measurement.
-    for unknown, mixture, offset in ((DAMPING, priors.damping_per_s, 0), (DELAY, priors.delay_s, delay_s)):
+    for unknown, mixture, offset in ((DAMPING, priors.damping, 0), (DELAY, priors.delay, delay_s)):
         centre, width, chance = np.array(mixture).T
         variance = (covariances[:, unknown, unknown, None].clip(0) + width**2).ravel()
         error = (centre - offset - means[:, unknown, None]).ravel()
@@ -142,7 +143,7 @@ def _fleet_priors(near: Array, priors: Priors) -> tuple[Array, Array, Array]:
     means, covariances = np.zeros((gains.size + 1, UNKNOWNS)), np.zeros((gains.size + 1, UNKNOWNS, UNKNOWNS))
     means[:, INERTIA], means[:-1, GOVERNOR] = 1, gains[:, None] * fleet.weights
     misfit = priors.governor_misfit * np.resize(MISFIT_STEPS, gains.size)[:, None] * fleet.magnitude
-    misfit = (misfit * np.minimum(1, LAGS_S / priors.fast_misfit_s))[:, None] ** 2 * np.eye(LAGS_S.size)
+    misfit = misfit[:, None] ** 2 * np.eye(LAGS_S.size)
     shape = fleet.covariance + fleet.weights[:, :, None] * fleet.weights[:, None] + misfit
     covariances[:-1, GOVERNOR, GOVERNOR] = gains[:, None, None] ** 2 * shape
     covariances[:, INERTIA, INERTIA], covariances[:, DAMPING, DAMPING], covariances[:, DELAY, DELAY] = 1, 9, 0.09

@@ -1,7 +1,7 @@
 """What the refined estimator believes before it sees a record.
 
-Every figure is relative to the area's own inertia M = 2H, so one set serves areas of any size. They were set on
-simulated grids other than the Nordic one; see docs/refined-method.md.
+Every value is relative to the area's own inertia M = 2H, so one set serves areas of any size. Those marked "tuned" are
+where ``python -m benchmarks.tune_priors`` comes to rest; each of the others has its reason beside it.
 """
 
 from dataclasses import dataclass, replace
@@ -12,119 +12,132 @@ Mixture = tuple[tuple[float, float, float], ...]
 
 @dataclass(frozen=True)
 class Priors:
-    """The priors for one kind of record. Spreads are standard deviations."""
+    """The priors for one kind of record. ``sd`` is a standard deviation."""
 
-    top_hz: float = 1.0  # above this no area moves as one
-    smoothing: float = 0.086  # half-width of the window that estimates the noise spectrum, over its frequency
-    model_floor: float = 0.001  # no bin is trusted to better than this share of the signal
+    top_hz: float = 1.0  # local modes start here, and with them no area moves as one
+    smoothing: float = 0.1  # tuned: the half-width over which the noise spectrum is averaged, over its frequency
+    model_floor: float = 0.002  # instrument transformers are of class 0.2, so no bin is better than this
+    slow_hz: float = 0.03  # below this, set points and secondary control add to the turbines' noise
+    strength: float = 6.0  # in observations: sizes that are learned from the data keep within a factor of about 2
 
     # Machines and governors.
-    damping_per_s: Mixture = ((0, 0.03, 0.3), (0.1, 0.07, 0.33), (0.5, 0.25, 0.35), (1.5, 0.8, 0.02))
-    no_governor: float = 0.15
-    governor_misfit: float = 0.003  # how far a real fleet lies from the nearest modelled one
-    fast_misfit_s: float = 0.03  # lags faster than this carry less of that misfit
+    damping_per_s: tuple[float, ...] = (0.02, 0.1, 0.5)  # D/M: next to none, a turbine's own, or prompt droop
+    no_governor: float = 0.15  # studies leave them out, and ambient data may stay inside their dead band
+    governor_misfit: float = 0.004  # tuned: how far real governors lie from the nearest modelled ones
 
-    # The frequency channel is on time, or late by its own filter, or seldom on another clock.
-    delay_s: Mixture = ((0, 0.012, 0.79), (0.05, 0.03, 0.2), (0, 0.12, 0.01))
+    # The frequency is on time to a quarter of a frame, or late by a PMU's filter of a few cycles, or on another clock.
+    timing_sd_s: float = 0.008
+    filter_delay_s: float = 0.05
+    filtered: float = 0.2
+    other_clock: float = 0.01
 
-    # A bus angle is the rotors' less X·ΔPe. These are X·M/ω₀ in s²: prompt, then behind the damper and field windings.
-    reactance: float = 0.0165
-    reactance_spread: float = 0.0145
-    lagged_reactance: float = 0.004
-    lagged_spread: float = 0.01
-    lag_s: float = 0.9
-    slow_spread: float = 0.004
-    # X also wanders with frequency, by a floor plus a share of the pilot's error that the power does not explain.
-    wander: float = 0.0047
-    wander_share: float = 0.27
-    wander_hz: float = 0.135
-    # How firmly these sizes are held, in equivalent observations, and how far a poor pilot widens the spreads above.
-    firmness: float = 12.0
-    widening: float = 0.45
-    least_widening: float = 0.62
-    incoherence_widening: float = 19.0
+    # A bus angle is the rotors' less X·ΔPe. These are X·M/ω₀, in s².
+    reactance: float = 0.015  # 0.55 pu of machine, transformer and line, with H = 5 s at 60 Hz
+    reactance_sd: float = 0.015  # tuned
+    lagged_sd: float = 0.01  # tuned: what the rotor windings add as their flux decays
+    ripple: float = 0.0025  # tuned: X changes with frequency as the mix of disturbances does, by this much
+    ripple_hz: float = 0.12  # tuned: over this much of the spectrum
+    ripple_fraction: float = 0.4  # tuned: and by this much of the pilot's error that the power does not explain
 
-    # Other PMUs: the pilot gives up a share of its weight to them.
-    shared_weight: float = 0.4
-    weight_spread: float = 0.12
-    weight_wander: float = 0.05
+    # The pilot, as the user's choice, keeps most of the weight in the centre of inertia.
+    shared_weight: float = 0.3
+    weight_sd: float = 0.12  # tuned
 
-    # An event moves the pilot's angle at once, then slowly, and rings the area's own modes.
-    angle_jump: float = 0.03
-    angle_drift: float = 0.02
-    ringing: float = 0.006
-    ringing_from_hz: float = 0.3
-    local_modes_hz: float = 0.9  # ringing is less likely below this, by the power that follows
-    ringing_slope: float = 2.0
-    mode_firmness: float = 4.0
-    governor_nonlinearity: float = 0.02
-    power_drift: float = 0.0  # the share of the event's power that the metered input may miss for a few seconds
+    # Turbine noise. The fraction fed back is the rest of the grid's part of all inertia, which lies between 0 and 1.
+    feedback: float = 0.6
+    feedback_sd: float = 0.35
+    turbine_hz: float = 0.3  # servos and water columns pass little above this
+    load_feedback: float = 0.3  # tuned: the same fraction for loads, which feel the turbines through the voltage
+    load_reactance_sd: float = 0.045  # tuned: X for the loads that serve as references
 
-    # The posterior of a model this flexible is still too narrow; these widen it to its measured coverage.
-    interval_scale: float = 1.22
-    interval_floor: float = 0.009
+    # An event moves the pilot's angle and rings the area's own modes, each in s² per unit of its size over M.
+    angle_jump: float = 0.07  # tuned
+    angle_drift: float = 0.014  # tuned
+    ringing: float = 0.003  # tuned
+    local_modes_hz: float = 1.0  # below this, local modes grow rare
+
+    # The posterior of a model this flexible is still too narrow. These widen it, the last two by sds of H over H.
+    interval_scale: float = 1.2  # tuned
+    interval_floor: float = 0.01  # the metering's own error of scale
+    interval_fraction: float = 0.15  # tuned: of the pilot's error and of the turbine noise
+
+    # For inputs that are not the machines' own power.
+    power_drift: float = 0.0  # the fraction of the event's power that the input may miss for a few seconds
     input_error: float = 0.0  # in the logarithm of H: how far the input's scale may be from the machines' power
-    interval_pilot_share: float = 0.18
+
+    @property
+    def damping(self) -> Mixture:
+        """D/M: each level as likely as the next, and known to within half of itself."""
+        return tuple((level, level / 2, 1 / len(self.damping_per_s)) for level in self.damping_per_s)
+
+    @property
+    def delay(self) -> Mixture:
+        """How late the frequency is. A clock's larger errors are searched for before the fit."""
+        rows = (
+            (0.0, self.timing_sd_s, 1 - self.filtered - self.other_clock),
+            (self.filter_delay_s, 0.6 * self.filter_delay_s, self.filtered),
+            (0.0, SMALL_SHIFT_S, self.other_clock),
+        )
+        return tuple(row for row in rows if row[2] > 0)
 
 
-# An event adds the doubt of where between two frames it fell, so ambient data has the tighter timing.
-AMBIENT = Priors(delay_s=((0, 0.008, 0.79), *Priors.delay_s[1:]))
+SMALL_SHIFT_S = 0.15  # the fit's delay is linear in frequency, which holds to about a radian
+AMBIENT = Priors()
+# An event lifts the first local modes out of the noise, and is over before secondary control acts. It falls anywhere
+# between two frames, and comes from one place, where ambient data averages over many.
+# The last four are tuned apart.
 EVENT = Priors(
-    top_hz=1.2,
-    smoothing=0.23,
-    model_floor=0.002,
-    governor_misfit=0.0058,
-    fast_misfit_s=0.083,
-    reactance=0.013,
-    reactance_spread=0.03,
-    lagged_reactance=0.0049,
-    lagged_spread=0.0088,
-    lag_s=0.5,
-    slow_spread=0.0069,
-    wander=0.0058,
-    wander_share=0.086,
-    wander_hz=0.078,
-    firmness=2.8,
-    widening=0.23,
-    least_widening=0.64,
-    shared_weight=0.22,
-    weight_spread=0.31,
-    weight_wander=0.05,
-    interval_scale=1.02,
-    interval_pilot_share=0.17,
-    angle_jump=0.071,
-    angle_drift=0.011,
-    ringing=0.0033,
-    ringing_from_hz=0.29,
-    local_modes_hz=1.1,
-    ringing_slope=2.6,
-    mode_firmness=4.5,
-    governor_nonlinearity=0.013,
-    incoherence_widening=0.0,
+    top_hz=1.2, slow_hz=0.0, timing_sd_s=0.012, smoothing=0.2, reactance_sd=0.03, weight_sd=0.3, interval_scale=1.05
 )
-# After a fault the area only swings against its neighbours, so its reactance is as in ambient data. Voltages recover
-# meanwhile, which the model leaves out.
-FAULT = replace(EVENT, reactance=AMBIENT.reactance, reactance_spread=AMBIENT.reactance_spread, interval_scale=1.6)
-SHIFTED_EVENT_ERROR = 0.2  # one event cannot well tell a late clock from a pilot that is far away
-# An area's load follows its voltage, so its ties carry more or less than its machines give.
-TIES = replace(
-    EVENT, reactance=0.02, reactance_spread=0.012, power_drift=0.05, input_error=0.3, interval_pilot_share=0.7
-)
-# A whole system rings with inter-area modes, and its load eases the loss.
-LOSS = replace(
-    EVENT,
-    top_hz=1.4,
-    delay_s=((0, 0.03, 1),),
-    reactance=0.0,
-    lagged_reactance=0.0,
-    ringing=0.03,
-    ringing_from_hz=0.25,
-    ringing_slope=0.0,
-    firmness=0.3,
-    mode_firmness=1.0,
-    shared_weight=0.0,
-    weight_spread=0.2,
-    power_drift=0.1,
-    input_error=0.2,
-)
+
+# Load that follows the voltage changes what the machines pick up by about this much, in the logarithm.
+TIES_ERROR, LOSS_ERROR = 0.3, 0.2
 CORRECTED_INPUT_ERROR = 0.17  # what is left of either once voltages account for the load: mostly line losses
+SHIFTED_EVENT_ERROR = 0.2  # one event cannot well tell a late clock from a pilot that is far away
+
+
+def for_fault(event: Priors) -> Priors:
+    """After a fault the area swings against its neighbours, as in ambient data. Its voltages recover unmodelled."""
+    return replace(event, reactance_sd=AMBIENT.reactance_sd, interval_scale=1.5 * event.interval_scale)
+
+
+def for_plant(event: Priors) -> Priors:
+    """One plant at its own terminal has no modes of its own, and a reactance that lies within what machines have.
+
+    It moves as one up to its swing against the grid and beyond, where governors are silent. Its turbines' fast
+    response, which no other band can show, is worth a few percent of H.
+    """
+    return replace(
+        event,
+        top_hz=2.5,
+        reactance_sd=event.reactance / 2,
+        lagged_sd=event.reactance / 3,
+        ripple=event.ripple / 2,
+        ringing=event.ringing / 10,
+        angle_drift=0,
+        interval_floor=0.03,
+    )
+
+
+def for_ties(event: Priors) -> Priors:
+    """The event is outside the area, whose own load shows as an error of the pilot's, nearly one for one."""
+    return replace(
+        event, reactance_sd=AMBIENT.reactance_sd, power_drift=0.05, input_error=TIES_ERROR, interval_fraction=0.7
+    )
+
+
+def for_loss(event: Priors) -> Priors:
+    """The PMUs' mean stands for a whole system, which rings with inter-area modes; the loss has no time stamp."""
+    return replace(
+        event,
+        timing_sd_s=0.03,
+        filtered=0,
+        other_clock=0,
+        reactance=0,
+        shared_weight=0,
+        ringing=10 * event.ringing,
+        local_modes_hz=0.25,
+        strength=0.5,
+        power_drift=0.1,
+        input_error=LOSS_ERROR,
+    )

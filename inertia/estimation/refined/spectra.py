@@ -37,7 +37,13 @@ class Smoother:
 
 @dataclass(frozen=True, eq=False)
 class Window:
-    """Signals with no gap, in per unit, and their spectra up to ``top_hz``. ``onset`` is an event's first sample."""
+    """Signals with no gap, in per unit, and their spectra up to ``top_hz``. ``onset`` is an event's first sample.
+
+    An ``onset`` of 0 is an event that is already under way. ``references`` move with the loads, in any unit,
+    unless they are ``probe_only``.
+    ``terminal`` is a single plant's voltage over ω₀, and its reactive power.
+    ``later`` holds the first samples of the events that follow within the window.
+    """
 
     speeds: Array
     power: Array
@@ -46,6 +52,10 @@ class Window:
     top_hz: float
     smoothing: float
     voltages: Array | None = None
+    references: Array | None = None
+    probe_only: bool = False
+    terminal: Array | None = None
+    later: tuple[int, ...] = ()
 
     @property
     def duration_s(self) -> float:
@@ -74,13 +84,21 @@ class Window:
         inside[np.argmin(np.abs(self.frequency_hz - high_hz))] = True
         return inside
 
+    def lead_in(self, values: Array) -> Array:
+        """The samples before the event, or all of them if there are none."""
+        return values[..., : self.onset or None]
+
     def centred(self, values: Array) -> Array:
         """Deviations from the level before the event, or from the mean."""
-        return values - values[..., : self.onset].mean(axis=-1, keepdims=True)
+        return values - self.lead_in(values).mean(axis=-1, keepdims=True)
 
     def transform(self, values: Array) -> Array:
         """The Fourier integral over the window."""
         return np.fft.rfft(self.centred(values))[..., 1 : self.frequency_hz.size + 1] / self.rate_hz
+
+    def rate_spectrum(self, values: Array) -> Array:
+        """The Fourier integral of the rate of change, into which slow drift does not leak."""
+        return self.s * self.transform(values) + self.rise(values)[..., None]
 
     def restore(self, spectrum: Array, rise: float, count: int) -> Array:
         """Undo :meth:`transform` at ``count`` instants, but for a constant, given the signal's :meth:`rise`."""

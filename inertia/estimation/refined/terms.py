@@ -14,9 +14,11 @@ from inertia.estimation.refined.priors import Priors
 from inertia.estimation.refined.spectra import SWING_BAND_HZ, Window
 
 LOCAL_MODE_DAMPING = 0.08
-MODE_COUNT, HIGHEST_MODE_HZ = 20, 2.2
+MODE_COUNT, MODE_BAND_HZ = 20, (0.28, 2.2)
 LOCAL_PER_S = 6.0  # about the angular frequency of a local mode
-SLOW_LAG_S = 3.0
+TRANSIENT_S, FIELD_S = 0.5, 3.0  # how fast flux decays on the rotor's two axes
+TURBINE_STEP_S = 1.5  # a gate servo and a water column take this long to move the power
+SIN_TWICE_LOAD_ANGLE = 0.7  # at about 22°; it is 0 on a condenser and 1 at full load
 LOAD_PER_S = 0.08  # load over M, times its voltage exponent: constant current, on machines of H = 5 s at 80 %
 EDGE = 0.04  # the pilot's angle error at a window's end, per unit of power, in s²
 # A jump in power may come at any time between two frames. One that is spread over frames was averaged, as a PMU does,
@@ -43,7 +45,7 @@ class Nuisance:
     @cached_property
     def _bumps(self) -> Array:
         """Overlapping bumps, real and imaginary, whose sum is a smooth random function of unit variance."""
-        frequency_hz, spacing = self.window.frequency_hz, self.priors.wander_hz
+        frequency_hz, spacing = self.window.frequency_hz, self.priors.ripple_hz
         centres = np.arange(0, frequency_hz[-1] + spacing, spacing)[:, None]
         bumps = np.exp(-(((frequency_hz - centres) / spacing) ** 2))
         bumps /= np.linalg.norm(bumps, axis=0)
@@ -53,7 +55,7 @@ class Nuisance:
         """Powers that stand for the rotors' and governors' unknown state when the window opens."""
         window = self.window
         swing = window.speeds[0].std()
-        unrest = swing if window.onset is None else 2 * window.speeds[0, : window.onset].std() + 1e-4 * swing
+        unrest = swing if not window.onset else 2 * window.speeds[0, : window.onset].std() + 1e-4 * swing
         rows = np.vstack([np.ones_like(window.s), window.basis[GOVERNOR][::3]])
         return Term(rows, np.append(swing, 3 * unrest * LAGS_S[::3]))
 
@@ -64,24 +66,68 @@ class Nuisance:
         size = size if window.onset else max(size / 2, window.power.std())
         return Term((window.s / LOCAL_PER_S) ** np.arange(3)[:, None], EDGE * size / inertia)
 
-    def reactance(self, widening: float) -> Term:
-        """Gains from power to pilot speed, through the reactance between the rotors and the bus."""
+    def reactance(self, inflation: float) -> Term:
+        """Gains from power to pilot speed, through the reactance between the rotors and the bus.
+
+        It has a prompt part, and grows by about a third as the flux in the rotor's windings decays.
+        """
         priors, s = self.priors, self.window.s
         # A frequency that is a difference of angles loses gain at the top, just as a reactance would take it.
         prompt = priors.reactance + 1 / (6 * self.window.rate_hz**2)
-        spreads = widening * np.array([priors.reactance_spread, priors.lagged_spread, priors.slow_spread])
-        rows = -s / (1 + np.array([0, priors.lag_s, SLOW_LAG_S])[:, None] * s)
-        return Term(rows, spreads, np.array([prompt, priors.lagged_reactance, 0]))
+        sds = inflation * np.array([priors.reactance_sd, priors.lagged_sd, priors.lagged_sd / 2])
+        rows = -s / (1 + np.array([[0], [TRANSIENT_S], [FIELD_S]]) * s)
+        return Term(rows, sds, np.array([prompt, priors.reactance / 3, 0]))
 
-    def wander(self, incoherence: Array, typical: float, scale: float) -> Term:
+    def terminal(self, inertia: float) -> Term:
+        """A plant's load angle δ, with ``tan δ = XP / (V² + XQ)``, closes as its voltage or reactive power rises.
+
+        The slopes are ``sin 2δ`` and ``X sin 2δ / 2``.
+        """
+        assert self.window.terminal is not None
+        rows = self.window.rate_spectrum(self.window.terminal) * np.array([[1], [self.priors.reactance / inertia / 2]])
+        return Term(rows, SIN_TWICE_LOAD_ANGLE / 1.5, SIN_TWICE_LOAD_ANGLE)
+
+    def ripple(self, incoherence: Array, typical: float, scale: float) -> Term:
         """Gains for the way that reactance changes with frequency, as the mix of disturbances does."""
-        floor = self.priors.wander
+        floor = self.priors.ripple
         if self.window.onset is None:
             floor = min(floor, typical)  # a pilot that the power explains fully has no mix to change
         else:
             incoherence = np.minimum(incoherence, 0.1)
-        size = np.hypot(floor, self.priors.wander_share * incoherence)
+        size = np.hypot(floor, self.priors.ripple_fraction * incoherence)
         return Term(self._bumps * (self.window.s * size), np.sqrt(scale))
+
+    def turbine_feedback(self, fed_back: Array) -> Term:
+        """The turbines' noise that is in the power. The fraction fed back has a level, and changes near modes."""
+        priors, shapes = self.priors, np.vstack([np.ones_like(self.window.s), self._bumps])
+        loads = priors.load_feedback * (not self.window.probe_only)
+        means, sds = np.array([[priors.feedback, loads], [priors.feedback_sd, loads]])[:, : len(fed_back)]
+        rows = -(fed_back[:, None] * shapes).reshape(-1, self.window.s.size)
+        return Term(rows, np.repeat(sds, len(shapes)), np.outer(means, np.eye(len(shapes))[0]).ravel())
+
+    def local_loads(self, referenced: Array) -> Term:
+        """Loads inside the area turn the pilot's angle through reactances of their own."""
+        s = self.window.s
+        shapes = np.vstack([1 / (1 + np.array([[0], [TRANSIENT_S]]) * s), self._bumps / 3])
+        return Term(-shapes * s * referenced, self.priors.load_reactance_sd)
+
+    @cached_property
+    def departure(self) -> Term:
+        """Turbine power that no linear governor gives: rate limits, backlash, saturation, and what came before.
+
+        It is a sum of smooth ramps, each in proportion to how much the speed has lately moved. A turbine cannot
+        follow a swing, so the swings are left to tell M.
+        """
+        window, step_s = self.window, TURBINE_STEP_S
+        time_s = (np.arange(window.power.size) - (window.onset or 0)) / window.rate_hz
+        starts_s = step_s * np.arange(np.floor(time_s[0] / step_s) - 1, time_s[-1] / step_s)
+        phase = ((time_s - starts_s[:, None]) / (2 * step_s)).clip(0, 1)
+        ramps = phase - np.sin(2 * np.pi * phase) / (2 * np.pi)
+        moved = [
+            window.speeds[0, (time_s > at_s - 3 * step_s) & (time_s < max(at_s, time_s[0]) + step_s)].std()
+            for at_s in starts_s
+        ]
+        return Term(window.transform(ramps), np.array(moved))
 
     def _harmless(self, difference: Array) -> Array:
         """A PMU that swings against the pilot is outside the area. What it has in common with the power would bend H,
@@ -100,47 +146,43 @@ class Nuisance:
             differences = np.array([self._harmless(difference) for difference in differences]).reshape(
                 differences.shape
             )
-        rows = np.vstack([differences, differences * (s / LOCAL_PER_S) ** 2, differences / (1 + priors.lag_s * s)])
-        spreads = np.repeat([priors.weight_spread, priors.weight_wander, priors.weight_wander], count)
+        rows = np.vstack([differences, differences * (s / LOCAL_PER_S) ** 2, differences / (1 + TRANSIENT_S * s)])
+        spreads = np.repeat(priors.weight_sd * np.array([1, 0.25, 0.25]), count)
         return Term(rows, spreads, np.repeat([priors.shared_weight / (count + 1), 0, 0], count))
 
     @cached_property
-    def _event(self) -> tuple[Array, float, float]:
-        """The spectrum of an impulse at the event, the event's size, and the jump whose timing is in doubt."""
-        window, onset = self.window, self.window.onset or 0
-        after, prompt = window.centred(window.power - window.burst)[onset:], max(1, round(0.3 * window.rate_hz))
-        size = max(np.percentile(np.abs(after[: 10 * prompt]), 90), 2 * abs(after[:prompt].mean()))
-        steps = np.pad(np.diff(window.power[max(0, onset - 2) : onset + prompt + 1]), 1)
-        at = 1 + int(np.argmax(np.abs(steps[1:-1])))
-        averaged = max(steps[at - 1] * steps[at], steps[at + 1] * steps[at]) > 0.15 * steps[at] ** 2
-        jump = abs(steps[at]) * (AVERAGED_SHARE if averaged else 1)
-        return np.exp(-window.s * (onset + 1) / window.rate_hz), float(size), float(jump)
+    def _events(self) -> tuple[Array, Array, Array]:
+        """For each event: the spectrum of an impulse at it, its size, and the jump whose timing is in doubt."""
+        window = self.window
+        onsets, prompt = np.array([window.onset or 0, *window.later]), max(1, round(0.3 * window.rate_hz))
+        power, sizes, jumps = window.centred(window.power - window.burst), list[float](), list[float]()
+        for onset in onsets:
+            after = power[onset:] - (power[onset - 2] if sizes else 0)
+            sizes.append(max(np.percentile(np.abs(after[: 10 * prompt]), 90), 2 * abs(after[:prompt].mean())))
+            steps = np.pad(np.diff(window.power[max(0, onset - 2) : onset + prompt + 1]), 1)
+            at = 1 + int(np.argmax(np.abs(steps[1:-1])))
+            averaged = max(steps[at - 1] * steps[at], steps[at + 1] * steps[at]) > 0.15 * steps[at] ** 2
+            jumps.append(abs(steps[at]) * (AVERAGED_SHARE if averaged else 1))
+        return np.exp(-window.s * (onsets[:, None] + 1) / window.rate_hz), np.array(sizes), np.array(jumps)
 
     @cached_property
     def _rises(self) -> tuple[Array, Array]:
-        """The spectra of a step and of two slower rises; and each governor lag's answer to three S-shaped ones."""
+        """The spectra of two slow rises from the first event on, and of a step at each event."""
         window = self.window
-        since_s = ((np.arange(window.power.size) - (window.onset or 0) - 0.5) / window.rate_hz).clip(0)
-        ages = since_s / np.array([0.3, 1, 3])[:, None]
-        rises = np.vstack([-np.expm1(-ages[:2]), since_s > 0])
-        return window.transform(rises), np.array([window.lagged(shape) for shape in 1 - (1 + ages) * np.exp(-ages)])
+        onsets = np.array([window.onset or 0, *window.later])
+        since_s = ((np.arange(window.power.size) - onsets[:, None] - 0.5) / window.rate_hz).clip(0)
+        return window.transform(-np.expm1(-since_s[0] / np.array([[0.3], [1]]))), window.transform(1.0 * (since_s > 0))
 
-    def unmetered(self, inertia: float, lag_weights: Array, lost_unit: bool) -> Term:
-        """Powers that start with the event and are not in the input.
+    def unmetered(self, inertia: float) -> Term:
+        """Powers not in the input: the energy that falls between two frames, and loads that follow the voltage."""
+        impulses, sizes, jumps = self._events
+        sds = np.append(TIMING_FRAMES * jumps / self.window.rate_hz, [self.priors.power_drift * sizes[0]] * 2)
+        return Term(np.vstack([impulses, self._rises[0]]), sds / inertia)
 
-        They are the energy that falls between two frames, governors that are not linear, loads that follow the
-        voltage, and the turbine of a unit that was metered until it tripped.
-        """
-        window, (impulse, size, jump), (rises, governed) = self.window, self._event, self._rises
-        depth = np.abs(window.centred(window.speeds[0])[(window.onset or 0) + round(window.rate_hz / 2) :]).max()
-        rows = [impulse[None], lag_weights @ governed, rises[:-1], rises[-1:]]
-        spreads = [
-            TIMING_FRAMES * jump / window.rate_hz / inertia,
-            self.priors.governor_nonlinearity * depth,
-            self.priors.power_drift * size / inertia,
-            3 * size / inertia * lost_unit,
-        ]
-        return Term(np.vstack(rows), np.repeat(spreads, [len(part) for part in rows]))
+    def lost_turbines(self, inertia: float, lost_unit: bool) -> Term:
+        """The turbine of a metered unit that trips: at the first event if ``lost_unit``, and maybe at later ones."""
+        sizes = self._events[1]
+        return Term(self._rises[1], 3 * sizes.max() / inertia * np.append(lost_unit, np.ones(sizes.size - 1)))
 
     @cached_property
     def load_response(self) -> Term:
@@ -151,26 +193,29 @@ class Nuisance:
         spreads = np.append(1, np.full(count, 1.5 / count)) * LOAD_PER_S
         return Term(np.vstack([mean, spectra - mean]), spreads, np.append(LOAD_PER_S, np.zeros(count)))
 
-    def angle_shift(self, inertia: float, widening: float) -> Term:
+    def angle_shift(self, inertia: float, inflation: float) -> Term:
         """The pilot's angle moving against the centre, at once and then slowly."""
-        s, (impulse, size, _) = self.window.s, self._event
-        rows = impulse * np.array([np.ones_like(s), s / LOCAL_PER_S, 1 / (1 + 0.5 * s), 1 / (1 + 2 * s)])
+        s, (impulses, sizes, _) = self.window.s, self._events
+        shapes = np.array([np.ones_like(s), s / LOCAL_PER_S, 1 / (1 + 0.5 * s), 1 / (1 + 2 * s)])
         jump, drift = self.priors.angle_jump, self.priors.angle_drift
+        sds = np.outer(sizes, [jump, jump / 5, drift, drift])
         # Frequency means nothing during a fault, so the angle that a fault leaves behind is not recorded.
-        hidden = np.abs(self.window.burst).max() / size
-        spreads = np.array([jump * (1 + hidden), jump * (1 + hidden) / 5, drift, drift])
-        return Term(rows, spreads * widening * size / inertia)
+        sds[0, :2] *= 1 + np.abs(self.window.burst).max() / sizes[0]
+        return Term((impulses[:, None] * shapes).reshape(-1, s.size), sds.ravel() * inflation / inertia)
 
     @cached_property
     def _modes(self) -> Term:
         priors, s = self.priors, self.window.s
-        modes_hz = np.geomspace(priors.ringing_from_hz, HIGHEST_MODE_HZ, MODE_COUNT)
+        modes_hz = np.geomspace(*MODE_BAND_HZ, MODE_COUNT)
         natural = 2 * np.pi * modes_hz[:, None]
-        shapes = s / (s**2 + 2 * LOCAL_MODE_DAMPING * natural * s + natural**2) * self._event[0]
-        spreads = priors.ringing * np.minimum(1, modes_hz / priors.local_modes_hz) ** priors.ringing_slope
-        return Term(np.vstack([shapes * s, shapes * natural]), np.append(spreads, 0.55 * spreads))
+        shapes = s / (s**2 + 2 * LOCAL_MODE_DAMPING * natural * s + natural**2)
+        sds = priors.ringing * np.minimum(1, modes_hz / priors.local_modes_hz) ** 2
+        impulses, sizes, _ = self._events
+        sizes = sizes + np.eye(sizes.size)[0] * LOCAL_PER_S * abs(self.window.burst.sum()) / self.window.rate_hz
+        rows = impulses[:, None] * np.vstack([shapes * s, shapes * natural])
+        return Term(rows.reshape(-1, s.size), np.outer(sizes, np.append(sds, sds / 2)).ravel())
 
     def ringing(self, inertia: float, scales: Array) -> Term:
-        """The area's own modes, set ringing by the event: two phases of each, with a variance factor a mode."""
-        size = self._event[1] + LOCAL_PER_S * abs(self.window.burst.sum()) / self.window.rate_hz
-        return Term(self._modes.rows, self._modes.spread * np.sqrt(np.tile(scales, 2)) * size / inertia)
+        """The area's own modes, set ringing by each event: two phases of each, with a variance factor a mode."""
+        modes = self._modes
+        return Term(modes.rows, modes.spread * np.sqrt(np.resize(scales, len(modes.rows))) / inertia)

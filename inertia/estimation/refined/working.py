@@ -30,6 +30,10 @@ class RefinedWorking:
         The governors' dead band, or 0 if none showed.
     pmu_weights : tuple of float
         Each frequency channel's share in the centre of inertia.
+    turbine_noise : float
+        The rms of the frequency that the turbines' own noise causes at 0.08 to 0.35 Hz, as a fraction of the whole.
+    from_angle : bool
+        Whether the pilot's frequency was taken from its terminal's voltage angle.
     """
 
     time_s: Array
@@ -47,6 +51,8 @@ class RefinedWorking:
     time_shift_s: float
     dead_band_pu: float
     pmu_weights: tuple[float, ...]
+    turbine_noise: float = 0.0
+    from_angle: bool = False
 
     @property
     def band_hz(self) -> tuple[float, float]:
@@ -56,7 +62,9 @@ class RefinedWorking:
 
     def summary(self) -> dict[str, Any]:
         """The figures, as plain data."""
+        keys: tuple[str, ...]
         keys = ("band_hz", "governor_probability", "pilot_error", "time_shift_s", "dead_band_pu", "pmu_weights")
+        keys += ("turbine_noise", "from_angle")
         return {key: list(value) if isinstance(value := getattr(self, key), tuple) else value for key in keys}
 
     def __repr__(self) -> str:
@@ -65,6 +73,7 @@ class RefinedWorking:
                 "Refined fit, decided mostly between {:.2f} and {:.2f} Hz".format(*self.band_hz),
                 f"  probability of a lagging governor: {self.governor_probability:.2f}",
                 f"  pilot's distance from the centre of inertia: {100 * self.pilot_error:.1f} %",
+                f"  turbine noise in the frequency: {100 * self.turbine_noise:.1f} %",
                 f"  frequency later than power by: {1000 * self.time_shift_s:.0f} ms",
                 f"  weights of the frequency channels: {', '.join(f'{weight:.2f}' for weight in self.pmu_weights)}",
             ]
