@@ -24,8 +24,8 @@ from inertia.estimation.refined.spectra import SWING_BAND_HZ, Window
 from inertia.estimation.refined.terms import MODE_COUNT, Nuisance, Term
 from inertia.estimation.refined.turbine_noise import TurbineNoise
 
-LOOSE_PASSES, LEAST_PASSES, MOST_PASSES = 4, 6, 9
-SETTLED = 0.02  # a pass that moves M by less than this share ends the fit
+LOOSE_PASSES, LEAST_PASSES, MOST_PASSES = 4, 6, 12
+SETTLED, SETTLED_S = 0.02, 0.005  # a pass that moves M and the delay by less than these ends the fit
 UNSETTLED = 0.15  # a fit whose last pass moved M by more than this has not found an answer
 NOISE_ALLOWANCE = 1.5  # the lowest point of a noisy residual spectrum lies this far under its true level
 NOISY_START = 0.3  # under this incoherence the pilot is the better start, as a smoothed gain misses sharp changes
@@ -122,10 +122,12 @@ class SwingFit:
 def fit_swing(window: Window, priors: Priors, hypothesis: Hypothesis) -> SwingFit:
     """Fit the swing equation to a window."""
     fitter = _Fitter(window, priors, hypothesis)
+    delay_s = 0.0
     for done in range(1, MOST_PASSES + 1):
         fit = fitter.improve(with_fleets=done > LOOSE_PASSES)
-        if done >= LEAST_PASSES and abs(fit.last_change) < SETTLED:
+        if done >= LEAST_PASSES and abs(fit.last_change) < SETTLED and abs(fit.delay_s - delay_s) < SETTLED_S:
             break
+        delay_s = fit.delay_s
     return fit
 
 
@@ -179,7 +181,7 @@ class _Fitter:
         terms = powers | gains | direct
 
         own = -(basis * self.centre + ends) / impedance
-        own[DELAY] = -window.s * self.centre - window.speed_rises[0]
+        own[DELAY] = -window.s * (self.centre + self.pilot_gain * (power - burst)) - window.speed_rises[0]
         counts = [len(term.rows) for term in terms.values()]
         spreads, means = (
             np.concatenate([np.zeros(len(term.rows)) + getattr(term, field) for term in terms.values()])
