@@ -27,8 +27,25 @@ class Forced(BaseModel):
     source: str
 
 
+class Unit(BaseModel):
+    """A generator or plant. One that is known by its power alone has no inertia of its own, and no `source`."""
+
+    name: str
+    state: Literal["on", "off", "unknown"]
+    output_mw: float | None
+    kinetic_energy_mws: float | None
+    kinetic_energy_interval_mws: Interval
+    source: Literal["measured", "register", ""]
+    pmu: Literal["good", "bad", "none"]
+    remark: str
+
+
 class Update(BaseModel):
-    """One area's estimate from the window that ends at `time`. If `refusal` is not empty, it has no inertia."""
+    """One area's estimate at `time`. If `refusal` is not empty, it has no inertia.
+
+    It rests on the data from `window_start` to `window_end`, which ended `data_age_s` before `time`, with the
+    frequency `pilot` and without the stations in `left_out`.
+    """
 
     area: str
     time: float
@@ -51,6 +68,31 @@ class Update(BaseModel):
     modes: list[Mode]
     forced: list[Forced]
     mode_method: str
+    units: list[Unit] = []
+    measured_percent: float | None = None
+    pilot: str = ""
+    left_out: list[str] = []
+    data_age_s: float | None = None
+
+
+class Trace(BaseModel):
+    """An event's frequency and summed power, against seconds from its onset."""
+
+    time_s: list[float]
+    frequency_hz: list[float | None]
+    power_mw: list[float | None]
+
+
+class Fit(BaseModel):
+    """The estimate from an event's own recording, with the band-passed frequency in Hz, measured and modelled."""
+
+    kinetic_energy_mws: float | None
+    kinetic_energy_interval_mws: Interval
+    fit_percent: float | None
+    refusal: str
+    time_s: list[float]
+    measured: list[float | None]
+    model: list[float | None]
 
 
 class Event(BaseModel):
@@ -61,6 +103,8 @@ class Event(BaseModel):
     frequency_change_hz: float | None
     power_change_mw: float | None
     file: str | None
+    trace: Trace | None = None
+    fit: Fit | None = None
 
 
 class Alarm(BaseModel):
@@ -83,6 +127,13 @@ class Limits(BaseModel):
     least_damping_percent: float
 
 
+class Fault(BaseModel):
+    """A station that an area needs, and what is wrong with it."""
+
+    station: str
+    reason: str
+
+
 class Area(BaseModel):
     """`latest` holds present values only while `state` is "fresh"; otherwise `reason` says why not."""
 
@@ -98,6 +149,18 @@ class Area(BaseModel):
     updates: int
     missed_updates: int
     update_took_s: float
+    lag_s: float | None = None
+    faults: list[Fault] = []
+
+
+class System(BaseModel):
+    """The sum of the fresh areas, which is "partial" while some are `missing`. Areas that overlap have no sum."""
+
+    state: Literal["fresh", "partial", "none"]
+    kinetic_energy_mws: float | None
+    kinetic_energy_interval_mws: Interval
+    missing: list[str]
+    overlapping: bool
 
 
 class Pmu(BaseModel):
@@ -107,10 +170,19 @@ class Pmu(BaseModel):
     state: Literal["good", "bad", "silent"]
     good_share: float
     frequency_hz: float | None
+    fault: str = ""
+
+
+class Stream(BaseModel):
+    """One of a source's connections."""
+
+    role: Literal["main", "standby"]
+    receiving: bool
+    error: str
 
 
 class Source(BaseModel):
-    """A stream's health, with its counts."""
+    """A stream's health, with its counts. `lag_s` is how far its time stamps are behind the monitor's clock."""
 
     name: str
     receiving: bool
@@ -125,6 +197,11 @@ class Source(BaseModel):
     jumps: int
     skipped: int
     pmus: list[Pmu]
+    lag_s: float | None = None
+    active: Literal["main", "standby"] = "main"
+    streams: list[Stream] = []
+    clock_quality: int = 0
+    leap_second: bool = False
 
 
 class Status(BaseModel):
@@ -137,6 +214,7 @@ class Status(BaseModel):
     areas: list[Area]
     alarms: list[Alarm]
     sources: list[Source]
+    system: System | None = None
 
 
 class Updates(BaseModel):
