@@ -103,14 +103,14 @@ def _methods() -> str:
 
 def _search() -> str:
     clean, rows = wave(THREE_MODES), []
-    for polish in (False, True):
+    for refined in (False, True):
         errors, start = [], time.process_time()
         for seed in range(SEARCH_SEEDS):
-            settings = MultistageSettings((-2.5651, 0), (0, 10), polish, seed=seed)
+            settings = MultistageSettings((-2.5651, 0), (0, 10), refined, seed=seed)
             errors.append(np.sum((ringdown_modes(clean, RATE_HZ, "multistage", search=settings).fitted - clean) ** 2))
         seconds = (time.process_time() - start) / SEARCH_SEEDS
-        figures = (f"{pick(errors):.1e}" for pick in (np.min, np.median, np.max))
-        rows.append(["with polish" if polish else "without polish", *figures, f"{seconds:.1f}"])
+        cells = (f"{pick(errors):.1e}" for pick in (np.min, np.median, np.max))
+        rows.append(["refined by least squares" if refined else "search alone", *cells, f"{seconds:.1f}"])
     return table([f"search, {SEARCH_SEEDS} seeds", "best squared error", "median", "worst", "seconds a run"], rows)
 
 
@@ -122,9 +122,9 @@ def _diesel() -> str:
         errors = [pole_errors(np.array([mode.pole for mode in fit.modes]), DIESEL) for fit in fits]
         decay, speed = np.median(np.abs(errors).max(axis=1), axis=0)
         summed = np.median([np.abs(fit.fitted - clean).sum() for fit in fits])
-        figures = [f"{np.abs(exact.fitted - clean).sum():.0e}", f"{summed:.1e}"]
+        cells = [f"{np.abs(exact.fitted - clean).sum():.0e}", f"{summed:.1e}"]
         right = f"{sum(len(fit.modes) == 3 for fit in fits)} of {SLOW_SEEDS}"
-        rows.append([f"`{method}`", *figures, right, f"{speed / (2 * np.pi):.4f}", f"{decay:.3f}"])
+        rows.append([f"`{method}`", *cells, right, f"{speed / (2 * np.pi):.4f}", f"{decay:.3f}"])
     header = ["method", "summed error, no noise", "with noise", "runs with three modes", "worst mode, Hz", "σ, 1/s"]
     return table(header, rows)
 

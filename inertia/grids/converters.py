@@ -1,4 +1,4 @@
-"""Replacing machines by converters that follow the grid, or that form it."""
+"""Replacing machines by grid-following or grid-forming converters."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -11,7 +11,7 @@ from inertia.grids.model import Grid, Machine, power_sensitivity
 LOADING = 0.8  # a converter's apparent power at the operating point, over its rating
 REACTANCE_PU = 0.3  # filter and virtual impedance, on that rating
 DROOP = 0.05
-VOLTAGE_DROOP = 0.1  # grid codes ask converters to hold their voltage; with none, large shares collapse it
+VOLTAGE_DROOP = 0.1  # grid codes ask converters to hold their voltage; with none, many converters collapse it
 
 
 def _rating(machine: Machine) -> float:

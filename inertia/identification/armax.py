@@ -13,7 +13,7 @@ from inertia.arrays import Array
 from inertia.errors import RefusalError
 from inertia.identification.statespace import StateSpace
 
-MOST_ITERATIONS = 30
+MAX_ITERATIONS = 30
 STEP_LENGTHS = [0.5**halvings for halvings in range(10)]
 ONE = np.ones(1)
 SAMPLES_PER_PARAMETER = 2
@@ -95,7 +95,7 @@ def fit_armax(inputs: Array, outputs: Array, order: int, step_s: float, toleranc
 
     parameters, c = np.append(_least_squares(past, outputs[order:]), np.zeros(order)), np.eye(1, order + 1)[0]
     errors, gradient = errors_of(parameters, c), _Gradient(past, basis)
-    for _ in range(MOST_ITERATIONS):
+    for _ in range(MAX_ITERATIONS):
         step, cost = _least_squares(gradient(c, errors), errors), errors @ errors
         for length in STEP_LENGTHS:
             trial = parameters + length * step

@@ -33,10 +33,10 @@ def fit_amplitudes(values: Array, rate_hz: float, poles: Array) -> AmplitudeFit:
     # A growing wave is scaled by its size at the end, so that it neither overflows nor swamps the others.
     peak = poles.real.clip(0) * time_s[-1]
     waves = np.exp(poles[:, None] * time_s - peak[:, None])
-    swinging = poles.imag != 0
-    weights = np.linalg.lstsq(np.vstack([waves.real, -waves.imag[swinging]]).T, values.T, rcond=1e-12)[0]
+    paired = poles.imag != 0
+    weights = np.linalg.lstsq(np.vstack([waves.real, -waves.imag[paired]]).T, values.T, rcond=1e-12)[0]
     shapes = weights[: poles.size].astype(complex)
-    shapes[swinging] += 1j * weights[poles.size :]
+    shapes[paired] += 1j * weights[poles.size :]
     size, twice = np.sum(np.abs(waves) ** 2, axis=1)[:, None], np.sum(waves**2, axis=1)[:, None]
     energies = (np.abs(shapes) ** 2 * size + (shapes**2 * twice).real) / 2
     return AmplitudeFit(shapes * np.exp(-peak)[:, None], energies, (shapes.T @ waves).real)

@@ -5,11 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from inertia.errors import InputError, RefusalError
+from inertia.io.reading import Source, as_recording
 from inertia.modal import ringdown
-from inertia.modal.ambient.fit import BAND_HZ, LEAST_AMBIENT_S, ambient_modes
+from inertia.modal.ambient.fit import BAND_HZ, MIN_CCA_S, ambient_modes
 from inertia.modal.energy_flow import energy_flow
 from inertia.modal.input_signals import ModalSignals, modal_signals
-from inertia.modal.mode import POOR_DAMPING_PERCENT, Mode
+from inertia.modal.mode import POOR_DAMPING_PERCENT, SUSTAINED_PERCENT, Mode
 from inertia.modal.probing.fit import TOP_HZ, probing_modes
 from inertia.modal.result import ModalAnalysis
 from inertia.modal.ringdown.ambient_floor import above_background
@@ -17,14 +18,13 @@ from inertia.recording import Channels, Recording
 
 AMBIENT_METHOD = "cca"
 METHODS = (*ringdown.METHODS, AMBIENT_METHOD)
-LONGEST_AMBIENT_S = 3600.0  # modes drift with the load; longer records are for `track`
+MAX_CCA_S = 3600.0  # modes drift with the load; longer records are for `track`
 DISTURBANCE_S = 3.0  # a ringdown starts no later than this after its event
 CLEAR_RINGDOWN = 0.6
-SUSTAINED_PERCENT = 1.0
 
 
 def modes(
-    recording: Recording,
+    recording: Source,
     signal: Channels = None,
     *,
     method: str | None = None,
@@ -60,9 +60,10 @@ def modes(
         raise InputError(f"--order counts poles, two a mode, from 2 to 100; {order} will not do.")
     if band_hz is not None and not 0 < band_hz[0] < band_hz[1] < np.inf:
         raise InputError("--band takes two frequencies in Hz, the lower first.")
+    if input is not None and method is not None:
+        raise InputError("--input chooses the probing method; leave out --method.")
+    recording = as_recording(recording)
     if input is not None:
-        if method is not None:
-            raise InputError("--input chooses the probing method; leave out --method.")
         return _from_probing(recording, signal, input, reference, order, band_hz, least_damping_percent)
     result = analyse(modal_signals(recording, signal, reference), method, order, band_hz, least_damping_percent)
     lasting = [*result.forced, *(mode for mode in result.modes if mode.damping_percent < SUSTAINED_PERCENT)]
@@ -83,21 +84,21 @@ def analyse(
     if part is not None or method in ringdown.METHODS:
         try:
             result = _from_ringdown(signals, part or slice(0, count), method, order, band_hz, least_damping_percent)
-            # A ringdown that is mostly ambient swing tells less than the ambient method does of the whole record.
-            kept, fitted = (sum(mode.energy_share for mode in each.modes) for each in (result, result.working))
+            # A ringdown that is mostly ambient noise tells less than the ambient method does of the whole record.
+            kept, fitted = (sum(mode.energy_share for mode in each.modes) for each in (result, result.diagnostics))
             if (
                 kept > CLEAR_RINGDOWN * fitted
                 or (band_hz and result.modes)
                 or method
-                or count < LEAST_AMBIENT_S * signals.rate_hz
+                or count < MIN_CCA_S * signals.rate_hz
             ):
                 return _with_cautions(result)
         except RefusalError:
-            if method or count < LEAST_AMBIENT_S * signals.rate_hz:
+            if method or count < MIN_CCA_S * signals.rate_hz:
                 raise
     notes = []
-    if count > LONGEST_AMBIENT_S * signals.rate_hz:
-        signals = signals.cut(slice(count - round(LONGEST_AMBIENT_S * signals.rate_hz), count))
+    if count > MAX_CCA_S * signals.rate_hz:
+        signals = signals.cut(slice(count - round(MAX_CCA_S * signals.rate_hz), count))
         notes.append("Only the last hour was used; inertia track follows modes over a long record.")
     fit = ambient_modes(signals.values, signals.rate_hz, band_hz or BAND_HZ, order, signals.weights)
     if fit.welch_agrees is False:
@@ -120,17 +121,19 @@ def _from_ringdown(
     method: str | None,
     order: int | None,
     band_hz: tuple[float, float] | None,
-    least: float,
+    least_damping_percent: float,
 ) -> ModalAnalysis:
     method, signals = method or ringdown.METHODS[0], whole.cut(part)
     fit = ringdown.ringdown_modes(signals.values, signals.rate_hz, method, order, signals.weights)
-    calm = whole.values[:, : max(0, part.start - round(DISTURBANCE_S * whole.rate_hz))]
-    found = above_background(fit.modes, signals.values.shape[1] / whole.rate_hz, calm, whole.rate_hz, whole.weights)
+    pre_event = whole.values[:, : max(0, part.start - round(DISTURBANCE_S * whole.rate_hz))]
+    found = above_background(
+        fit.modes, signals.values.shape[1] / whole.rate_hz, pre_event, whole.rate_hz, whole.weights
+    )
     low_hz, high_hz = band_hz or (0, np.inf)
     return ModalAnalysis(
         method=method,
         modes=tuple(mode for mode in found if low_hz <= mode.frequency_hz <= high_hz),
-        least_damping_percent=least,
+        least_damping_percent=least_damping_percent,
         warnings=signals.warnings,
         signals=signals,
         working=fit,
@@ -144,7 +147,7 @@ def _from_probing(
     reference: str | None,
     order: int | None,
     band_hz: tuple[float, float] | None,
-    least: float,
+    least_damping_percent: float,
 ) -> ModalAnalysis:
     probe = recording.select_one(probe)
     others = [each for each in recording.channels.values() if each.name != probe]
@@ -159,7 +162,7 @@ def _from_probing(
     result = ModalAnalysis(
         method="probing",
         modes=tuple(mode for mode in fit.modes if low_hz <= mode.frequency_hz <= high_hz),
-        least_damping_percent=least,
+        least_damping_percent=least_damping_percent,
         warnings=signals.warnings,
         signals=signals,
         working=fit,

@@ -13,15 +13,15 @@ import numpy as np
 
 from inertia.arrays import Array
 from inertia.conditioning.filters import detrend
+from inertia.conditioning.gaps import MAX_FILLED_FRACTION
 from inertia.conditioning.units import MVAR_PER_UNIT, angles_rad, megawatts_per
 from inertia.recording import Channel, Recording
 
 SIGN = "Positive flows the way that the terminal counts P: out of a generator, or from a bus into a line."
-SEGMENTS, LEAST_SEGMENTS, LEAST_CYCLES = 15, 5, 6
+SEGMENTS, MIN_SEGMENTS, MIN_CYCLES = 15, 5, 6
 CLEAR_ERRORS = 3.0
 GENERATOR = re.compile(r"(?i)(?<![a-z])(gen(erator)?(?![a-z])|(g|unit|machine)[ _-]?\d)")
-LEAST_SOURCE_SHARE = 0.2  # of what is absorbed; resistive loads add energy, so sinks can outweigh the source
-WORST_FLAGGED_SHARE = 0.2
+MIN_SOURCE_FRACTION = 0.2  # of what is absorbed; resistive loads add energy, so sinks can outweigh the source
 USABLE_UNITS = {
     "power": ("MW",),
     "reactive_power": (*MVAR_PER_UNIT, "pu"),
@@ -88,7 +88,7 @@ def energy_flow(
     part : slice
         The samples to use.
     steady : bool
-        Whether the oscillation keeps its phase, as a forced one does. Ambient swings then average out.
+        Whether the oscillation keeps its phase, as a forced one does. Ambient noise then averages out.
     """
     flows = []
     for terminal, names in _terminals(recording).items():
@@ -97,11 +97,11 @@ def energy_flow(
         by_angle = channels[3].quantity == "voltage_angle"
         rows[3] = angles_rad(recording, names[3:])[0] if by_angle else 2 * np.pi * rows[3]
         rows, flagged = rows[:, part], (recording.flags(names)[:, part] != 0).any(axis=0)
-        if flagged.mean() > WORST_FLAGGED_SHARE or not np.nanmedian(rows[2]) > 0:
+        if flagged.mean() > MAX_FILLED_FRACTION or not np.nanmedian(rows[2]) > 0:
             continue
         rows[2] /= np.nanmedian(rows[2])
         phasors = _phasors(rows, frequency_hz / recording.rate_hz)
-        if phasors.shape[1] >= LEAST_SEGMENTS:
+        if phasors.shape[1] >= MIN_SEGMENTS:
             turning = 2j * np.pi * frequency_hz
             flow, error = _flow(phasors * np.array([1, 1, turning, turning if by_angle else 1])[:, None], steady)
             flows.append(
@@ -111,7 +111,7 @@ def energy_flow(
     if not flows:
         return None
     absorbed = sum(max(0, -each.flow_mw_rad_per_s) for each in flows if GENERATOR.search(each.terminal))
-    bar = LEAST_SOURCE_SHARE * max(absorbed, abs(flows[0].flow_mw_rad_per_s))
+    bar = MIN_SOURCE_FRACTION * max(absorbed, abs(flows[0].flow_mw_rad_per_s))
     giving = [each for each in flows if each.clear and each.flow_mw_rad_per_s > bar and GENERATOR.search(each.terminal)]
     flows.sort(key=lambda each: each not in giving[:1])
     return EnergyFlow(frequency_hz, tuple(flows))
@@ -135,7 +135,7 @@ def _terminals(recording: Recording) -> dict[str, list[str]]:
 def _phasors(rows: Array, cycles_per_sample: float) -> Array:
     """Each row's complex amplitude in half-overlapping segments, leaving out those with a gap."""
     count = rows.shape[1]
-    hop = max(count // (SEGMENTS + 1), round(LEAST_CYCLES / cycles_per_sample / 2))
+    hop = max(count // (SEGMENTS + 1), round(MIN_CYCLES / cycles_per_sample / 2))
     spans = np.arange(0, count - 2 * hop + 1, hop)[:, None] + np.arange(2 * hop)
     taper = np.hanning(2 * hop)
     waves = 2 * taper / taper.sum() * np.exp(-2j * np.pi * cycles_per_sample * spans)

@@ -5,14 +5,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from inertia.arrays import Array
-from inertia.conditioning.gaps import longest_stretch
+from inertia.conditioning.gaps import MAX_FILLED_FRACTION, longest_stretch
 from inertia.conditioning.units import angles_rad
 from inertia.errors import InputError, RefusalError
 from inertia.recording import Channels, Recording
 from inertia.spelling import spelled
 
 ANGLES = ("voltage_angle", "current_angle")
-WORST_FILLED_SHARE = 0.2
+WORST_FILLED_SHARE = MAX_FILLED_FRACTION
 LEAST_STRETCH_SHARE = 0.8  # a channel whose gaps would cut the others shorter than this is left out instead
 
 
@@ -58,7 +58,7 @@ def modal_signals(recording: Recording, signal: Channels, reference: str | None 
         raise RefusalError(f'"{names[0]}" is constant or holds no values, so it shows no mode; choose a live channel.')
     kept = lengths >= LEAST_STRETCH_SHARE * lengths.max()
     part = longest_stretch(rows[kept])
-    kept &= (recording.flags(names)[:, part] != 0).mean(axis=1) <= WORST_FILLED_SHARE
+    kept &= (recording.flags(names)[:, part] != 0).mean(axis=1) <= MAX_FILLED_FRACTION
     if not kept.any() or part.stop - part.start < 2:
         raise RefusalError("There is too much missing data; choose a whole part with --start and --end.")
     if dropped := [name for name, keep in zip(names, kept, strict=True) if not keep]:
@@ -67,7 +67,7 @@ def modal_signals(recording: Recording, signal: Channels, reference: str | None 
         )
     if part.stop - part.start < rows.shape[1] - recording.rate_hz:
         seconds = (part.stop - part.start) / recording.rate_hz
-        warnings.append(f"Gaps split the record; its longest whole stretch, of {seconds:.4g} s, was used.")
+        warnings.append(f"Gaps split the record; its longest gap-free segment, of {seconds:.4g} s, was used.")
     rows, kinds = rows[kept, part], np.array(units)[kept]
     sizes = np.diff(rows).var(axis=1)
     return ModalSignals(
@@ -101,5 +101,5 @@ def _row(recording: Recording, name: str) -> tuple[Array, str]:
 
 
 def _live_length(row: Array) -> int:
-    stretch = row[longest_stretch(row)]
-    return stretch.size if stretch.size and np.ptp(stretch) > 0 else 0
+    segment = row[longest_stretch(row)]
+    return segment.size if segment.size and np.ptp(segment) > 0 else 0

@@ -10,6 +10,7 @@ from inertia.areas import POOR_DAMPING_PERCENT
 from inertia.arrays import Array
 
 INTER_AREA_UNTIL_HZ, LOCAL_UNTIL_HZ = 0.7, 2.0
+SUSTAINED_PERCENT = 1.0  # an unsteady forced oscillation passes for a mode with less damping than this
 Z_95 = 1.96
 
 
@@ -79,7 +80,7 @@ class Mode(Oscillation):
 
     @property
     def unstable(self) -> bool:
-        """Whether it grows, beyond the doubt of its interval."""
+        """Whether it grows, over the whole of its interval."""
         return max(self.damping_interval_percent or [self.damping_percent]) < 0
 
     def summary(self, channels: Sequence[str], least_damping_percent: float = POOR_DAMPING_PERCENT) -> dict[str, Any]:

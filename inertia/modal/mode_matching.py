@@ -7,9 +7,9 @@ import numpy as np
 
 from inertia.modal.mode import Mode, shape_match
 
-WIDEST_STEP = 0.08  # of the frequency: what losing a sixth of the inertia does, and half the usual gap between modes
-LEAST_MATCH = 0.5  # shapes from a few noisy PMUs repeat no better than this
-MOST_REMEMBERED = 64  # bounds the memory of a monitor that runs for months
+MAX_STEP = 0.08  # of the frequency: what losing a sixth of the inertia does, and half the usual gap between modes
+MIN_MATCH = 0.5  # shapes from a few noisy PMUs repeat no better than this
+MAX_REMEMBERED = 64  # bounds the memory of a monitor that runs for months
 
 
 @dataclass(frozen=True)
@@ -19,12 +19,12 @@ class _Known:
 
     def distance(self, other: "_Known") -> float:
         """Zero for the same mode, and infinite for one that cannot be it."""
-        step = abs(other.frequency_hz / self.frequency_hz - 1) / WIDEST_STEP
+        step = abs(other.frequency_hz / self.frequency_hz - 1) / MAX_STEP
         shared = [name for name in self.shape if name in other.shape]
         match = 1.0
         if len(shared) > 1:
             match = shape_match(*(np.array([each.shape[name] for name in shared]) for each in (self, other))).item()
-        return step**2 + (1 - match) / (1 - LEAST_MATCH) if step <= 1 and match >= LEAST_MATCH else np.inf
+        return step**2 + (1 - match) / (1 - MIN_MATCH) if step <= 1 and match >= MIN_MATCH else np.inf
 
 
 class ModeFollower:
@@ -57,5 +57,5 @@ class ModeFollower:
             else:
                 numbers[at] = self._count = self._count + 1
             self._known[numbers[at]] = each
-        self._known = dict(list(self._known.items())[-MOST_REMEMBERED:])
+        self._known = dict(list(self._known.items())[-MAX_REMEMBERED:])
         return tuple(numbers[at] for at in range(len(seen)))

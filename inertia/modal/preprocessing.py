@@ -7,7 +7,7 @@ import numpy as np
 from inertia.arrays import Array
 
 AMBIENT_RATE_HZ = 5.0  # keeps local modes, up to 2 Hz
-USABLE_SHARE = 0.4  # of the rate after decimation; the filter bends what lies above
+USABLE_FRACTION = 0.4  # of the rate after decimation; the filter bends what lies above
 HALF_TAPS = 10  # of the filter, in samples of the new rate
 
 
@@ -43,11 +43,11 @@ def _taps(factor: int) -> Array:
 def principal_signals(values: Array, most: int) -> tuple[Array, Array]:
     """Return up to ``most`` uncorrelated signals of unit variance, and the matrix that makes the channels from them.
 
-    Channels count alike whatever their units, and by their swings, not their slow drift.
+    Channels count alike whatever their units, and by their oscillations, not their slow drift.
     """
-    swings = np.diff(values)
-    scale = swings.std(axis=1, keepdims=True) + 1e-300
-    sizes, axes = np.linalg.eigh((swings / scale) @ (swings / scale).T)
+    steps = np.diff(values)
+    scale = steps.std(axis=1, keepdims=True) + 1e-300
+    sizes, axes = np.linalg.eigh((steps / scale) @ (steps / scale).T)
     kept = axes[:, ::-1][:, : min(most, np.count_nonzero(sizes > 1e-11 * sizes[-1]))]
     signals = np.linalg.svd(kept.T @ (values / scale), full_matrices=False)[2] * np.sqrt(values.shape[1])
     return signals, values @ signals.T / values.shape[1]

@@ -42,11 +42,18 @@ class ModalAnalysis:
     working: AmbientFit | RingdownFit | ProbingFit
 
     @property
+    def diagnostics(self) -> AmbientFit | RingdownFit | ProbingFit:
+        """What the method found on the way."""
+        return self.working
+
+    @property
     def channels(self) -> tuple[str, ...]:
+        """The names of the signals that were analysed."""
         return self.signals.names
 
     @property
     def window_s(self) -> tuple[float, float]:
+        """The times of the first and the last sample that were analysed, in seconds."""
         signals = self.signals
         return signals.start_s, signals.start_s + (signals.values.shape[1] - 1) / signals.rate_hz
 
@@ -57,25 +64,25 @@ class ModalAnalysis:
             "modes": [mode.summary(self.channels, self.least_damping_percent) for mode in self.modes],
             "forced": [forced.summary(self.channels) for forced in self.forced],
             "energy_flow": [flow.summary() for flow in self.energy_flow],
-            "poles": self.working.summary(self.channels) if isinstance(self.working, ProbingFit) else None,
+            "poles": self.diagnostics.summary(self.channels) if isinstance(self.diagnostics, ProbingFit) else None,
             "channels": list(self.channels),
             "window_s": list(self.window_s),
-            "fit_percent": getattr(self.working, "fit_percent", None),
-            "welch_agrees": getattr(self.working, "welch_agrees", None),
+            "fit_percent": getattr(self.diagnostics, "fit_percent", None),
+            "welch_agrees": getattr(self.diagnostics, "welch_agrees", None),
             "warnings": list(self.warnings),
         }
 
     def reduced_model(self) -> Any:
         """After probing, the dominant poles as a ``control.StateSpace`` from the input to ``channels``."""
-        if not isinstance(self.working, ProbingFit):
+        if not isinstance(self.diagnostics, ProbingFit):
             raise InputError("Only probing gives a reduced model; name the probing signal with input=.")
-        return self.working.reduced_model()
+        return self.diagnostics.reduced_model()
 
     def plot(self) -> Any:
         """Draw the fit or the stabilisation diagram, the spectrum and the mode shapes. Return the figure."""
-        from inertia.modal.plotting import draw
+        from inertia.modal.plotting import plot_modes
 
-        return draw(self)
+        return plot_modes(self.signals, self.diagnostics, self.modes, self.forced, self.method)
 
     def __repr__(self) -> str:
         lines = ["{} modes by {}, from {:.4g} to {:.4g} s".format(len(self.modes), self.method, *self.window_s)]

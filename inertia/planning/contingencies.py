@@ -13,7 +13,7 @@ from inertia.grids.model import Branch, Grid, Variation
 from inertia.grids.simulation.time_stepping import stages_of
 from inertia.planning.settings import StudySettings
 
-MOST_TRIES = 3  # a heavily loaded line's outage often leaves no stable operating point
+MAX_TRIES = 3  # a heavily loaded line's outage often leaves no stable operating point
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +42,7 @@ def line_outage(grid: Grid, area: str) -> Condition:
     """The loss of the area's most loaded line whose outage leaves the grid whole and stable."""
     inside = [branch for branch in grid.branches if set(branch.ends) <= set(grid.areas[area])]
     spare = (branch for branch in sorted(inside, key=lambda each: -abs(grid.flow(each)[1])) if _is_spare(grid, branch))
-    for branch, _ in zip(spare, range(MOST_TRIES), strict=False):
+    for branch, _ in zip(spare, range(MAX_TRIES), strict=False):
         if varied := _varied(grid, Variation(outage=branch.ends)):
             return Condition("line outage", "line {} to {}".format(*branch.ends), varied)
     return Condition("line outage", "no line could be lost with the grid left whole and stable", None)
@@ -50,18 +50,18 @@ def line_outage(grid: Grid, area: str) -> Condition:
 
 def other_dispatch(grid: Grid, seed: int) -> Condition:
     """Each machine's output changed at random, with the total kept."""
-    for attempt in range(MOST_TRIES):
+    for attempt in range(MAX_TRIES):
         if varied := _varied(grid, Variation(dispatch_seed=seed + attempt)):
             return Condition("other dispatch", "each output changed by up to 15 %", varied)
     return Condition("other dispatch", "no other dispatch had a stable operating point", None)
 
 
 def converter_conditions(grid: Grid, area: str, settings: StudySettings) -> Iterator[Condition]:
-    """For each share: converters that follow the grid; and ones that form it, metered and not."""
+    """For each fraction of the inertia: grid-following converters; and grid-forming ones, metered and not."""
     machines = sorted((grid.machines[index] for index in grid.members(area)), key=lambda each: each.inertia_s)
-    shares = np.cumsum([machine.inertia_s for machine in machines[:-1]]) / grid.inertia_s(area)
+    fractions = np.cumsum([machine.inertia_s for machine in machines[:-1]]) / grid.inertia_s(area)
     for wanted in settings.converter_shares:
-        count = 1 + int(np.argmin(np.abs(shares - wanted))) if shares.size else 0
+        count = 1 + int(np.argmin(np.abs(fractions - wanted))) if fractions.size else 0
         gone, left = (tuple(machine.name for machine in part) for part in (machines[:count], machines[count:]))
         following, forming = (
             (with_following_converters(grid, gone), with_forming_converters(grid, gone, settings.virtual_inertia_s))
@@ -74,7 +74,7 @@ def converter_conditions(grid: Grid, area: str, settings: StudySettings) -> Iter
             ("forming, not metered", forming, left),
         ):
             detail = (
-                f"machines {', '.join(gone)}, with {100 * shares[count - 1]:.0f} % of H"
+                f"machines {', '.join(gone)}, with {100 * fractions[count - 1]:.0f} % of H"
                 if gone
                 else "the area has one machine"
             )

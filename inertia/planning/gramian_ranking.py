@@ -21,7 +21,7 @@ RIDGE = 0.02  # stands for sensor noise, which forbids large weights of opposite
 
 
 def error_covariances(grid: Grid) -> dict[str, Array]:
-    """For each area, ``∫ e eᵀ dt`` summed over steps of equal effect; e is its buses' distance from its centre."""
+    """For each area, ``∫ e eᵀ dt`` summed over steps of equal effect; e is its buses' distance from its COI."""
     loaded, order = np.flatnonzero(grid.load > 0), grid.order
     slopes = np.hstack([grid.state_matrix, grid.load_matrix[:, loaded]])
     joint = np.pad(slopes, ((0, loaded.size), (0, 0)))
@@ -60,7 +60,7 @@ def rank_by_covariance(grid: Grid) -> dict[str, PilotRanking]:
 
 
 def best_additions(covariance: Array, chosen: Sequence[int], count: int) -> list[int]:
-    """The buses that, added to those chosen, bring their best weighted mean nearest the centre."""
+    """The buses that, added to those chosen, bring their best weighted mean nearest the COI."""
 
     def left(buses: list[int]) -> float:
         block = covariance[np.ix_(buses, buses)] + RIDGE * covariance.diagonal().min() * np.eye(len(buses))

@@ -30,7 +30,7 @@ SHORTLIST = 3  # additions that the covariance proposes and the estimator then j
 CHECK_EVENTS = 4
 # A placement survives if the error stays under the larger of these: a multiple of its usual one, or a floor in percent.
 SURVIVAL_FACTOR, SURVIVAL_FLOOR = 2.0, 5.0
-FIGURES = ("error_percent", "half_width_percent", "refused_percent")
+STATISTICS = ("error_percent", "half_width_percent", "refused_percent")
 
 
 def study(
@@ -63,7 +63,7 @@ def study(
     if outside := [bus for bus in settings.installed if not any(bus in buses for buses in grid.areas.values())]:
         raise InputError(f'The installed PMU at bus "{outside[0]}" lies in no area of {grid.name}.')
     with start_workers(workers, scheduler) as pool:
-        run = _Study(grid, settings, pool, progress or (lambda share: None))
+        run = _Study(grid, settings, pool, progress or (lambda done: None))
         variables = run.rank() | run.try_each_bus() | run.choose_sets() | run.check_sets() | network_variables(grid)
     coordinates: dict[str, Any] = {
         "area": list(grid.areas),
@@ -124,8 +124,8 @@ class _Study:
         return [Trial(self.grid, scenario, first + at, choices) for at, scenario in enumerate(records)]
 
     def _by_kind(self, scores: Array) -> Array:
-        """The :data:`FIGURES` over (figure, choice, kind)."""
-        return np.stack([_figures(part) for part in np.split(scores, [len(self.event_buses)])], axis=-1)
+        """The :data:`STATISTICS` over (statistic, choice, kind)."""
+        return np.stack([_statistics(part) for part in np.split(scores, [len(self.event_buses)])], axis=-1)
 
     def rank(self) -> dict[str, Any]:
         started = time.process_time()
@@ -150,8 +150,10 @@ class _Study:
         choices = [Choice(area, (bus,)) for area, buses in self.grid.areas.items() for bus in buses]
         scores = np.array(self._run(self._trials(choices), (0.04, 0.68)))
         self.costs = dict(zip(self.buses, cost(scores), strict=True))
-        figures = {name: (("bus", "kind"), values) for name, values in zip(FIGURES, self._by_kind(scores), strict=True)}
-        return figures | {"cost": ("bus", list(self.costs.values()))}
+        statistics = {
+            name: (("bus", "kind"), values) for name, values in zip(STATISTICS, self._by_kind(scores), strict=True)
+        }
+        return statistics | {"cost": ("bus", list(self.costs.values()))}
 
     def _pilot_first(self, buses: Sequence[str]) -> tuple[str, ...]:
         return tuple(sorted(buses, key=self.costs.__getitem__))
@@ -181,12 +183,12 @@ class _Study:
         choices = [Choice(area, buses) for area, sets in self.sets.items() for buses in sets]
         measured = self._by_kind(np.array(self._run(self._trials(choices, final=True), (0.82, 0.88))))
         shape = len(self.sets), max(map(len, self.sets.values()))
-        names, figures = np.full(shape, "", object), np.full((len(FIGURES), *shape, 2), np.nan)
+        names, statistics = np.full(shape, "", object), np.full((len(STATISTICS), *shape, 2), np.nan)
         for at, choice in enumerate(choices):
             place = list(self.sets).index(choice.area), len(choice.buses) - 1
-            names[place], figures[:, *place] = " ".join(choice.buses), measured[:, at]
+            names[place], statistics[:, *place] = " ".join(choice.buses), measured[:, at]
         variables = {
-            f"set_{name}": (("area", "pmus", "kind"), each) for name, each in zip(FIGURES, figures, strict=True)
+            f"set_{name}": (("area", "pmus", "kind"), each) for name, each in zip(STATISTICS, statistics, strict=True)
         }
         return variables | {"set_buses": (("area", "pmus"), names)}
 
@@ -224,7 +226,7 @@ class _Study:
 
         rows = []
         for area, condition, sets in plans:
-            row: dict[str, Any] = dict.fromkeys((*FIGURES, "true_inertia_s", "seen_inertia_s"), np.nan) | {
+            row: dict[str, Any] = dict.fromkeys((*STATISTICS, "true_inertia_s", "seen_inertia_s"), np.nan) | {
                 "detail": condition.detail
             }
             if changed := condition.grid:
@@ -234,7 +236,7 @@ class _Study:
                 worst = int(np.argmax(cost(own)))
                 metered = changed.machine_indices(condition.machines) or changed.members(area)
                 errors = own[:, worst, 0][np.isfinite(own[:, worst, 0])]
-                row |= dict(zip(FIGURES, _figures(own)[:, worst], strict=True)) | {
+                row |= dict(zip(STATISTICS, _statistics(own)[:, worst], strict=True)) | {
                     "true_inertia_s": changed.inertia_s(area)
                 }
                 row["seen_inertia_s"] = (
@@ -249,7 +251,7 @@ class _Study:
         return _condition_variables(rows, [condition.name for _, condition, _ in plans[: len(plans) // len(self.sets)]])
 
 
-def _figures(scores: Array) -> Array:
+def _statistics(scores: Array) -> Array:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # a choice that is always refused has no mean
         error, half_width = np.nanmean(np.abs(scores), axis=0).T

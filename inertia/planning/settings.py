@@ -45,8 +45,8 @@ class StudySettings:
             "--pmus must be from 1 to 7": 1 <= self.pmus <= 7,
             "--events and --ambient-records must be from 1 to 200": 1 <= self.events <= 200
             and 1 <= self.ambient_records <= 200,
-            "the step, the noise and each converter share must lie between 0 and 1": all(
-                0 < share < 1 for share in (self.step_share, self.noise_share, *self.converter_shares)
+            "the step, the noise and each --converter-share must lie between 0 and 1": all(
+                0 < fraction < 1 for fraction in (self.step_share, self.noise_share, *self.converter_shares)
             ),
             "--virtual-inertia must lie between 0 and 100 s": 0 < self.virtual_inertia_s < 100,
         }

@@ -82,7 +82,7 @@ def run_trial(trial: Trial) -> Array:
 
 
 def cost(scores: Array) -> Array:
-    """One figure a choice, lower being better, from scores over (record, choice, 2)."""
+    """One value a choice, lower being better, from scores over (record, choice, 2)."""
     return np.nan_to_num(np.abs(scores[..., 0]) + WIDTH_WEIGHT * scores[..., 1], nan=REFUSAL_PERCENT).mean(axis=0)
 
 

@@ -1,4 +1,4 @@
-"""How inertia is spread over a long track."""
+"""How inertia is distributed over a long track."""
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -6,12 +6,12 @@ from matplotlib.figure import Figure
 from inertia.arrays import Array
 from inertia.plots.style import MEASURED, new_figure
 
-LEAST_HOURS = 6  # fewer hours of the day show no pattern
+MIN_HOURS = 6  # fewer hours of the day show no pattern
 
 
 def plot_pattern(energy_gws: Array, hour_of_day: Array | None) -> Figure:
     """Draw the duration curve and, where the windows have dates, the daily pattern."""
-    daily = hour_of_day is not None and np.unique(hour_of_day).size >= LEAST_HOURS
+    daily = hour_of_day is not None and np.unique(hour_of_day).size >= MIN_HOURS
     figure, axes = new_figure("", [["duration", "daily"] if daily else ["duration"]], (11, 3.6), sharey=True)
     axes["duration"].plot(np.linspace(0, 100, energy_gws.size), np.sort(energy_gws)[::-1], color=MEASURED)
     axes["duration"].set(

@@ -1,4 +1,4 @@
-"""The working of a modal analysis: each function draws one panel."""
+"""The diagnostics of a modal analysis: each function draws one panel."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -8,7 +8,7 @@ import numpy as np
 from inertia.arrays import Array
 from inertia.plots.style import ALERT, MEASURED, MODEL, MUTED, literal
 
-MOST_TRACES, MOST_ARROWS = 4, 8
+MAX_TRACES, MAX_ARROWS = 4, 8
 
 
 def draw_traces(axes: Any, time_s: Array, values: Array, fitted: Array, names: Sequence[str], unit: str) -> None:
@@ -37,7 +37,7 @@ def draw_spectrum(axes: Any, frequency_hz: Array, density: Array, modes_hz: Arra
 
 def draw_stabilisation(axes: Any, order: Array, frequency_hz: Array, stable: Array, top_hz: float) -> None:
     """Draw each pole against its model's order."""
-    for chosen, colour, marker, label in ((~stable, MUTED, "x", "wanders"), (stable, MODEL, "o", "stable: a mode")):
+    for chosen, colour, marker, label in ((~stable, MUTED, "x", "spurious"), (stable, MODEL, "o", "stable: a mode")):
         axes.plot(frequency_hz[chosen], order[chosen], marker, color=colour, markersize=4, label=label)
     axes.set(
         xlabel="frequency (Hz)", ylabel="model order", title="Stabilisation diagram", xlim=(0, top_hz), ymargin=0.2

@@ -1,4 +1,4 @@
-"""The working of the published pipeline."""
+"""The diagnostics of the published pipeline."""
 
 from collections.abc import Mapping
 
@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from inertia.arrays import Array
-from inertia.plots.style import ALERT, MEASURED, MODEL, MUTED, draw_fit, new_figure
+from inertia.plots.style import ALERT, MODEL, MUTED, draw_power_and_speed, new_figure
 
 
 def plot_armax(
@@ -24,10 +24,8 @@ def plot_armax(
 ) -> Figure:
     """Draw the conditioned signals, the fit of each order (None if dropped), and the Hankel singular values."""
     figure, axes = new_figure(title, [["power", "power"], ["speed", "speed"], ["orders", "hankel"]], (11, 8))
-    axes["power"].plot(time_s, power_mw, color=MEASURED, linewidth=1.2)
+    draw_power_and_speed(axes, time_s, power_mw, speed, simulated, nominal_hz)
     axes["power"].set(ylabel="ΔPe (MW)", title="Filtered signals")
-    axes["power"].sharex(axes["speed"])
-    draw_fit(axes["speed"], time_s, speed, simulated, nominal_hz)
 
     for each, fit in fits.items():
         if fit is None:

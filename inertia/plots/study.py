@@ -10,14 +10,14 @@ from matplotlib.figure import Figure
 
 from inertia.plots.style import ALERT, MEASURED, MODEL, MUTED, literal, new_figure
 
-MOST_LABELS = 80
-MOST_COLUMNS = 3
+MAX_LABELS = 80
+MAX_COLUMNS = 3
 
 
 def plot_study(studied: xr.Dataset) -> Figure:
     """Draw the result of :func:`inertia.study`: the network coloured by IDIR, and error against number of PMUs."""
     areas = studied["area"].values.tolist()
-    columns = min(len(areas), MOST_COLUMNS)
+    columns = min(len(areas), MAX_COLUMNS)
     panels = [f"area {at}" if at < len(areas) else "." for at in range(-(-len(areas) // columns) * columns)]
     rows = [panels[at : at + columns] for at in range(0, len(panels), columns)]
     heights = [7.5] + [3] * len(rows)
@@ -39,7 +39,7 @@ def plot_study(studied: xr.Dataset) -> Figure:
                 color=colour,
                 label=f"{kind}: ± interval",
             )
-        panel.set(title=literal(area), xlabel="number of PMUs", ylabel="share of H (%)", xticks=own["pmus"].values)
+        panel.set(title=literal(area), xlabel="number of PMUs", ylabel="% of H", xticks=own["pmus"].values)
         panel.set_ylim(bottom=0)
     figure.legend(*axes["area 0"].get_legend_handles_labels(), loc="outside lower center", ncols=4, fontsize="small")
     return figure
@@ -53,7 +53,7 @@ def _draw_network(figure: Figure, axes: Any, studied: xr.Dataset) -> None:
     tie = area[ends[:, 0]] != area[ends[:, 1]]
     for chosen, style, label in ((~tie, "solid", None), (tie, "dotted", "tie between areas")):
         axes.add_collection(LineCollection(places[ends[chosen]], colors=MUTED, linestyles=style, zorder=1, label=label))
-    few, scale = len(nodes) <= MOST_LABELS, LogNorm(np.nanmin(index), 1)
+    few, scale = len(nodes) <= MAX_LABELS, LogNorm(np.nanmin(index), 1)
     size = 210 if few else 50
     colours = {"cmap": "viridis_r", "norm": scale, "linewidths": 0.5, "edgecolors": "black", "s": size, "zorder": 2}
     machine = studied["node_has_machine"].values.astype(bool)

@@ -2,6 +2,7 @@
 
 import io
 import os
+from collections.abc import Mapping
 from typing import Any
 
 from matplotlib.figure import Figure
@@ -51,6 +52,16 @@ def draw_fit(axes: Any, time_s: Array, speed: Array, simulated: Array, nominal_h
     axes.set(xlabel="time (s)", ylabel=label)
     axes.margins(x=0, y=0.25)
     axes.legend(loc="upper right", ncols=2, fontsize="small")
+
+
+def draw_power_and_speed(
+    axes: Mapping[str, Any], time_s: Array, power_mw: Array, speed: Array, simulated: Array, nominal_hz: float | None
+) -> None:
+    """Draw a power deviation in ``axes["power"]``, and the speed with its fit in ``axes["speed"]``."""
+    axes["power"].plot(time_s, power_mw, color=MEASURED, linewidth=1.2)
+    axes["power"].set_ylabel("ΔP (MW)")
+    axes["power"].sharex(axes["speed"])
+    draw_fit(axes["speed"], time_s, speed, simulated, nominal_hz)
 
 
 def save_figure(figure: Figure, path: str | os.PathLike[str]) -> None:

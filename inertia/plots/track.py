@@ -16,10 +16,10 @@ from inertia.plots.style import ALERT, MEASURED, MODEL, MUTED, TRUTH, literal, n
 
 HEIGHTS = {"inertia": 2.6, "response": 1.4, "frequency": 2.0, "damping": 2.0}  # in inches
 MODE_COLOURS = (MEASURED, MODEL, "tab:green", "tab:purple", "tab:brown", "tab:cyan", "tab:pink", "tab:olive", MUTED)
-MOST_DAMPING_PERCENT = 25.0  # better damped modes would squeeze the ones that matter
-MOST_WINDOWS = 300  # with more, marks merge into a block: they are drawn faint, under a running median
+MAX_DAMPING_PERCENT = 25.0  # better damped modes would squeeze the ones that matter
+MAX_WINDOWS = 300  # with more, marks merge into a block: they are drawn faint, under a running median
 MEDIANS = 150  # how many independent medians span such a track
-MOST_MARKS = 40  # more events or refused spans than this would hide the track, and become ticks at its foot
+MAX_MARKS = 40  # more events or refused spans than this would hide the track, and become ticks at its foot
 
 
 def plot_track(tracked: xr.Dataset, areas: Sequence[Area] = ()) -> Figure:
@@ -71,7 +71,7 @@ def _draw_area(upper: Any, lower: Any, area: xr.Dataset) -> None:
     time, dated = area["time"].values, area["time"].dtype.kind == "M"
     step: Any = min(area.attrs["step_s"], area.attrs["window_s"])
     step = np.timedelta64(round(1000 * step), "ms") if dated else step
-    # A figure holds for the time since the window before it. Nothing is drawn over a gap between files.
+    # An estimate holds for the time since the window before it. Nothing is drawn over a gap between files.
     since = np.maximum(time - step, area["window_start" if dated else "window_start_s"].values)
     since[1:] = np.maximum(since[1:], time[:-1])
     edges = np.column_stack([since, time, time]).ravel()
@@ -84,7 +84,7 @@ def _draw_area(upper: Any, lower: Any, area: xr.Dataset) -> None:
     if np.isfinite(low).any():
         upper.fill_between(edges, held(low), held(high), color=MEASURED, alpha=0.2, linewidth=0, label="95 % interval")
     for axes, values in ((upper, energy), (lower, area["frequency_response_mw_per_hz"].values)):
-        if time.size > MOST_WINDOWS:
+        if time.size > MAX_WINDOWS:
             _draw_dense(axes, time, values, MEASURED, "running median")
         else:
             axes.plot(edges, held(values), color=MEASURED, linewidth=1.2)
@@ -99,7 +99,7 @@ def _mark(axes: Any, area: xr.Dataset, since: Array) -> None:
     """Show the refused windows and the events."""
     time, refused = area["time"].values, area["refusal"].values != ""
     spans = list(runs(refused))
-    if len(spans) > MOST_MARKS:
+    if len(spans) > MAX_MARKS:
         _draw_ticks(axes, time[refused], 0.03, MUTED, "refused")
     else:
         for number, (first, stop) in enumerate(spans):
@@ -107,7 +107,7 @@ def _mark(axes: Any, area: xr.Dataset, since: Array) -> None:
             axes.axvspan(since[first], time[stop - 1], label=None if number else "refused", **style)
     key = "event_time" if time.dtype.kind == "M" else "event_s"
     events = np.unique(area[key].values[np.isfinite(area["event_s"].values)])
-    if events.size > MOST_MARKS:
+    if events.size > MAX_MARKS:
         _draw_ticks(axes, events, 0.09, TRUTH, "event")
     else:
         for number, event in enumerate(events):
@@ -123,11 +123,11 @@ def _draw_dense(axes: Any, time: Array, values: Array, colour: str, label: str |
     """Draw each window as a faint dot, and their running median, which breaks where there is no window."""
     axes.plot(time, values, ".", color=colour, markersize=2, markeredgewidth=0, alpha=0.4, rasterized=True)
     count = time.size // MEDIANS | 1
-    stretches = np.cumsum(np.diff(time, prepend=time[0]) > (time[-1] - time[0]) / MEDIANS)
-    for stretch in np.unique(stretches):
-        own = stretches == stretch
+    segments = np.cumsum(np.diff(time, prepend=time[0]) > (time[-1] - time[0]) / MEDIANS)
+    for segment in np.unique(segments):
+        own = segments == segment
         median = pd.Series(values[own]).rolling(count, center=True, min_periods=count // 3 + 1).median()
-        axes.plot(time[own], median.to_numpy(), color=colour, linewidth=1.2, label=None if stretch else label)
+        axes.plot(time[own], median.to_numpy(), color=colour, linewidth=1.2, label=None if segment else label)
 
 
 def _draw_modes(upper: Any, lower: Any, area: xr.Dataset, limit_percent: float) -> None:
@@ -138,7 +138,7 @@ def _draw_modes(upper: Any, lower: Any, area: xr.Dataset, limit_percent: float) 
         if np.isnan(frequency_hz).all():
             continue
         label = f"{np.nanmedian(frequency_hz):.2f} Hz"
-        if time.size > MOST_WINDOWS:
+        if time.size > MAX_WINDOWS:
             _draw_dense(upper, time, frequency_hz, colour, label)
             _draw_dense(lower, time, mode["mode_damping_percent"].values, colour, None)
             continue
@@ -148,7 +148,7 @@ def _draw_modes(upper: Any, lower: Any, area: xr.Dataset, limit_percent: float) 
         low, high = mode["mode_damping_interval_percent"].transpose("bound", "time").values
         lower.fill_between(time, low, high, color=colour, alpha=0.12, linewidth=0)
     rung = ~np.isin(area["mode_method"].values, ("", "cca"))
-    ring = 7 if rung.sum() <= MOST_MARKS else 2
+    ring = 7 if rung.sum() <= MAX_MARKS else 2
     for axes, key in ((upper, "mode_frequency_hz"), (lower, "mode_damping_percent")):
         values = area[key].transpose("time", "mode").values[rung]
         if values.size:
@@ -163,6 +163,6 @@ def _draw_modes(upper: Any, lower: Any, area: xr.Dataset, limit_percent: float) 
     bottom, top = lower.get_ylim()
     damping = area["mode_damping_percent"].values
     least = np.nanmin(damping) if np.isfinite(damping).any() else 0
-    lower.set_ylim(min(0, bottom), min(top, max(MOST_DAMPING_PERCENT, 1.2 * limit_percent, 1.2 * least)))
+    lower.set_ylim(min(0, bottom), min(top, max(MAX_DAMPING_PERCENT, 1.2 * limit_percent, 1.2 * least)))
     upper.set_ylabel("mode frequency (Hz)")
     lower.set_ylabel("damping (%)")

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from inertia.modal import ModalAnalysis
+from inertia.modal.mode import SUSTAINED_PERCENT
 from inertia.modal.analysis import SUSTAINED_PERCENT
 from inertia.report.page import Page, number, span
 

@@ -16,7 +16,7 @@ from inertia.arrays import Array
 from inertia.errors import InputError, RefusalError, missing_extra
 from inertia.grids.model import BASE_MVA, Branch, Grid, Machine, Variation
 
-MOST_VARIABLES = 12_000  # the linear model is dense; this many take a few GB and minutes
+MAX_VARIABLES = 12_000  # the linear model is dense; this many take a few GB and minutes
 SLOW_DRIFT_PER_S = 0.05
 
 
@@ -45,8 +45,8 @@ def load_case(path: Path, dyr: Path | None, governors: bool, variation: Variatio
         system.TDS.init()
         if system.TDS.test_ok is False:
             notes.append("ANDES found the dynamic models not quite at rest at the operating point; check their limits.")
-        if system.dae.n + system.dae.m > MOST_VARIABLES:
-            raise InputError(f"{path.name} has over {MOST_VARIABLES:,} variables; reduce the far parts to equivalents.")
+        if system.dae.n + system.dae.m > MAX_VARIABLES:
+            raise InputError(f"{path.name} has over {MAX_VARIABLES:,} variables; reduce the far parts to equivalents.")
         system.j_update(models=system.exist.pflow_tds)
     grid = _linearise(system, path.stem, notes)
     if not governors:

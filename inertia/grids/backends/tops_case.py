@@ -78,7 +78,7 @@ def _controls(section: Mapping[str, Any], machines: list[dict[str, Any]]) -> tup
 
 
 def linearise(system: Any, name: str, areas: Mapping[str, tuple[str, ...]]) -> Grid:
-    """Linearise a TOPS system, keeping each machine's share of the bus equations apart."""
+    """Linearise a TOPS system, keeping each machine's part of the bus equations apart."""
     generators, voltage, order = system.gen["GEN"], system.v0, system.n_states
     buses = tuple(plain(bus) for bus in system.buses["name"])
     rating = generators.par["S_n"] * generators.par["N_par"] / BASE_MVA

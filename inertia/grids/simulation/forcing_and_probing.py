@@ -15,7 +15,7 @@ PROBE_CHANNEL = Channel("probe_pu", "other", "pu")
 
 
 @dataclass(frozen=True, eq=False)
-class Drives:
+class Injections:
     """``columns @ signals[frame]`` is added to dx/dt through each frame. ``probe`` is the signal that is recorded."""
 
     columns: Array
@@ -23,7 +23,7 @@ class Drives:
     probe: Array | None
 
 
-def drives_of(grid: Grid, scenario: Scenario, warm_up: int, frames: int, random: np.random.Generator) -> Drives:
+def injections_of(grid: Grid, scenario: Scenario, warm_up: int, frames: int, random: np.random.Generator) -> Injections:
     """The scenario's forcings, probe and turbine noise, from the start of the warm-up."""
     events = [event for event in scenario.events if isinstance(event, Forcing | Probe)]
     columns, signals = np.zeros((grid.order, len(events))), np.zeros((warm_up + frames, len(events)))
@@ -48,7 +48,7 @@ def drives_of(grid: Grid, scenario: Scenario, warm_up: int, frames: int, random:
             column[machine.speed] = scenario.turbine_noise * abs(machine.output.real) / (2 * machine.inertia_s)
         noise = coloured_noise(random, (frame.size, len(grid.machines)), scenario.turbine_memory_s * rate_hz)
         columns, signals = np.hstack([columns, torques]), np.hstack([signals, noise])
-    return Drives(columns, signals, probe)
+    return Injections(columns, signals, probe)
 
 
 def coloured_noise(random: np.random.Generator, shape: tuple[int, int], memory_frames: float) -> Array:

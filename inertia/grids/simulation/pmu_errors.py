@@ -12,7 +12,7 @@ from inertia.grids.simulation.scenario import Sensors
 from inertia.grids.simulation.terminal_phasors import MEASURED, current_channels
 from inertia.recording import Flag, Recording
 
-CENTRE_PREFIX = "f_coi_"  # no PMU measures a centre of inertia, so these channels stay true
+COI_PREFIX = "f_coi_"  # no PMU measures a centre of inertia, so these channels stay true
 
 
 def measure(true: Recording, sensors: Sensors, random: np.random.Generator, *, currents: bool = False) -> Recording:
@@ -22,7 +22,7 @@ def measure(true: Recording, sensors: Sensors, random: np.random.Generator, *, c
     """
     channels = list(true.channels.values())
     values = true.values(list(true.channels))
-    measured = np.array([not channel.name.startswith((CENTRE_PREFIX, PROBE_CHANNEL.name)) for channel in channels])
+    measured = np.array([not channel.name.startswith((COI_PREFIX, PROBE_CHANNEL.name)) for channel in channels])
     quantity = np.array([channel.quantity for channel in channels])
     frequency, power = measured & (quantity == "frequency"), np.isin(quantity, ("power", "reactive_power"))
     voltage, angle = quantity == "voltage", quantity == "voltage_angle"
@@ -72,6 +72,6 @@ def _meter(terminal: Array, running: Array, sensors: Sensors, random: np.random.
 
 
 def _delayed(rows: Array, delay_frames: float) -> Array:
-    """Apply a causal second-order Bessel low-pass, whose delay is nearly the same for every swing that it passes."""
+    """Apply a causal second-order Bessel low-pass, whose delay is nearly the same for every mode that it passes."""
     top, bottom = signal.bilinear(*signal.bessel(2, 1 / delay_frames, analog=True, norm="delay"))
     return rows[:, :1] + signal.lfilter(top, bottom, rows - rows[:, :1])

@@ -12,8 +12,8 @@ from inertia.arrays import Array
 from inertia.grids.catalogue import load_grid
 from inertia.grids.model import BASE_MVA, Grid
 from inertia.grids.simulation.feeders import feeder_buses, feeder_channels
-from inertia.grids.simulation.forcing_and_probing import PROBE_CHANNEL, coloured_noise, drives_of
-from inertia.grids.simulation.pmu_errors import CENTRE_PREFIX, measure
+from inertia.grids.simulation.forcing_and_probing import PROBE_CHANNEL, coloured_noise, injections_of
+from inertia.grids.simulation.pmu_errors import COI_PREFIX, measure
 from inertia.grids.simulation.scenario import Forcing, Scenario
 from inertia.grids.simulation.terminal_phasors import terminal_channels
 from inertia.grids.simulation.time_stepping import respond, stages_of
@@ -21,7 +21,7 @@ from inertia.grids.simulation.truth import truth_of
 from inertia.io.writing import write_with_truth
 from inertia.recording import Channel, Recording
 
-WARM_UP_S = 60.0  # lets ambient swings reach their steady size before the record starts
+WARM_UP_S = 60.0  # lets ambient oscillations reach their steady size before the record starts
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +67,7 @@ def simulate(
     frames, count = round(scenario.duration_s * scenario.rate_hz), len(grid.buses)
     forced = any(isinstance(event, Forcing) and not event.time_s for event in scenario.events)
     warm_up = round(WARM_UP_S * scenario.rate_hz) if scenario.ambient or forced else 0
-    drives, channels = drives_of(grid, scenario, warm_up, frames, turbine_random), _channels(grid)
+    injections, channels = injections_of(grid, scenario, warm_up, frames, turbine_random), _channels(grid)
     loads = _loads(grid, scenario, warm_up, frames, load_random)
     feeders = feeder_buses(grid, scenario)
 
@@ -76,7 +76,7 @@ def simulate(
     values = respond(
         stages,
         loads,
-        drives,
+        injections,
         phasors=scenario.phasors,
         feeders=feeders,
         centred=scenario.centred,
@@ -85,15 +85,15 @@ def simulate(
         dead_band_pu=dead_band_pu,
         progress=progress,
     )
-    angles, centres, powers, _ = np.split(values[: len(channels)], [count, count + len(grid.areas), -count])
+    angles, cois, powers, _ = np.split(values[: len(channels)], [count, count + len(grid.areas), -count])
     angles[:] = grid.nominal_hz + np.gradient(angles, axis=1) * scenario.rate_hz / (2 * np.pi)
-    centres[:] = grid.nominal_hz * (1 + centres)
+    cois[:] = grid.nominal_hz * (1 + cois)
     powers *= BASE_MVA
     if scenario.phasors:
         channels += terminal_channels(grid)
     channels += feeder_channels(grid, feeders)
-    if drives.probe is not None:
-        values, channels = np.vstack([values, drives.probe[warm_up:]]), [*channels, PROBE_CHANNEL]
+    if injections.probe is not None:
+        values, channels = np.vstack([values, injections.probe[warm_up:]]), [*channels, PROBE_CHANNEL]
     true = Recording.from_arrays(
         values, channels, scenario.rate_hz, source=f"simulated {grid.name}", nominal_hz=grid.nominal_hz
     )
@@ -102,7 +102,7 @@ def simulate(
 
 
 def _channels(grid: Grid) -> list[Channel]:
-    frequencies = [*(f"f_bus{bus}" for bus in grid.buses), *(CENTRE_PREFIX + area for area in grid.areas)]
+    frequencies = [*(f"f_bus{bus}" for bus in grid.buses), *(COI_PREFIX + area for area in grid.areas)]
     powers = [f"p_{area}" for area in grid.areas] + [f"p_g{machine.name}" for machine in grid.machines]
     powers += [f"tie_{area}" for area in grid.areas]
     return [

@@ -7,7 +7,7 @@ import numpy as np
 
 from inertia.errors import InputError
 
-MOST_FRAMES = 3_000_000
+MAX_FRAMES = 3_000_000
 MAX_TURBINE_NOISE = 0.02  # forty times the real level; more is most likely a percentage
 MAX_PHASOR_NOISE = 0.01  # the whole error that C37.118 allows
 # As on ISO New England's PMUs.
@@ -181,8 +181,8 @@ class Scenario:
             )
         if self.sensors.noisy_phasors and not self.phasors:
             raise InputError("Noise on phasors needs a record that has them; add --currents or --phasors.")
-        if not 3 <= self.duration_s * self.rate_hz <= MOST_FRAMES:
-            raise InputError(f"A simulated record has 3 to {MOST_FRAMES:,} frames; change --duration or --rate.")
+        if not 3 <= self.duration_s * self.rate_hz <= MAX_FRAMES:
+            raise InputError(f"A simulated record has 3 to {MAX_FRAMES:,} frames; change --duration or --rate.")
         for event in self.events:
             from_start = event.time_s == 0 and isinstance(event, Forcing | Probe)
             if not (from_start or 0 < event.time_s < self.duration_s):
@@ -203,8 +203,8 @@ class Scenario:
     def centred(self) -> bool:
         """Whether each frame reports the mean of the instants just before and just after its time stamp.
 
-        Loads change at the stamps. A frame that reports only the instant after shows their effect on the powers half a
-        frame before their effect on the rotors. Frames are centred with ``currents``, ``feeders``, or noise on
+        Loads change at the time stamps. A frame that reports only the instant after shows their effect on the powers
+        half a frame before that on the rotors. Frames are centred with ``currents``, ``feeders``, or noise on
         turbines, on reactive loads or on phasors.
         """
         asked = (self.currents, self.feeders, self.turbine_noise, self.reactive_noise_mvar, self.sensors.noisy_phasors)

@@ -11,7 +11,7 @@ from inertia.arrays import Array
 from inertia.errors import RefusalError
 from inertia.grids.model import Grid, Machine
 from inertia.grids.simulation.feeders import feeder_reading
-from inertia.grids.simulation.forcing_and_probing import Drives
+from inertia.grids.simulation.forcing_and_probing import Injections
 from inertia.grids.simulation.scenario import UnitTrip
 from inertia.grids.simulation.terminal_phasors import terminal_rows
 
@@ -57,7 +57,7 @@ def stages_of(grid: Grid, trips: Sequence[UnitTrip]) -> list[Stage]:
 def respond(
     stages: Sequence[Stage],
     loads: Array,
-    drives: Drives,
+    injections: Injections,
     *,
     phasors: bool,
     feeders: list[int],
@@ -88,12 +88,12 @@ def respond(
         reading = rows @ solution
         reading[:, -1] += levels
         reading = np.vstack([reading, feeder_reading(stage.grid, feeders, solution)])
-        slopes = np.hstack([stage.grid.dynamics @ solution, drives.columns[stage.states]])
+        slopes = np.hstack([stage.grid.dynamics @ solution, injections.columns[stage.states]])
         stepper = _stepper(stage.grid, slopes, rate_hz, dead_band_pu)
         for first in range(start, stop, BLOCK_FRAMES):
             last = min(first + BLOCK_FRAMES, stop)
             inputs = np.pad(loads[first:last], ((0, 0), (0, 1)), constant_values=1)
-            states = stepper(state[stage.states], np.hstack([inputs, drives.signals[first:last]]))
+            states = stepper(state[stage.states], np.hstack([inputs, injections.signals[first:last]]))
             state[stage.states] = states[-1]
             outputs = reading @ np.hstack([states[:-1], inputs]).T
             if centred:
@@ -146,13 +146,13 @@ def _stepper(grid: Grid, slopes: Array, rate_hz: float, dead_band_pu: float) -> 
     joint[:order, speeds] -= sensing
     half = linalg.expm(joint / (2 * rate_hz))
     step = np.vstack([half[:order] @ half, half[speeds]])
-    advance, drive = np.ascontiguousarray(step[:, :order]), step[:, order:known]
+    advance, excitation = np.ascontiguousarray(step[:, :order]), step[:, order:known]
     govern = np.ascontiguousarray(step[:order, known:])
 
     def run(state: Array, inputs: Array) -> Array:
         states = np.empty((len(inputs) + 1, order))
         states[0] = state
-        for index, push in enumerate(inputs @ drive.T, 1):
+        for index, push in enumerate(inputs @ excitation.T, 1):
             state = advance @ state + push
             if speeds:
                 state, speed = state[:order], state[order:]

@@ -15,9 +15,9 @@ from inertia.conditioning.filters import detrend
 from inertia.errors import RefusalError
 from inertia.modal.preprocessing import principal_signals
 
-MOST_SIGNALS = 8
+MAX_SIGNALS = 8
 PAST_VALUES = 104  # block rows times signals: more lets chance correlations rival the real ones
-LEAST_ROWS, MOST_ROWS = 8, 24
+MIN_ROWS, MAX_ROWS = 8, 24
 SAMPLES_PER_PAST_VALUE = 12
 ORDER_COUNT = 10
 
@@ -28,7 +28,7 @@ class PoleSet:
 
     Attributes
     ----------
-    spread : array
+    deviation : array
         The standard deviation of either part of each pole.
     shapes : array
         A row a pole: the complex amplitude, in each channel, of a steady wave with the mode's power.
@@ -38,7 +38,7 @@ class PoleSet:
 
     order: Array
     poles: Array
-    spread: Array
+    deviation: Array
     shapes: Array
     significance: Array
 
@@ -53,13 +53,13 @@ def subspace_poles(values: Array, rate_hz: float, order: int | None = None) -> P
     """
     count = values.shape[1]
     affordable = count // SAMPLES_PER_PAST_VALUE
-    if affordable < 2 * LEAST_ROWS:
+    if affordable < 2 * MIN_ROWS:
         raise RefusalError(
             f"{count / rate_hz:.3g} s of ambient data is too short to show modes; give a minute or more."
         )
-    signals, mixing = principal_signals(detrend(values, "line"), min(MOST_SIGNALS, affordable // LEAST_ROWS))
+    signals, mixing = principal_signals(detrend(values, "line"), min(MAX_SIGNALS, affordable // MIN_ROWS))
     width = len(signals)
-    rows = int(np.clip(min(PAST_VALUES, affordable) // width, LEAST_ROWS, MOST_ROWS))
+    rows = int(np.clip(min(PAST_VALUES, affordable) // width, MIN_ROWS, MAX_ROWS))
     rows = max(rows, -(-((order or 0) + 1) // width))
     size, length = rows * width, count - 2 * rows
     if length < 4 * size:
@@ -90,13 +90,13 @@ def subspace_poles(values: Array, rate_hz: float, order: int | None = None) -> P
 
 
 def _poles_of(advance: Array, output: Array, standing: Array, rate_hz: float, length: int) -> tuple[Array, ...]:
-    """The states have unit covariance, which gives both the noise that drives them and each mode's power."""
+    """The states have unit covariance, which gives both the noise that excites them and each mode's power."""
     roots, right = np.linalg.eig(advance)
     upper = roots.imag > 0
     roots, left, right = roots[upper], np.linalg.inv(right)[upper], right[:, upper]
     power = np.sum(np.abs(left) ** 2, axis=1)
-    drive = np.abs(power - np.sum(np.abs(left @ advance) ** 2, axis=1))
-    spread = rate_hz * np.sqrt(drive * np.sum(np.abs(right) ** 2, axis=0) / (2 * length)) / np.abs(roots)
+    excitation = np.abs(power - np.sum(np.abs(left @ advance) ** 2, axis=1))
+    deviation = rate_hz * np.sqrt(excitation * np.sum(np.abs(right) ** 2, axis=0) / (2 * length)) / np.abs(roots)
     shapes = (2 * np.sqrt(power) * (output @ right)).T
     poles = np.log(roots.astype(complex)) * rate_hz
-    return np.full(roots.size, len(advance)), poles, spread, shapes, np.abs(left) ** 2 @ standing / power
+    return np.full(roots.size, len(advance)), poles, deviation, shapes, np.abs(left) ** 2 @ standing / power

@@ -11,10 +11,10 @@ from inertia.modal.ambient.cca import subspace_poles
 from inertia.modal.ambient.forced_oscillations import find_forced
 from inertia.modal.ambient.stabilisation import Diagram, stable_modes
 from inertia.modal.mode import ForcedOscillation, Mode
-from inertia.modal.preprocessing import AMBIENT_RATE_HZ, USABLE_SHARE, decimate
+from inertia.modal.preprocessing import AMBIENT_RATE_HZ, USABLE_FRACTION, decimate
 
 BAND_HZ = (0.1, 2.0)
-LEAST_AMBIENT_S = 45.0
+MIN_CCA_S = 45.0
 WELCH_RESOLUTION_HZ = 1 / 30
 
 
@@ -57,12 +57,12 @@ def ambient_modes(
         A factor a channel that makes their energies comparable, if their units differ.
     """
     values = np.atleast_2d(values)
-    if values.shape[1] < LEAST_AMBIENT_S * rate_hz:
+    if values.shape[1] < MIN_CCA_S * rate_hz:
         raise RefusalError(
-            f"The record is too short: ambient data needs {LEAST_AMBIENT_S:g} s to show modes, and better ten minutes."
+            f"The record is too short: ambient data needs {MIN_CCA_S:g} s to show modes, and better ten minutes."
         )
-    slow, slow_hz, _ = decimate(detrend(values), rate_hz, max(AMBIENT_RATE_HZ, band_hz[1] / USABLE_SHARE))
-    band_hz = band_hz[0], min(band_hz[1], USABLE_SHARE * slow_hz)
+    slow, slow_hz, _ = decimate(detrend(values), rate_hz, max(AMBIENT_RATE_HZ, band_hz[1] / USABLE_FRACTION))
+    band_hz = band_hz[0], min(band_hz[1], USABLE_FRACTION * slow_hz)
     weights = np.ones(len(values)) if weights is None else weights
     forced, rest = find_forced(slow, slow_hz, band_hz)
     modes, diagram = stable_modes(subspace_poles(rest, slow_hz, order), band_hz, weights)

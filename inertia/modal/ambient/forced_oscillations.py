@@ -1,4 +1,4 @@
-"""Finding forced oscillations, and the channel at which their drive enters.
+"""Finding forced oscillations, and the channel at which their excitation enters.
 
 A natural mode forgets its phase after 1/σ seconds, so it spreads over neighbouring bins of a spectrum. A forced one
 does not. The test compares a bin with its neighbours in all channels at once, so a tone that sits on a natural mode
@@ -17,21 +17,21 @@ from inertia.conditioning.sinusoids import remove_tone
 from inertia.modal.mode import ForcedOscillation, polar
 from inertia.modal.preprocessing import principal_signals
 
-MOST_TONES = 5
+MAX_TONES = 5
 MAX_SIGNALS = 6
 GUARD_BINS, SIDE_BINS = 2, 14
 WHITE_SIDE_BINS = 28  # prediction errors are nearly white; with many more, a light mode passes for a tone
 FALSE_ALARM = 1e-4  # for a whole record of smooth spectrum; sharp natural modes use up the margin
 PADDING = 4
-LEAST_STEADINESS = 0.75  # of its amplitude, what a tone must keep in phase through every part of the record
+MIN_STEADINESS = 0.75  # of its amplitude, what a tone must keep in phase through every part of the record
 PARTS = 6
-MOST_LAGS, SAMPLES_PER_WEIGHT = 6, 25
+MAX_LAGS, SAMPLES_PER_WEIGHT = 6, 25
 
 
 def find_forced(values: Array, rate_hz: float, band_hz: tuple[float, float]) -> tuple[list[ForcedOscillation], Array]:
     """Return the forced oscillations in a band, strongest first, and the channels with them taken out."""
     rest, tones = detrend(values, "line"), list[tuple[float, Array]]()
-    for _ in range(MOST_TONES):
+    for _ in range(MAX_TONES):
         if (tone_hz := _next_tone(rest, rate_hz, band_hz)) is None:
             break
         cleaned = remove_tone(rest, rate_hz, tone_hz)
@@ -85,14 +85,14 @@ def _steady_tone(groups: Array, rate_hz: float, band_hz: tuple[float, float], si
     turned = focused * np.exp(-2j * np.pi * trials[:, None] * np.arange(count) / count)
     best = int(np.argmax(np.abs(turned @ taper)))
     parts = turned[best, : count // PARTS * PARTS].reshape(PARTS, -1).mean(axis=1)
-    steady = abs(parts.mean()) > LEAST_STEADINESS * np.sqrt(np.mean(np.abs(parts) ** 2))
+    steady = abs(parts.mean()) > MIN_STEADINESS * np.sqrt(np.mean(np.abs(parts) ** 2))
     return float(trials[best] * rate_hz / count) if steady else None
 
 
 def _autoregression(values: Array) -> tuple[Array, Array]:
     """Predict each channel from the recent past of all. Return the weights, a block a lag, and the errors."""
     channels, count = values.shape
-    lags = min(MOST_LAGS, count // (SAMPLES_PER_WEIGHT * channels))
+    lags = min(MAX_LAGS, count // (SAMPLES_PER_WEIGHT * channels))
     if not lags:
         return np.zeros((channels, 0)), values
     past = np.vstack([values[:, lags - lag : count - lag] for lag in range(1, lags + 1)])
@@ -101,9 +101,9 @@ def _autoregression(values: Array) -> tuple[Array, Array]:
 
 
 def _source_scores(rest: Array, cycles_per_sample: float, shape: Array) -> tuple[float, ...]:
-    """Undo the grid's own dynamics, as the ambient data shows them: what is left of the tone is its drive."""
+    """Undo the grid's own dynamics, as the ambient data shows them: what is left of the tone is its excitation."""
     scale = rest.std(axis=1) + 1e-9 * np.abs(shape) + 1e-300
-    weights, drives = _autoregression(rest / scale[:, None])
+    weights, errors = _autoregression(rest / scale[:, None])
     delays = np.exp(-2j * np.pi * cycles_per_sample * np.arange(1, weights.shape[1] // len(rest) + 1))
-    scores = np.abs(shape / scale - weights @ np.kron(delays, shape / scale)) ** 2 / (drives.var(axis=1) + 1e-12)
+    scores = np.abs(shape / scale - weights @ np.kron(delays, shape / scale)) ** 2 / (errors.var(axis=1) + 1e-12)
     return tuple((scores / scores.sum()).tolist())

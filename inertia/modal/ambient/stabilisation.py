@@ -1,4 +1,4 @@
-"""From the poles of many orders to modes: a real mode stays put as the order grows, and a spurious one wanders."""
+"""From the poles of many orders to modes: a real mode stays put as the order grows, and a spurious one moves."""
 
 from dataclasses import dataclass
 
@@ -8,12 +8,12 @@ from inertia.arrays import Array
 from inertia.modal.ambient.cca import PoleSet
 from inertia.modal.mode import Mode, shape_match
 
-MOST_DAMPING = 0.2
+MAX_DAMPING = 0.2
 SAME_POLE, SAME_SHAPE = 0.02, 0.85
-LEAST_ORDER_SHARE = 0.7
-LEAST_SIGNIFICANCE = 1.3
-WORST_SPREAD = 0.016  # of a pole's size; beyond it the damping is not known to about 4 points
-SPREAD_FACTOR = 1.25  # measured errors over the regression's own figure, which takes the states as exact
+MIN_ORDER_FRACTION = 0.7
+MIN_SIGNIFICANCE = 1.3
+MAX_DEVIATION = 0.016  # of a pole's size; beyond it the damping is not known to about 4 points
+DEVIATION_FACTOR = 1.25  # measured errors over the regression's own estimate, which takes the states as exact
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,30 +32,30 @@ def stable_modes(found: PoleSet, band_hz: tuple[float, float], weights: Array) -
     ``weights`` scales each channel before shapes are compared and energies summed.
     """
     frequency_hz, damping = found.poles.imag / (2 * np.pi), -found.poles.real / np.abs(found.poles)
-    shown = (frequency_hz > band_hz[0]) & (frequency_hz < band_hz[1]) & (damping < MOST_DAMPING)
-    poles, spread, shapes = found.poles[shown], found.spread[shown], found.shapes[shown]
+    shown = (frequency_hz > band_hz[0]) & (frequency_hz < band_hz[1]) & (damping < MAX_DAMPING)
+    poles, deviation, shapes = found.poles[shown], found.deviation[shown], found.shapes[shown]
     near = np.abs(poles[:, None] - poles) < SAME_POLE * np.abs(poles)[:, None]
     near &= shape_match(shapes * weights, shapes * weights) > SAME_SHAPE
-    needed, stable = LEAST_ORDER_SHARE * np.unique(found.order).size, np.zeros(poles.size, bool)
+    needed, stable = MIN_ORDER_FRACTION * np.unique(found.order).size, np.zeros(poles.size, bool)
     picked = []
     while poles.size and near.sum(axis=1).max() >= needed:
         group = np.flatnonzero(near[np.argmax(near.sum(axis=1))])
         near[group] = near[:, group] = False
         pole = complex(np.median(poles[group].real), np.median(poles[group].imag))
-        error = float(np.median(spread[group]))
-        if error < WORST_SPREAD * abs(pole) and np.median(found.significance[shown][group]) > LEAST_SIGNIFICANCE:
+        error = float(np.median(deviation[group]))
+        if error < MAX_DEVIATION * abs(pole) and np.median(found.significance[shown][group]) > MIN_SIGNIFICANCE:
             energies = np.sum(np.abs(shapes[group] * weights) ** 2, axis=1)
             typical = np.argsort(energies)[(group.size - 1) // 2]
             picked.append((energies[typical], pole, shapes[group[typical]], error))
             stable[group] = True
     total = sum(energy for energy, *_ in picked)
     modes = [
-        # Ambient data has no origin of time, so phases are taken from the channel that swings most.
+        # Ambient data has no origin of time, so phases are taken from the largest channel.
         Mode.of_pole(
             pole,
             shape * np.exp(-1j * np.angle(shape[np.argmax(np.abs(shape * weights))])),
             energy / total,
-            SPREAD_FACTOR * error * (1 + 1j),
+            DEVIATION_FACTOR * error * (1 + 1j),
         )
         for energy, pole, shape, error in sorted(picked, key=lambda mode: -mode[0])
     ]

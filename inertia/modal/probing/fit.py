@@ -1,7 +1,7 @@
 """Probing: poles, residues and a reduced model from the response to a recorded input.
 
 The method of Freitas et al. gives first poles, from the denoised impulse response. Thresholding bends a response's
-tail, and so its damping; the poles are therefore polished on the record as measured.
+tail, and so its damping; the poles are therefore refined by least squares on the record as measured.
 """
 
 from collections.abc import Iterator, Sequence
@@ -19,17 +19,17 @@ from inertia.modal.probing.impulse_response import denoise, impulse_response, re
 from inertia.modal.varpro import Projection
 
 TOP_HZ = 2.5
-LEAST_DOMINANCE_PERCENT = 0.4
-LEAST_S, MOST_S = 15.0, 1200.0
-MOST_SIGNALS, MOST_ORDER, PATIENCE = 4, 20, 3
-MOST_REVISIONS, LEAST_GAIN = 10, 2.0  # a smaller gain in the information criterion is no evidence
+MIN_DOMINANCE_PERCENT = 0.4
+MIN_S, MAX_S = 15.0, 1200.0
+MAX_SIGNALS, MAX_ORDER, PATIENCE = 4, 20, 3
+MAX_REVISIONS, MIN_GAIN = 10, 2.0  # a smaller gain in the information criterion is no evidence
 MEMORY_S = 30.0  # of the impulse response; later there is only noise
-LEAST_EXCITED_SHARE = 0.25  # of the band must hold a hundredth of the input's mean amplitude or more
-PULSED_SHARE = 0.1  # an input that is silent for all but this share finds the grid at rest
-LEAST_EXPLAINED = 0.6  # noise alone can pass for half of the response to two pulses
-SLOWEST_MODE_HZ, MOST_DAMPING = 0.1, 0.5
-LEAST_EVIDENCE = 4.0  # times what the best pole fitted to noise would gain
-WIDEST_SPREAD = 0.02  # of its size: a pole that is less sure than this is not reported as a mode
+MIN_EXCITED_FRACTION = 0.25  # of the band must hold a hundredth of the input's mean amplitude or more
+PULSED_FRACTION = 0.1  # an input that is silent for all but this fraction finds the grid at rest
+MIN_EXPLAINED = 0.6  # noise alone can pass for half of the response to two pulses
+SLOWEST_MODE_HZ, MAX_DAMPING = 0.1, 0.5
+MIN_EVIDENCE = 4.0  # times what the best pole fitted to noise would gain
+MAX_DEVIATION = 0.02  # of its size: a pole that is less sure than this is not reported as a mode
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -43,7 +43,7 @@ class ProbingFit:
     residues : array
         A row a pole and a column an output, in the output's unit over the input's, a second.
     dominance_percent : array
-        Each pole's or pair's share of ``Σ |Re(residue / pole)|``, over all outputs.
+        Each pole's or pair's part of ``Σ |Re(residue / pole)|``, over all outputs.
     modes : tuple of Mode
         The oscillations among the poles that the data fixes well. Their amplitudes answer a unit impulse.
     fitted : array
@@ -64,7 +64,7 @@ class ProbingFit:
         twins = self.residues.conj().T @ ((poles.imag != 0) / (s - poles.conj()))
         return self.direct[:, None] + self.residues.T @ (1 / (s - poles)) + twins
 
-    def reduced_model(self, least_dominance_percent: float = LEAST_DOMINANCE_PERCENT) -> Any:
+    def reduced_model(self, least_dominance_percent: float = MIN_DOMINANCE_PERCENT) -> Any:
         """The poles over a dominance as a continuous ``control.StateSpace``, from the input to every output."""
         import control
         from scipy.linalg import block_diag
@@ -87,7 +87,7 @@ class ProbingFit:
                 "real_per_s": float(pole.real),
                 "imaginary_rad_per_s": float(pole.imag),
                 "dominance_percent": float(dominance),
-                "in_reduced_model": bool(dominance > LEAST_DOMINANCE_PERCENT),
+                "in_reduced_model": bool(dominance > MIN_DOMINANCE_PERCENT),
                 "residues": [
                     {"channel": name, "real": residue.real, "imaginary": residue.imag}
                     for name, residue in zip(channels, row.tolist(), strict=True)
@@ -125,7 +125,7 @@ def probing_modes(
     # Slow drift is large in a frequency and tells little of modes, so the leading signals are chosen by their slopes.
     slopes = weights[:, None] * spectra * np.minimum(excitation.bins, excitation.bins[-1] / 5)
     axes, sizes, _ = np.linalg.svd(np.hstack([slopes.real, slopes.imag]), full_matrices=False)
-    mixing = axes[:, sizes > 1e-6 * sizes[0]][:, :MOST_SIGNALS].T * weights
+    mixing = axes[:, sizes > 1e-6 * sizes[0]][:, :MAX_SIGNALS].T * weights
     best = _search(excitation, mixing @ (values - level), order, top_hz)
 
     unweighted = pole_residue.unstacked(excitation.project(spectra, best.poles, np.ones(spectra.shape)).residual)
@@ -138,7 +138,7 @@ def probing_modes(
     poles, residues = best.poles, pole_residue.residues_of(whole)
     dominance = (1 + (poles.imag != 0)) * (np.abs((residues / poles[:, None]).real) @ weights)
     rank = np.argsort(-dominance)
-    needed = pole_residue.evidence(excitation, mixing @ spectra, best) > LEAST_EVIDENCE
+    needed = pole_residue.evidence(excitation, mixing @ spectra, best) > MIN_EVIDENCE
     modes = _modes(best, needed[:, None] * residues, weights, top_hz, probe.size / rate_hz)
     percents, direct = 100 * dominance[rank] / dominance.sum(), whole.coefficients[:, -1]
     return ProbingFit(poles[rank], residues[rank], direct, percents, modes, fitted + level, fit_percent)
@@ -147,7 +147,7 @@ def probing_modes(
 def _require_explained(excitation: pole_residue.Excitation, spectrum: Array, residual: Array) -> None:
     above_drift = excitation.bins * excitation.rate_hz / excitation.values.size > 2 * SLOWEST_MODE_HZ
     explained = 1 - np.sum(np.abs(residual[above_drift]) ** 2) / np.sum(np.abs(spectrum[above_drift]) ** 2)
-    if not explained >= LEAST_EXPLAINED:
+    if not explained >= MIN_EXPLAINED:
         raise RefusalError(
             f"The input explains only {max(explained, 0):.0%} of the outputs' variance; probe harder, choose outputs "
             "that respond with --signal, or leave out --input."
@@ -166,17 +166,15 @@ def _excitation(probe: Array, rate_hz: float, top_hz: float) -> pole_residue.Exc
         raise RefusalError("The input has a gap; choose a whole part with --start and --end.")
     if not probe.any():
         raise RefusalError("The input is constant, so it holds no excitation; choose the channel with the probe.")
-    if probe.size > MOST_S * rate_hz:
-        raise InputError(f"Probing takes up to {MOST_S:g} s; choose the test with --start and --end.")
-    if probe.size - np.flatnonzero(probe)[0] < max(LEAST_S * rate_hz, 8 * MOST_ORDER):
-        raise RefusalError(
-            f"Probing needs {LEAST_S:g} s and {8 * MOST_ORDER} frames from the input's start; record more."
-        )
+    if probe.size > MAX_S * rate_hz:
+        raise InputError(f"Probing takes up to {MAX_S:g} s; choose the test with --start and --end.")
+    if probe.size - np.flatnonzero(probe)[0] < max(MIN_S * rate_hz, 8 * MAX_ORDER):
+        raise RefusalError(f"Probing needs {MIN_S:g} s and {8 * MAX_ORDER} frames from the input's start; record more.")
     bins = np.arange(1, int(top_hz * probe.size / rate_hz) + 1)
-    pulsed = bool(np.count_nonzero(probe) < PULSED_SHARE * probe.size)
+    pulsed = bool(np.count_nonzero(probe) < PULSED_FRACTION * probe.size)
     # Without a taper, one tone would leak into every bin.
     sizes = np.abs(np.fft.rfft((probe - probe.mean()) * (1 if pulsed else np.hanning(probe.size))))[1:]
-    if np.mean(sizes[: bins.size] > 0.01 * max(sizes[: bins.size].mean(), sizes.mean())) < LEAST_EXCITED_SHARE:
+    if np.mean(sizes[: bins.size] > 0.01 * max(sizes[: bins.size].mean(), sizes.mean())) < MIN_EXCITED_FRACTION:
         raise RefusalError(
             f"The input holds no excitation over most of 0 to {top_hz:g} Hz; probe with pulses, a sweep or noise."
         )
@@ -190,9 +188,9 @@ def _search(
     rate_hz, spectra = excitation.rate_hz, np.fft.rfft(signals)[:, excitation.bins]
     response = impulse_response(excitation.values, signals, rate_hz, top_hz)[:, : round(MEMORY_S * rate_hz)]
     response, slow_hz, _ = decimate(response, rate_hz, 4 * top_hz)
-    orders = [*range(2, order or MOST_ORDER, 2), order or MOST_ORDER]
-    if order and order > 2 * MOST_ORDER:
-        raise InputError(f"Probing fits up to {2 * MOST_ORDER} poles; lower --order.")
+    orders = [*range(2, order or MAX_ORDER, 2), order or MAX_ORDER]
+    if order and order > 2 * MAX_ORDER:
+        raise InputError(f"Probing fits up to {2 * MAX_ORDER} poles; lower --order.")
     weights = np.ones(spectra.shape) * np.minimum(excitation.bins, excitation.bins[-1] / 5)
     fits: list[pole_residue.PoleFit] = []
     for start in realise(denoise(response), slow_hz, orders):
@@ -202,11 +200,11 @@ def _search(
         if not order and len(fits) - fits.index(best) > PATIENCE:
             break
     best = pole_residue.fit_poles(excitation, spectra, (fits[-1] if order else best).poles, weights)
-    for _ in range(0 if order else MOST_REVISIONS):
+    for _ in range(0 if order else MAX_REVISIONS):
         weights = pole_residue.noise_weights(best.residual, spectra)
         starts = _revisions(best.poles, pole_residue.evidence(excitation, spectra, best))
         trials = (pole_residue.fit_poles(excitation, spectra, start, weights) for start in starts)
-        if (better := next((fit for fit in trials if fit.score < best.score - LEAST_GAIN), None)) is None:
+        if (better := next((fit for fit in trials if fit.score < best.score - MIN_GAIN), None)) is None:
             break
         best = better
     return best
@@ -220,7 +218,7 @@ def _revisions(poles: Array, evidence: Array) -> Iterator[Array]:
         pole, others = poles[at], np.delete(poles, at)
         if pole.imag < -pole.real / 2:
             yield np.append(others, pole.real)
-        elif poles.size + np.count_nonzero(poles.imag) < 2 * MOST_ORDER and evidence[at] > LEAST_EVIDENCE:
+        elif poles.size + np.count_nonzero(poles.imag) < 2 * MAX_ORDER and evidence[at] > MIN_EVIDENCE:
             yield np.append(others, pole + np.array([0.2j, -0.2j]) * abs(pole.real))
 
 
@@ -228,8 +226,8 @@ def _modes(
     fit: pole_residue.PoleFit, residues: Array, weights: Array, top_hz: float, span_s: float
 ) -> tuple[Mode, ...]:
     poles, frequency_hz = fit.poles, fit.poles.imag / (2 * np.pi)
-    sure = (frequency_hz > SLOWEST_MODE_HZ) & (frequency_hz < top_hz) & (-poles.real < MOST_DAMPING * np.abs(poles))
-    sure &= residues.any(axis=1) & (np.abs(fit.deviations) < WIDEST_SPREAD * np.abs(poles))
+    sure = (frequency_hz > SLOWEST_MODE_HZ) & (frequency_hz < top_hz) & (-poles.real < MAX_DAMPING * np.abs(poles))
+    sure &= residues.any(axis=1) & (np.abs(fit.deviations) < MAX_DEVIATION * np.abs(poles))
     energies = sure * (np.abs(residues) ** 2 @ weights**2) * np.expm1(2 * poles.real * span_s) / poles.real
     return tuple(
         Mode.of_pole(poles[at], 2 * residues[at], energies[at] / energies.sum(), fit.deviations[at])

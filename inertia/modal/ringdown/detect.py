@@ -9,11 +9,11 @@ SHORT_RECORD_S = 45.0  # too short for an ambient method
 LONGEST_S, SHORTEST_S = 20.0, 10.0
 SWITCHING_S = 3.0  # faults, reclosures and brake insertions are over by then
 SETTLING_S = 0.5  # after the last switching, for the measuring filters and the fastest controls
-KINK_SHARE, KINK_CONTRAST = 0.2, 8.0  # of the sharpest bend, and over the usual one
-SPAN_S = 5.0  # a cycle of the slowest common mode; swings are sized over spans this long
+KINK_FRACTION, KINK_CONTRAST = 0.2, 8.0  # of the sharpest bend, and over the usual one
+SPAN_S = 5.0  # a cycle of the slowest common mode; rms amplitudes are taken over spans this long
 ABOVE_AMBIENT = 1.5
-TRANSIENT_CONTRAST = 5.0  # of one end of a record over its usual swing; ambient data stays under 3
-SUSTAINED_SHARE = 0.7  # a mode of 0.2 Hz with 1 % damping falls further in SHORT_RECORD_S
+TRANSIENT_CONTRAST = 5.0  # of one end of a record over its usual rms amplitude; ambient data stays under 3
+SUSTAINED_FRACTION = 0.7  # a mode of 0.2 Hz with 1 % damping falls further in SHORT_RECORD_S
 
 
 def find_ringdown(values: Array, rate_hz: float) -> slice | None:
@@ -44,55 +44,55 @@ def find_ringdown(values: Array, rate_hz: float) -> slice | None:
         if (decay := _after_event(values[:, :stop], rate_hz, onset, span))
     ]
     if decays:
-        return max(decays, key=lambda decay: _swings(values[:, decay], span)[0])
+        return max(decays, key=lambda decay: _rms_amplitudes(values[:, decay], span)[0])
     if short:
         return slice(0, count)
-    swings, longest = _swings(values, span), max(round(LONGEST_S * rate_hz), 4 * span)
-    if swings.size < 2:
+    rms, longest = _rms_amplitudes(values, span), max(round(LONGEST_S * rate_hz), 4 * span)
+    if rms.size < 2:
         return None
-    if swings[0] > TRANSIENT_CONTRAST * min(np.median(swings), swings[-2:].max()) and swings.argmax() <= 1:
+    if rms[0] > TRANSIENT_CONTRAST * min(np.median(rms), rms[-2:].max()) and rms.argmax() <= 1:
         # A light decay stays above the noise for long, and all of it tells of the damping.
-        lasting = int(np.count_nonzero(swings[: 3 * longest // span] > swings[0] / TRANSIENT_CONTRAST)) * span
+        lasting = int(np.count_nonzero(rms[: 3 * longest // span] > rms[0] / TRANSIENT_CONTRAST)) * span
         return slice(0, min(count, max(longest, lasting)))
-    if swings.argmax() == swings.size - 1 and _grows(swings):
+    if rms.argmax() == rms.size - 1 and _grows(rms):
         return slice(max(0, count - longest), count)
     return None
 
 
-def _grows(swings: Array) -> bool:
-    return bool(swings[-1] > TRANSIENT_CONTRAST * swings[:2].max() and np.all(np.diff(swings[-4:]) > 0))
+def _grows(rms: Array) -> bool:
+    return bool(rms[-1] > TRANSIENT_CONTRAST * rms[:2].max() and np.all(np.diff(rms[-4:]) > 0))
 
 
 def _after_event(values: Array, rate_hz: float, onset: int, span: int) -> slice | None:
     start = _switching_end(values, rate_hz, onset) + round(SETTLING_S * rate_hz)
     if values.shape[1] - start < max(4, span // 2):
         return None
-    swings = _swings(values[:, start:], span)
-    later = swings[round(SHORT_RECORD_S / SPAN_S) :]
-    if later.size and not _grows(swings[:12]):
+    rms = _rms_amplitudes(values[:, start:], span)
+    later = rms[round(SHORT_RECORD_S / SPAN_S) :]
+    if later.size and not _grows(rms[:12]):
         # A record may open in a lull by chance, so an early event has to stand out from all that follows it.
         lasting = later.max() if onset < 6 * span else later[:3].min()
-        if lasting > SUSTAINED_SHARE * swings[:2].max():
+        if lasting > SUSTAINED_FRACTION * rms[:2].max():
             return None
     stop = start + round(LONGEST_S * rate_hz)
     if onset >= span:
-        ambient = np.median(_swings(values[:, max(0, onset - 6 * span) : onset], span))
-        if (sunk := np.flatnonzero(swings < ABOVE_AMBIENT * ambient)).size:
+        ambient = np.median(_rms_amplitudes(values[:, max(0, onset - 6 * span) : onset], span))
+        if (sunk := np.flatnonzero(rms < ABOVE_AMBIENT * ambient)).size:
             stop = min(stop, start + max(int(sunk[0]) * span, round(SHORTEST_S * rate_hz)))
     return slice(start, min(stop, values.shape[1]))
 
 
 def _switching_end(values: Array, rate_hz: float, onset: int) -> int:
-    """The last sample soon after the onset at which the signals bend far more sharply than a swing does."""
+    """The last sample soon after the onset at which the signals bend far more sharply than a mode does."""
     first = max(0, onset - 3)
     bends = np.linalg.norm(np.diff(values[:, first : onset + round(SWITCHING_S * rate_hz)], 3), axis=0)
     if not bends.size:
         return onset
-    kinks = np.flatnonzero(bends > max(KINK_SHARE * bends.max(), KINK_CONTRAST * np.median(bends)))
+    kinks = np.flatnonzero(bends > max(KINK_FRACTION * bends.max(), KINK_CONTRAST * np.median(bends)))
     return max(onset, first + int(kinks[-1]) + 2) if kinks.size else onset
 
 
-def _swings(values: Array, span: int) -> Array:
+def _rms_amplitudes(values: Array, span: int) -> Array:
     """The rms departure from a straight line in each successive span, over all channels."""
     span = min(span, values.shape[1])
     spans = values[:, : values.shape[1] // span * span].reshape(len(values), -1, span)

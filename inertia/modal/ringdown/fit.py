@@ -21,10 +21,10 @@ from inertia.modal.ringdown.vector_fitting import vector_frequency, vector_time
 from inertia.modal.varpro import Projection, refine
 
 METHODS = ("varpro", "prony", "esprit", "pencil", "multistage", "vector-frequency", "vector-time")
-LEAST_SAMPLES = 20
-MOST_SAMPLES = 200_000  # an hour at 50 frames/s, or 20 s of a waveform recorder; no ringdown is longer
-LEAST_SAMPLES_PER_POLE = 3
-NEGLIGIBLE_SHARE = 1e-3  # of the modes' energy
+MIN_SAMPLES = 20
+MAX_SAMPLES = 200_000  # an hour at 50 frames/s, or 20 s of a waveform recorder; no ringdown is longer
+MIN_SAMPLES_PER_POLE = 3
+NEGLIGIBLE_FRACTION = 1e-3  # of the modes' energy
 
 _ESTIMATORS = {
     "varpro": pencil,
@@ -87,21 +87,21 @@ def ringdown_modes(
     scale = np.ones(len(rows)) if weights is None else np.asarray(weights, float)
     _check(rows, rate_hz, method, order, scale)
     level = rows.mean(axis=1, keepdims=True)
-    swings = (rows - level) * scale[:, None]
-    model = _find_poles(strongest_signals(swings), rate_hz, method, order, search or MultistageSettings())
+    weighted = (rows - level) * scale[:, None]
+    model = _find_poles(strongest_signals(weighted), rate_hz, method, order, search or MultistageSettings())
 
     kept, deviations = significant(model, rate_hz)
     poles = model.poles * rate_hz
     amplitudes = fit_amplitudes(rows - level, rate_hz, np.append(poles, 0))
     energies = amplitudes.energies[:-1] @ scale**2
-    kept &= energies > NEGLIGIBLE_SHARE * energies[kept].sum()
+    kept &= energies > NEGLIGIBLE_FRACTION * energies[kept].sum()
     total = energies[kept].sum()
     modes = tuple(
         Mode.of_pole(poles[k], amplitudes.shapes[k], energies[k] / total, deviations[k] if method == "varpro" else None)
         for k in np.argsort(-energies)
         if kept[k]
     )
-    missed = np.linalg.norm(swings - amplitudes.fitted * scale[:, None]) / np.linalg.norm(swings)
+    missed = np.linalg.norm(weighted - amplitudes.fitted * scale[:, None]) / np.linalg.norm(weighted)
     return RingdownFit(modes, (amplitudes.fitted + level).reshape(np.shape(values)), float(100 * (1 - missed)))
 
 
@@ -112,7 +112,7 @@ def _find_poles(
         fit = fit_waves(signals, multistage(signals[0], rate_hz, order, search))
         return refine(fit) if search.polish else fit
     count = signals.shape[1]
-    block = min(block_size(signals, rate_hz), count // (LEAST_SAMPLES_PER_POLE * (order or 1)))
+    block = min(block_size(signals, rate_hz), count // (MIN_SAMPLES_PER_POLE * (order or 1)))
     coarse = block_means(signals, block)
     if not np.ptp(coarse, axis=1).any():
         coarse, block = signals, 1
@@ -133,11 +133,11 @@ def _check(rows: Array, rate_hz: float, method: str, order: int | None, scale: A
         raise InputError("The weights are one positive number a channel.")
     if order is not None and order < 2:
         raise InputError(f"The order counts poles, two a mode, so it is at least 2, not {order}.")
-    count, least = rows.shape[1], max(LEAST_SAMPLES, LEAST_SAMPLES_PER_POLE * (order or 0))
+    count, least = rows.shape[1], max(MIN_SAMPLES, MIN_SAMPLES_PER_POLE * (order or 0))
     if count < least:
-        cure = "give a longer part or a lower order" if least > LEAST_SAMPLES else "give a longer part"
+        cure = "give a longer part or a lower order" if least > MIN_SAMPLES else "give a longer part"
         raise RefusalError(f"The ringdown is too short: {count} samples, where {least} are needed; {cure}.")
-    if count > MOST_SAMPLES:
+    if count > MAX_SAMPLES:
         raise RefusalError(f"{count} samples are too many for a ringdown; choose the decay with --start and --end.")
     if not np.isfinite(rows).all():
         raise RefusalError("The ringdown has missing values; choose a whole part with --start and --end.")

@@ -8,7 +8,7 @@ from inertia.arrays import Array
 from inertia.modal.ringdown.damped_waves import criterion, fit_waves
 from inertia.modal.varpro import Projection, refine
 
-MOST_ORDER = 24  # a dozen modes; past that, poles describe a grid's nonlinearity and not its modes
+MAX_ORDER = 24  # a dozen modes; past that, poles describe a grid's nonlinearity and not its modes
 SAMPLES_PER_POLE = 5
 PATIENCE = 6  # orders tried past the best
 
@@ -18,7 +18,7 @@ PolesOfOrder = Callable[[int], Array]
 def best_order(signals: Array, poles_of: PolesOfOrder) -> Projection:
     """Fit rising orders, from none, and keep the one with the least information criterion."""
     best, best_at = fit_waves(signals, np.empty(0, complex)), 0
-    for order in range(1, min(MOST_ORDER, signals.shape[1] // SAMPLES_PER_POLE) + 1):
+    for order in range(1, min(MAX_ORDER, signals.shape[1] // SAMPLES_PER_POLE) + 1):
         if order > best_at + PATIENCE or best.error <= best.floor:
             break
         fit = fit_waves(signals, poles_of(order))

@@ -14,7 +14,7 @@ from inertia.modal.ringdown.vector_fitting import band_edge
 from inertia.modal.varpro import refine
 
 CANDIDATES, TRIES, SCALING, NUDGE, GOAL = 5, 5, 0.1, 1e-4, 1e-6  # as published
-BAND_SHARE, BAND_MARGIN = 0.99, 1.5
+BAND_FRACTION, BAND_MARGIN = 0.99, 1.5
 GROWTH = 5.0  # nepers over the record that the default bounds allow
 
 
@@ -51,7 +51,7 @@ def multistage(signal: Array, rate_hz: float, order: int | None, settings: Multi
     Beyond the published search, an offset is free, and a stage that the information criterion rejects ends it.
     """
     random, count = np.random.default_rng(settings.seed), signal.size
-    top = min(BAND_MARGIN * band_edge(signal[None], BAND_SHARE), np.pi) * rate_hz
+    top = min(BAND_MARGIN * band_edge(signal[None], BAND_FRACTION), np.pi) * rate_hz
     peak = float(np.ptp(signal))
     decay = settings.decay_per_s or (-top / 2, GROWTH * rate_hz / count)
     bounds = np.array([(-peak, peak), decay, settings.frequency_rad_s or (0, top), (-np.pi, np.pi)])

@@ -4,20 +4,20 @@ import numpy as np
 
 from inertia.arrays import Array
 
-MOST_SIGNALS = 6
+MAX_SIGNALS = 6
 WEAKEST_SIGNAL = 1e-4  # of the strongest, in energy
-LEAST_RATE_HZ = 10.0  # five samples a cycle of the fastest local mode
-LEAST_SAMPLES = 100
+MIN_RATE_HZ = 10.0  # five samples a cycle of the fastest local mode
+MIN_SAMPLES = 100
 SAMPLES_PER_CYCLE = 4
 PEAK_CONTRAST = 30.0  # over the spectrum an octave down; white noise gets there in one bin of 10^9
 WEAKEST_PEAK = 1e-4  # of the highest, in power
-MOST_LAGS = 100
+MAX_LAGS = 100
 
 
 def strongest_signals(values: Array) -> Array:
     """The leading principal components of centred channels. They keep their sizes, so least squares is unchanged."""
     sizes, axes = np.linalg.eigh(values @ values.T)
-    kept = min(MOST_SIGNALS, int(np.count_nonzero(sizes > WEAKEST_SIGNAL * sizes[-1])))
+    kept = min(MAX_SIGNALS, int(np.count_nonzero(sizes > WEAKEST_SIGNAL * sizes[-1])))
     signals = axes[:, ::-1][:, :kept].T @ values
     return signals / np.abs(signals).max()
 
@@ -28,7 +28,7 @@ def block_size(signals: Array, rate_hz: float) -> int:
     A block mean, unlike a longer filter, leaves white noise white and loses none of the start of a fast decay.
     """
     count = signals.shape[1]
-    block = max(1, min(int(rate_hz / LEAST_RATE_HZ + 1e-6), count // LEAST_SAMPLES))
+    block = max(1, min(int(rate_hz / MIN_RATE_HZ + 1e-6), count // MIN_SAMPLES))
     power = np.sum(np.abs(np.fft.rfft(signals)) ** 2, axis=0)
     low = count // (SAMPLES_PER_CYCLE * block)
     while block > 1 and low < power.size:

@@ -8,7 +8,7 @@ from inertia.modal.ringdown.damped_waves import poles_of_roots
 from inertia.modal.ringdown.model_order import PolesOfOrder
 from inertia.modal.ringdown.preprocessing import lagged
 
-MOST_TERMS = 60
+MAX_TERMS = 60
 
 
 def prony(signals: Array, least_order: int) -> PolesOfOrder:
@@ -20,7 +20,7 @@ def prony(signals: Array, least_order: int) -> PolesOfOrder:
     """
     count = signals.shape[1]
     backward = np.sum(np.diff(signals[:, : count // 2]) ** 2) >= np.sum(np.diff(signals[:, count // 2 :]) ** 2)
-    hankel = lagged(signals[:, ::-1] if backward else signals, max(min(count // 3, MOST_TERMS), least_order) + 1)
+    hankel = lagged(signals[:, ::-1] if backward else signals, max(min(count // 3, MAX_TERMS), least_order) + 1)
     left, sizes, right = np.linalg.svd(hankel[:, :-1], full_matrices=False)
     parts = left.T @ hankel[:, -1] / np.maximum(sizes, 1e-14 * sizes[0])
 

@@ -7,13 +7,13 @@ from inertia.modal.amplitudes import fit_amplitudes
 from inertia.modal.varpro import Projection, order_of
 
 NOISE_BAND_HZ = 0.5  # either side of a mode; wider than the notch that fitting it leaves in the residual
-LEAST_NOISE_BINS = 10
-LEAST_CONTRAST = 50.0  # a mode's energy over the noise's variance; the best wave in white noise has about 20
-LEAST_CYCLES = 1.0  # in the record; less is a trend
-MOST_DAMPING = 0.6  # such a wave falls a hundredfold in one cycle
-MOST_SPREAD = 0.1  # of a pole's size
+MIN_NOISE_BINS = 10
+MIN_CONTRAST = 50.0  # a mode's energy over the noise's variance; the best wave in white noise has about 20
+MIN_CYCLES = 1.0  # in the record; less is a trend
+MAX_DAMPING = 0.6  # such a wave falls a hundredfold in one cycle
+MAX_DEVIATION = 0.1  # of a pole's size
 CLEAR_GROWTH = 1.0  # nepers over the record
-LEAST_OWN_SHARE = 0.5  # of a growing wave's energy, which the other waves must be unable to take over
+MIN_OWN_FRACTION = 0.5  # of a growing wave's energy, which the other waves must be unable to take over
 
 
 def significant(fit: Projection, rate_hz: float) -> tuple[Array, Array]:
@@ -27,19 +27,19 @@ def significant(fit: Projection, rate_hz: float) -> tuple[Array, Array]:
     energies = fit_amplitudes(fit.signals, 1.0, np.append(poles, 0)).energies[:-1]
     power = np.abs(np.fft.rfft(fit.residual)) ** 2 / count
     cycles = poles.imag * count / (2 * np.pi)
-    reach = max(LEAST_NOISE_BINS, NOISE_BAND_HZ * count / rate_hz)
+    reach = max(MIN_NOISE_BINS, NOISE_BAND_HZ * count / rate_hz)
     near = np.abs(np.arange(power.shape[1]) - cycles[:, None]) <= reach
-    # Each fitted wave has taken two degrees of freedom, or one bin, out of the residual, and its pole a share more.
+    # Each fitted wave has taken two degrees of freedom, or one bin, out of the residual, and its pole a little more.
     taken = (np.abs(cycles - cycles[:, None]) <= reach).sum(axis=1) * (1 + 1 / len(power))
     local = near @ power.T / (near.sum(axis=1) - taken).clip(1)[:, None]
     white = np.sum(fit.residual**2, axis=1) / max(1, count - 2 * order_of(poles) - 1)
     energy = energies.sum(axis=1) + 1e-300
     noise = np.sum(np.maximum(local, white) * energies, axis=1) / energy
     deviations = fit.deviations() * np.sqrt(noise)
-    kept = (cycles >= LEAST_CYCLES) & (np.abs(poles.real) < MOST_DAMPING * np.abs(poles))
-    kept &= (energy > LEAST_CONTRAST * noise) & (np.abs(deviations) < MOST_SPREAD * np.abs(poles))
+    kept = (cycles >= MIN_CYCLES) & (np.abs(poles.real) < MAX_DAMPING * np.abs(poles))
+    kept &= (energy > MIN_CONTRAST * noise) & (np.abs(deviations) < MAX_DEVIATION * np.abs(poles))
     for k in np.flatnonzero(kept & (poles.real * count > CLEAR_GROWTH)):
         # Growing waves that cancel each other trace a late kink, such as a limiter's, and would be a false alarm.
         own = fit.without(k).error - fit.error
-        kept[k] = own > max(LEAST_CONTRAST * noise[k], LEAST_OWN_SHARE * energy[k])
+        kept[k] = own > max(MIN_CONTRAST * noise[k], MIN_OWN_FRACTION * energy[k])
     return kept, deviations * rate_hz

@@ -10,7 +10,7 @@ from inertia.modal.ringdown.model_order import PolesOfOrder
 
 RELOCATIONS = 15
 START_DAMPING = 0.05
-START_BAND_SHARE = 0.99  # of the energy; the starting poles are spread over the band that holds it
+START_BAND_FRACTION = 0.99  # of the energy; the starting poles are spread over the band that holds it
 
 # From roots in z: the model's own terms [term, point], the data through each fraction [signal, term, point],
 # and the data [signal, point], all real.
@@ -38,20 +38,20 @@ def vector_time(signals: Array, least_order: int) -> PolesOfOrder:
     count = signals.shape[1]
 
     def equations(roots: Array) -> tuple[Array, Array, Array]:
-        swinging = roots.imag != 0
+        paired = roots.imag != 0
         waves = roots[:, None] ** np.arange(count)
         filtered = np.stack([lfilter([0, 1], [1, -root], signals) for root in roots], axis=1)
-        terms = np.vstack([waves.real, -waves.imag[swinging], np.ones(count)])
-        return terms, np.concatenate([filtered.real, -filtered.imag[:, swinging]], axis=1), signals
+        terms = np.vstack([waves.real, -waves.imag[paired], np.ones(count)])
+        return terms, np.concatenate([filtered.real, -filtered.imag[:, paired]], axis=1), signals
 
     return lambda order: _relocate(signals, order, equations)
 
 
-def band_edge(signals: Array, share: float) -> float:
-    """The frequency, in radians a sample, under which ``share`` of the energy above the noise floor lies."""
+def band_edge(signals: Array, fraction: float) -> float:
+    """The frequency, in radians a sample, under which ``fraction`` of the energy above the noise floor lies."""
     power = np.sum(np.abs(np.fft.rfft(signals)[:, 1:]) ** 2, axis=0)
     total = np.cumsum((power - 10 * np.median(power)).clip(0))
-    return 2 * np.pi * (int(np.searchsorted(total, share * total[-1])) + 1) / signals.shape[1]
+    return 2 * np.pi * (int(np.searchsorted(total, fraction * total[-1])) + 1) / signals.shape[1]
 
 
 def _parts(values: Array) -> Array:
@@ -61,8 +61,8 @@ def _parts(values: Array) -> Array:
 def _relocate(signals: Array, order: int, equations: Equations) -> Array:
     """Move the roots, again and again, to the zeros of the weighting function that least squares gives."""
     count = signals.shape[1]
-    spread = np.linspace(0, min(band_edge(signals, START_BAND_SHARE), 3.0), order // 2 + 1)[1:]
-    roots = np.exp(np.append(spread * (1j - START_DAMPING), [-3 / count] * (order % 2)))
+    starts = np.linspace(0, min(band_edge(signals, START_BAND_FRACTION), 3.0), order // 2 + 1)[1:]
+    roots = np.exp(np.append(starts * (1j - START_DAMPING), [-3 / count] * (order % 2)))
     for _ in range(RELOCATIONS):
         # Roots outside the unit circle are mirrored only while they act as filters, so a growing mode is found.
         roots = np.where(np.abs(roots) > 1, roots / np.abs(roots).clip(1) ** 2, roots)

@@ -46,11 +46,11 @@ def test_any_broadband_input_gives_the_poles_residues_and_dominance(kind):
     output = respond(probe)[COUNT:]
     fit = probing_modes(5 + probe[COUNT:], 100 + output + 0.003 * output.std() * random.standard_normal(COUNT), RATE)
     at = np.abs(fit.poles[:, None] - POLES).argmin(axis=0)
-    shares = np.abs((RESIDUES / POLES).real) * [2, 2, 1]
+    parts = np.abs((RESIDUES / POLES).real) * [2, 2, 1]
     assert len(fit.modes) == 2
     assert fit.poles[at] == pytest.approx(POLES, abs=0.02)
     assert fit.residues[at, 0] == pytest.approx(RESIDUES, abs=0.03)
-    assert fit.dominance_percent[at] == pytest.approx(100 * shares / shares.sum(), abs=1)
+    assert fit.dominance_percent[at] == pytest.approx(100 * parts / parts.sum(), abs=1)
     s = 1j * np.linspace(1, 10, 20)
     assert fit.reduced_model()(s) == pytest.approx(control.tf(*SYSTEM)(s), abs=0.03)
     assert fit.gain(s.imag / (2 * np.pi))[0] == pytest.approx(control.tf(*SYSTEM)(s), abs=0.03)
