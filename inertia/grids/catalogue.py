@@ -25,7 +25,19 @@ FOLDER = _PACKED if _PACKED.is_dir() else Path(__file__).parents[2] / "models"
 
 
 def case_names() -> list[str]:
-    """The names of the bundled grids."""
+    """List the bundled grids.
+
+    Returns
+    -------
+    list of str
+        The names that `load_grid` accepts, in order.
+
+    Examples
+    --------
+    >>> from inertia.grids import case_names
+    >>> case_names()
+    ['ieee39', 'ieee68', 'kundur', 'nordic44']
+    """
     return sorted(path.stem for path in FOLDER.glob("*.toml"))
 
 
@@ -47,20 +59,40 @@ def load_grid(
     hydro: Sequence[str] | str = (),
     water_time_s: float = WATER_TIME_S,
 ) -> Grid:
-    """Return a grid, linearised, with its governors on or off.
+    """Load a grid, solve its power flow and linearise it.
 
     Parameters
     ----------
     name : str or path
         A bundled grid; or, with the ``andes`` extra, a PSS/E ``.raw`` file or an ANDES ``.xlsx`` or ``.json`` one.
+    governors : bool
+        Whether its governors act.
     dyr : path, optional
         A raw file's dynamic data. By default, the ``.dyr`` file of the same name.
     areas : mapping or path, optional
         Each area's buses, or a TOML file whose ``[area.NAME]`` tables list ``buses``, in place of the case's own.
     hydro : sequence of str, or "all"
-        The machines that get a hydro turbine and governor in place of their own; see :func:`with_hydro_governors`.
+        The machines that get a hydro turbine and governor in place of their own; see `with_hydro_governors`.
     water_time_s : float
-        Their water starting time.
+        Their water starting time, in seconds.
+
+    Returns
+    -------
+    Grid
+        The linear model, with its areas.
+
+    Raises
+    ------
+    InputError
+        The case, a file or an area is wrong, or the ``andes`` extra is missing.
+    RefusalError
+        The case has no operating point that can be used.
+
+    Examples
+    --------
+    >>> from inertia.grids import load_grid
+    >>> load_grid("kundur")
+    <Grid kundur: 11 buses, 4 machines; area1 (H 117.0 s), area2 (H 111.1 s)>
     """
     if hydro and not governors:
         raise InputError("--hydro gives machines governors, and --no-governors takes them away; leave one out.")

@@ -19,7 +19,31 @@ def _rating(machine: Machine) -> float:
 
 
 def with_following_converters(grid: Grid, machines: Sequence[str]) -> Grid:
-    """Put a source of constant active power, with a droop on voltage and no inertia, in each machine's place."""
+    """Put grid-following converters in machines' places: constant active power, 10 % voltage droop and no inertia.
+
+    Parameters
+    ----------
+    grid : Grid
+        From `load_grid`.
+    machines : sequence of str
+        Their names. Each converter runs at 80 % of its rating.
+
+    Returns
+    -------
+    Grid
+        The same operating point, without those machines.
+
+    Raises
+    ------
+    InputError
+        A name is unknown, or an area would be left with no machine.
+
+    Examples
+    --------
+    >>> from inertia.grids import load_grid, with_following_converters
+    >>> with_following_converters(load_grid("kundur"), ["2"]).inertia_s("area1")
+    58.5
+    """
     changed, count = grid.without(machines), len(grid.buses)
     demand = changed.demand.copy()
     for machine in (grid.machines[index] for index in grid.machine_indices(machines)):
@@ -29,9 +53,34 @@ def with_following_converters(grid: Grid, machines: Sequence[str]) -> Grid:
 
 
 def with_forming_converters(grid: Grid, machines: Sequence[str], virtual_inertia_s: float) -> Grid:
-    """Put a virtual synchronous machine in each one's place: a fixed voltage behind a reactance, on a swing equation.
+    """Put grid-forming converters in machines' places: a fixed voltage behind a reactance, on a swing equation.
 
-    ``virtual_inertia_s`` is on each converter's own rating. Its droop acts at once, and so is its damping.
+    The converter's 5 % droop acts at once, and so is its damping.
+
+    Parameters
+    ----------
+    grid : Grid
+        From `load_grid`.
+    machines : sequence of str
+        Their names. Each converter runs at 80 % of its rating.
+    virtual_inertia_s : float
+        H, in seconds on each converter's own rating.
+
+    Returns
+    -------
+    Grid
+        The same operating point. The converters keep the machines' names, and count in their areas' inertia.
+
+    Raises
+    ------
+    InputError
+        A name is unknown, or the inertia is not positive.
+
+    Examples
+    --------
+    >>> from inertia.grids import load_grid, with_forming_converters
+    >>> round(with_forming_converters(load_grid("kundur"), ["2"], virtual_inertia_s=5).inertia_s("area1"))
+    105
     """
     if not 0 < virtual_inertia_s < np.inf:
         raise InputError(f"The virtual inertia must be a positive number of seconds, not {virtual_inertia_s:g}.")

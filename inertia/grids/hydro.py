@@ -30,7 +30,7 @@ def with_hydro_governors(grid: Grid, machines: Sequence[str] | str = ALL, water_
     Parameters
     ----------
     grid : Grid
-        From :func:`load_grid`.
+        From `load_grid`.
     machines : sequence of str, or "all"
         Their names. "all" is every machine that generates.
     water_time_s : float
@@ -41,9 +41,14 @@ def with_hydro_governors(grid: Grid, machines: Sequence[str] | str = ALL, water_
     Grid
         The same operating point and inertias.
 
+    Raises
+    ------
+    InputError
+        A name is unknown, or the water starting time is out of range.
+
     Examples
     --------
-    >>> from inertia.grids import load_grid
+    >>> from inertia.grids import load_grid, with_hydro_governors
     >>> round(float(with_hydro_governors(load_grid("kundur"), ["3"]).governor_gain("area2").real))
     360
     """

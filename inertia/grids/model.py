@@ -22,7 +22,26 @@ INERTIA_SCALES = (0.7, 1.3)  # wide enough that an estimator cannot be tuned to 
 
 @dataclass(frozen=True)
 class Machine:
-    """A generator. ``inertia_s`` is on 100 MVA, ``output`` is its P + jQ, and ``speed`` indexes its speed in x."""
+    """A generator of a `Grid`.
+
+    Attributes
+    ----------
+    name, bus : str
+        Its own name, and its bus's.
+    inertia_s : float
+        H, in seconds on 100 MVA.
+    output : complex
+        P + jQ at the operating point, in per unit on 100 MVA.
+    speed : int
+        The index of its speed among the states.
+
+    Examples
+    --------
+    >>> from inertia.grids import load_grid
+    >>> machine = load_grid("kundur").machines[0]
+    >>> machine.name, machine.inertia_s, round(100 * machine.output.real)
+    ('1', 58.5, 700)
+    """
 
     name: str
     bus: str
@@ -41,13 +60,30 @@ class Branch:
 
 @dataclass(frozen=True)
 class Variation:
-    """Another operating point of a case: with one circuit between two buses out, or a dispatch drawn by a seed."""
+    """Another operating point of a case, for `Grid.varied`.
+
+    Attributes
+    ----------
+    outage : (str, str), optional
+        Two buses, between which one circuit is out.
+    dispatch_seed : int, optional
+        Draws a change of up to 15 % in each machine's output, with their sum kept.
+
+    Examples
+    --------
+    A weaker tie slows the mode between Kundur's two areas:
+
+    >>> from inertia.grids import Variation, load_grid
+    >>> grid = load_grid("kundur")
+    >>> bool(grid.varied(Variation(outage=("7", "8"))).modes(0.3)[0].imag < grid.modes(0.3)[0].imag)
+    True
+    """
 
     outage: tuple[str, str] | None = None
     dispatch_seed: int | None = None
 
     def dispatch(self, outputs: Array) -> Array:
-        """Each output changed by up to :data:`DISPATCH_CHANGE`, with their sum kept."""
+        """Each output changed by up to 15 %, with their sum kept."""
         if self.dispatch_seed is None or not outputs.any():
             return outputs
         changes = np.random.default_rng(self.dispatch_seed).uniform(-DISPATCH_CHANGE, DISPATCH_CHANGE, outputs.size)
@@ -56,12 +92,25 @@ class Variation:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Grid:
-    """A linearised grid. Get one from :func:`load_grid`.
+    """A linearised grid. Get one from `load_grid`.
+
+    Its variables are ``z = [x, θ, V]``: the states, then each bus's angle (rad) and voltage (pu). A quantity is a row
+    that multiplies ``z``. Powers are in per unit, and H in seconds, on 100 MVA.
 
     Attributes
     ----------
+    name : str
+        The case's name.
+    nominal_hz : float
+        The nominal frequency.
+    buses : tuple of str
+        Their names.
     voltage, load : array
-        Each bus's complex voltage and active load at the operating point.
+        Each bus's complex voltage and active load at the operating point, in per unit.
+    machines : tuple of Machine
+        The generators on line.
+    branches : tuple
+        Lines and transformers, each with its two ``ends`` and its ``admittance`` matrix.
     areas : mapping
         Each area's buses.
     dynamics : array
@@ -72,10 +121,22 @@ class Grid:
         The rows of the P, then the Q, that the network and the loads draw from each bus.
     owner, in_governor : array
         For each state, the index of its machine (-1 for none), and whether it belongs to a governor.
+    load_exponent : float
+        Active loads go as voltage to this power.
     references : array, optional
         A column for each machine: dx/dt for 1 pu more on its voltage regulator's reference; zero if it has none.
     notes : tuple of str
         What was left out or changed in loading the case.
+    rebuild : callable, optional
+        Solves the case again for a `Variation`; `varied` calls it.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from inertia.grids import load_grid
+    >>> grid = load_grid("kundur")
+    >>> grid.inertia_s("area1"), (grid.modes(0.5, 2).imag / (2 * np.pi)).round(2).tolist()
+    (117.0, [0.64, 1.09, 1.13])
     """
 
     name: str

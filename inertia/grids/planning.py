@@ -1,4 +1,4 @@
-"""The placement study's names, also found here. They live in :mod:`inertia.planning`."""
+"""The placement study's names, also found here. They live in `inertia.planning`."""
 
 from inertia.planning import StudySettings, rank_by_covariance, study
 

@@ -22,7 +22,23 @@ NOISE_ROOT_LIMIT = 0.999  # the predictor filters by 1/C, so the roots of C must
 
 @dataclass(frozen=True, eq=False)
 class ArmaxModel:
-    """``A(q) y = B(q) u + C(q) e``. Coefficients are in rising powers of the delay; ``b[0]`` is 0, the others 1."""
+    """The discrete model ``A(q) y = B(q) u + C(q) e``, of input u, output y and white noise e.
+
+    Attributes
+    ----------
+    a, b, c : array
+        Coefficients in rising powers of the delay. ``b[0]`` is 0, and ``a[0]`` and ``c[0]`` are 1.
+    step_s : float
+        The time between samples, in seconds.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from inertia.identification import ArmaxModel
+    >>> model = ArmaxModel(a=np.array([1, -0.5]), b=np.array([0, 1.0]), c=np.array([1, 0.0]), step_s=0.1)
+    >>> model.simulate(np.ones(4)).tolist()
+    [0.0, 1.0, 1.5, 1.75]
+    """
 
     a: Array
     b: Array
@@ -67,14 +83,43 @@ class ArmaxModel:
 def fit_armax(inputs: Array, outputs: Array, order: int, step_s: float, tolerance: float = 3e-3) -> ArmaxModel:
     """Fit an ARMAX model with ``na = nb = nc = order`` and one sample of delay.
 
-    It starts from the ARX solution and takes damped Gauss-Newton steps.
+    It starts from the ARX solution, and takes damped Gauss-Newton steps on the one-step prediction error.
 
     Parameters
     ----------
     inputs, outputs : array
-        Samples ``step_s`` seconds apart, with their operating point removed.
+        In any units, with their operating point removed.
+    order : int
+        The degree of each polynomial.
+    step_s : float
+        The time between samples, in seconds.
     tolerance : float
-        Stop once a step lowers the squared error by less than this share.
+        Stop once a step lowers the squared error by less than this fraction.
+
+    Returns
+    -------
+    ArmaxModel
+        The roots of its C lie inside the unit circle; those of A need not.
+
+    Raises
+    ------
+    RefusalError
+        The samples are too few for the order, or a signal is zero throughout.
+
+    References
+    ----------
+    Ljung, *System Identification: Theory for the User*, 2nd edition, 1999, chapter 10.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from scipy.signal import lfilter
+    >>> from inertia.identification import fit_armax
+    >>> inputs, noise = np.random.default_rng(0).standard_normal((2, 2000))
+    >>> outputs = lfilter([0, 0.5], [1, -0.9], inputs) + 0.01 * noise
+    >>> model = fit_armax(inputs, outputs, order=1, step_s=0.1)
+    >>> model.a.round(2).tolist(), model.b.round(2).tolist()
+    ([1.0, -0.9], [0.0, 0.5])
     """
     if outputs.size - order < SAMPLES_PER_PARAMETER * 3 * order:
         raise RefusalError(f"{outputs.size} samples are too few for order {order}")

@@ -15,7 +15,24 @@ BOUNDARY_PER_S = 1e-6  # a pole to the right of minus this has no finite Gramian
 
 @dataclass(frozen=True, eq=False)
 class Reduction:
-    """A reduced model, the Hankel singular values of the full one, and a bound on the error of its response."""
+    """A balanced truncation, as `truncate` returns it.
+
+    Attributes
+    ----------
+    model : StateSpace
+        The reduced model.
+    hankel_singular_values : array
+        Those of the full model, largest first, in the unit of its gain.
+    error_bound : float
+        Twice the sum of those that were dropped. The frequency response changes by no more than this.
+
+    Examples
+    --------
+    >>> import control
+    >>> from inertia.identification import truncate
+    >>> round(truncate(control.tf(1, [1, 1]) + control.tf(1, [1, 100])).error_bound, 3)
+    0.01
+    """
 
     model: StateSpace
     hankel_singular_values: Array
@@ -23,7 +40,30 @@ class Reduction:
 
 
 def hankel_singular_values(system: Any) -> Array:
-    """Return a continuous model's Hankel singular values, largest first; infinity for each pole that does not decay."""
+    """Measure how much each balanced state of a model carries from its input to its output.
+
+    Parameters
+    ----------
+    system : StateSpace or a python-control system
+        A continuous model.
+
+    Returns
+    -------
+    array
+        Largest first, in the unit of the model's gain; infinity for each pole that does not decay.
+
+    Raises
+    ------
+    RefusalError
+        The model is discrete.
+
+    Examples
+    --------
+    >>> import control
+    >>> from inertia.identification import hankel_singular_values
+    >>> hankel_singular_values(control.tf(3, [1, 1])).round(3).tolist()
+    [1.5]
+    """
     return truncate(system).hankel_singular_values
 
 
@@ -36,8 +76,30 @@ def truncate(system: Any, tolerance: float = 0.1) -> Reduction:
     Parameters
     ----------
     system : StateSpace or a python-control system
+        A continuous model.
     tolerance : float
-        0 keeps every state that is both controllable and observable.
+        A fraction. 0 keeps every state that is both controllable and observable.
+
+    Returns
+    -------
+    Reduction
+        The reduced model, the Hankel singular values and a bound on the error.
+
+    Raises
+    ------
+    RefusalError
+        The model is discrete; convert it with `d2c`.
+
+    References
+    ----------
+    The square-root method of Tombs and Postlethwaite, 1987.
+
+    Examples
+    --------
+    >>> import control
+    >>> from inertia.identification import truncate
+    >>> truncate(control.tf(1, [1, 1]) + control.tf(1, [1, 100])).model.order
+    1
     """
     model = StateSpace.of(system)
     if model.step_s:

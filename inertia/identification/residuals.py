@@ -9,7 +9,7 @@ from inertia.arrays import Array
 
 @dataclass(frozen=True)
 class ResidualTests:
-    """P-values; one under 0.05 says that the residuals still hold structure.
+    """P-values, as `check_residuals` returns them. One under 0.05 says that the residuals still hold structure.
 
     Attributes
     ----------
@@ -19,6 +19,16 @@ class ResidualTests:
         Jarque-Bera: they are Gaussian.
     independence_p : float
         F test: the past input does not predict them.
+
+    Examples
+    --------
+    Residuals that still hold the input of a sample before:
+
+    >>> import numpy as np
+    >>> from inertia.identification import check_residuals
+    >>> inputs, noise = np.random.default_rng(0).standard_normal((2, 500))
+    >>> check_residuals(noise + np.roll(inputs, 1), inputs).independence_p < 0.05
+    True
     """
 
     whiteness_p: float
@@ -27,7 +37,30 @@ class ResidualTests:
 
 
 def check_residuals(residuals: Array, inputs: Array, lags: int = 20) -> ResidualTests:
-    """Test residuals with statsmodels. ``inputs`` ends at the same sample as they do."""
+    """Test whether a model's residuals are white, Gaussian and independent of its input, with statsmodels.
+
+    Parameters
+    ----------
+    residuals : array
+        One-step prediction errors, in any unit.
+    inputs : array
+        The model's input, which ends at the same sample as they do.
+    lags : int
+        How many samples back to look; at most a fifth of the residuals are.
+
+    Returns
+    -------
+    ResidualTests
+        A p-value for each test.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from inertia.identification import check_residuals
+    >>> inputs, noise = np.random.default_rng(0).standard_normal((2, 500))
+    >>> check_residuals(noise, inputs).whiteness_p > 0.05, check_residuals(noise.cumsum(), inputs).whiteness_p > 0.05
+    (True, False)
+    """
     from statsmodels.regression.linear_model import OLS
     from statsmodels.stats.diagnostic import acorr_ljungbox
     from statsmodels.stats.stattools import jarque_bera

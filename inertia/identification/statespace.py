@@ -15,9 +15,24 @@ from inertia.errors import RefusalError
 
 @dataclass(frozen=True, eq=False)
 class StateSpace:
-    """``x' = Ax + Bu, y = Cx + Du``, discrete if ``step_s`` is not zero.
+    """The linear model ``x' = Ax + Bu, y = Cx + Du``.
 
-    It stands in for python-control's class, which takes seconds to import; :meth:`to_control` gives that one.
+    It stands in for python-control's class, which takes seconds to import; `to_control` gives that one.
+
+    Attributes
+    ----------
+    a, b, c, d : array
+        The four matrices, each with two dimensions.
+    step_s : float
+        The time between samples of a discrete model, in seconds; 0 for a continuous one.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from inertia.identification import StateSpace
+    >>> lag = StateSpace(a=-np.eye(1), b=np.eye(1), c=np.eye(1), d=np.zeros((1, 1)))
+    >>> lag.step_response(step_s=1.0, count=3).round(3).tolist()
+    [0.0, 0.632, 0.865]
     """
 
     a: Array
@@ -63,7 +78,7 @@ def has_continuous_form(poles: Array) -> bool:
 
 
 def d2c(system: Any) -> StateSpace:
-    """Return the continuous model whose zero-order-hold sampling is ``system``.
+    """Convert a discrete model to the continuous one whose zero-order-hold sampling it is.
 
     It uses ``log [[A, B], [0, I]] = [[Ac, Bc], [0, 0]] T``, which needs no inverse and so holds for an integrator.
 
@@ -71,6 +86,23 @@ def d2c(system: Any) -> StateSpace:
     ----------
     system : StateSpace or a python-control system
         A discrete model.
+
+    Returns
+    -------
+    StateSpace
+        With time in seconds.
+
+    Raises
+    ------
+    RefusalError
+        The model is continuous already, or has a pole at zero or on the negative real axis.
+
+    Examples
+    --------
+    >>> import control
+    >>> from inertia.identification import d2c
+    >>> d2c(control.tf(1, [1, 2]).sample(0.1)).a.round(6).tolist()
+    [[-2.0]]
     """
     model = StateSpace.of(system)
     if not model.step_s:

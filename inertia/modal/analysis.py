@@ -38,21 +38,49 @@ def modes(
 
     Parameters
     ----------
+    recording : Recording, path, DataFrame or Dataset
+        Anything but a Recording is first read by `inertia.read`.
     signal : str or list of str, optional
         Frequencies, powers or angles. By default every frequency, or else every power.
     method : str, optional
-        One of :data:`METHODS`, in place of the choice that the data suggests.
+        One of `inertia.modal.METHODS`, in place of the choice that the data suggests.
     input : str, optional
         The channel of a probing signal. The modes then come from the signals' response to it, and the default
         signals are the powers.
     reference : str, optional
         A channel, usually an angle, to subtract from the signals of its kind.
     order : int, optional
-        The number of poles, two a mode, in place of the method's own choice.
+        The number of poles, two a mode, from 2 to 100, in place of the method's own choice.
     band_hz : (float, float), optional
-        Report only what lies in this band. Ambient data is searched from 0.1 to 2 Hz by default.
+        Report only what lies in this band, in Hz. Ambient data is searched from 0.1 to 2 Hz by default.
     least_damping_percent : float
-        Modes under this are flagged.
+        Modes with a damping ratio under this, in percent, are flagged.
+
+    Returns
+    -------
+    ModalAnalysis
+        The natural modes, the forced oscillations, and the energy flow of each that is sustained.
+
+    Raises
+    ------
+    InputError
+        A channel or a setting is wrong.
+    RefusalError
+        The signals are constant, too short or too broken, or do not respond to ``input``.
+
+    See Also
+    --------
+    inertia.modal.ringdown_modes : The estimators for a free decay, with their references.
+    inertia.modal.ambient_modes : The one for ambient data.
+    inertia.modal.probing_modes : The one for a known input.
+
+    Examples
+    --------
+    >>> import numpy as np, pandas as pd, inertia
+    >>> t = np.arange(600) / 30
+    >>> table = pd.DataFrame({"time_s": t, "f_hz": 60 + 0.02 * np.exp(-0.2 * t) * np.cos(2 * np.pi * 0.6 * t)})
+    >>> inertia.modes(table).modes
+    (<Mode 0.6 Hz, 5.3 % damping, inter-area>,)
     """
     if method is not None and method not in METHODS:
         raise InputError(f'The method is one of {", ".join(METHODS)}, not "{method}".')

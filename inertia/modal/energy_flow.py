@@ -32,7 +32,26 @@ USABLE_UNITS = {
 
 @dataclass(frozen=True)
 class TerminalFlow:
-    """A terminal's flow and its standard error, in MW·rad/s. It is ``clear`` if three errors from zero."""
+    """The dissipating energy flow through one terminal.
+
+    Attributes
+    ----------
+    terminal : str
+        Its name.
+    flow_mw_rad_per_s, error_mw_rad_per_s : float
+        The flow and its standard error, in MW·rad/s. Positive goes the way that the terminal counts P.
+    mean_power_mw : float
+        Its mean P, in MW.
+    clear : bool
+        Whether the flow is three standard errors from zero.
+
+    Examples
+    --------
+    >>> from inertia.modal import EnergyFlow, TerminalFlow
+    >>> line = TerminalFlow("Line 7", -0.4, 0.05, mean_power_mw=220.0, clear=True)
+    >>> EnergyFlow(0.9, (line,)).verdict
+    'it comes from beyond Line 7, the side that receives positive P'
+    """
 
     terminal: str
     flow_mw_rad_per_s: float
@@ -43,7 +62,28 @@ class TerminalFlow:
 
 @dataclass(frozen=True)
 class EnergyFlow:
-    """The flows at one frequency, the source first and then by size. Positive goes the way that P is counted."""
+    """The dissipating energy flow at one frequency, which leads away from a sustained oscillation's source.
+
+    Attributes
+    ----------
+    frequency_hz : float
+        That of the oscillation.
+    terminals : tuple of TerminalFlow
+        The source first, and then by size.
+
+    References
+    ----------
+    Maslennikov, Wang and Litvinov, "Dissipating energy flow method for locating the source of sustained
+    oscillations", International Journal of Electrical Power & Energy Systems 88, 2017, pp. 55-62.
+
+    Examples
+    --------
+    >>> import inertia
+    >>> from inertia.grids import Forcing, Scenario
+    >>> scenario = Scenario(200, rate_hz=10, events=(Forcing("3", 0.9),), phasors=True)
+    >>> inertia.modes(inertia.simulate("kundur", scenario).recording).energy_flow[0].source
+    'G3'
+    """
 
     frequency_hz: float
     terminals: tuple[TerminalFlow, ...]

@@ -18,7 +18,33 @@ LEAST_STRETCH_SHARE = 0.8  # a channel whose gaps would cut the others shorter t
 
 @dataclass(frozen=True, eq=False)
 class ModalSignals:
-    """Live channels with no gap. ``weights`` makes their energies comparable across units."""
+    """The live channels of a recording, over a gap-free segment.
+
+    Attributes
+    ----------
+    values : array
+        A row a channel. Angles are unwrapped, in rad.
+    names, units : tuple of str
+        Of each row.
+    weights : array
+        A factor a row that makes energies comparable across units.
+    rate_hz : float
+        The reporting rate.
+    part : slice
+        The segment, among the recording's samples.
+    start_s : float
+        The time of its first sample, in seconds.
+    warnings : tuple of str
+        What was repaired or left out.
+
+    Examples
+    --------
+    >>> import numpy as np, inertia
+    >>> t = np.arange(600) / 30
+    >>> signals = inertia.modes({"time_s": t, "p_mw": 400 + 20 * np.exp(-0.1 * t) * np.cos(5 * t)}).signals
+    >>> signals.names, signals.units, signals.values.shape
+    (('p_mw',), ('MW',), (1, 600))
+    """
 
     values: Array
     names: tuple[str, ...]

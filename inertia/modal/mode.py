@@ -38,14 +38,29 @@ class Mode(Oscillation):
 
     Attributes
     ----------
-    damping_percent : float
-        ``−100 σ / |σ + jω|``; negative if the mode grows.
+    frequency_hz : float
+        ``ω / 2π``.
     amplitudes : tuple of float
-        At the start of a ringdown. For ambient data, those of a steady wave with the mode's mean power.
+        A, in each channel's unit, at the start of a ringdown. For ambient data, that of a steady wave with the mode's
+        mean power.
+    phases_deg : tuple of float
+        φ in each channel, in degrees.
+    damping_percent : float
+        The damping ratio, ``−100 σ / |σ + jω|``; negative if the mode grows.
     energy_share : float
-        Its share of the energy of all the modes found.
+        Its fraction of the energy of all the modes found.
     frequency_interval_hz, damping_interval_percent : (float, float) or None
         95 % intervals, where the method gives them.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from inertia.modal import Mode
+    >>> mode = Mode.of_pole(-0.2 + 4j, shape=np.array([1.0, -0.5]), energy_share=1.0)
+    >>> mode
+    <Mode 0.6366 Hz, 4.99 % damping, inter-area>
+    >>> mode.phases_deg
+    (0.0, 180.0)
     """
 
     damping_percent: float
@@ -103,12 +118,27 @@ class Mode(Oscillation):
 
 @dataclass(frozen=True, repr=False)
 class ForcedOscillation(Oscillation):
-    """A steady oscillation that something drives.
+    """A steady oscillation with a periodic excitation.
 
     Attributes
     ----------
+    frequency_hz : float
+        That of the excitation.
+    amplitudes, phases_deg : tuple of float
+        In each channel, in its unit and in degrees.
     source_scores : tuple of float
-        Each channel's share of the evidence that the drive enters there, which need not be where it is largest.
+        Each channel's fraction of the evidence that the excitation enters there, which need not be where the
+        oscillation is largest.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from inertia.modal import ambient_modes
+    >>> values = np.random.default_rng(0).standard_normal((2, 3000))
+    >>> values[1] += np.sin(2 * np.pi * 0.9 * np.arange(3000) / 5)
+    >>> (forced,) = ambient_modes(values, rate_hz=5).forced
+    >>> round(forced.frequency_hz, 3), forced.summary(["north", "south"])["source"]
+    (0.9, 'south')
     """
 
     source_scores: tuple[float, ...]

@@ -14,22 +14,37 @@ from inertia.modal.ringdown import RingdownFit
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class ModalAnalysis:
-    """The oscillations in a record.
+    """The oscillations in a record, as `inertia.modes` returns them.
 
     Attributes
     ----------
+    method : str
+        One of `METHODS`, or ``"probing"``.
     modes : tuple of Mode
         Natural modes, the most dominant first. Their shapes are in the order of ``channels``.
     forced : tuple of ForcedOscillation
         These are not among ``modes``.
     energy_flow : tuple of EnergyFlow
         One for each forced or sustained oscillation, if the recording has terminals with P, Q and a voltage phasor.
-    window_s : (float, float)
-        The part of the record that was analysed.
+    least_damping_percent : float
+        The damping ratio, in percent, under which a mode is flagged.
+    warnings : tuple of str
+        What was left out, and what to distrust.
     signals : ModalSignals
-        That part's values.
+        The part of the record that was analysed.
     working : AmbientFit, RingdownFit or ProbingFit
-        What the method found on the way.
+        The same as ``diagnostics``.
+
+    Examples
+    --------
+    >>> import numpy as np, inertia
+    >>> t = np.arange(600) / 30
+    >>> result = inertia.modes({"time_s": t, "p_mw": 400 + 20 * np.exp(-0.1 * t) * np.cos(2 * np.pi * 0.8 * t)})
+    >>> result
+    1 modes by varpro, from 0 to 19.97 s
+      0.8000 Hz    1.99 %  local, poorly damped
+    >>> round(result.diagnostics.fit_percent)
+    100
     """
 
     method: str

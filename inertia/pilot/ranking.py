@@ -25,7 +25,26 @@ EVENTS_CAVEAT = (
 
 @dataclass(frozen=True, repr=False)
 class PilotRanking:
-    """Channels with their ``indices``, lowest and best first."""
+    """Channels or buses in their order as pilots, the best first.
+
+    Attributes
+    ----------
+    method : str
+        ``"idir"`` or ``"ambient_idir"`` given the COI; ``"swing"``, ``"local_modes"`` or ``"stiffness"`` without it;
+        ``"covariance"`` from a grid model.
+    channels : tuple of str
+        Their names.
+    indices : tuple of float
+        Each one's mean square distance from the COI over the worst one's, from 0 to 1.
+    warnings : tuple of str
+        What was left out, and what to distrust.
+
+    Examples
+    --------
+    >>> from inertia.pilot import PilotRanking
+    >>> PilotRanking("idir", ("bus 24", "bus 60"), (0.02, 1.0)).best
+    'bus 24'
+    """
 
     method: str
     channels: tuple[str, ...]
@@ -54,19 +73,39 @@ def rank_pilots(
 
     Parameters
     ----------
-    recordings : Recording or several
-        Events, ambient data, or both.
-    frequency : str or several
+    recordings : Recording, path, DataFrame or Dataset, or several
+        Events, ambient data, or both. A list of paths is a record a file.
+    frequency : str or list of str
         The buses to rank. Dead channels are left out, with a warning.
     coi : str, optional
         The COI's frequency, as a simulator gives it. Without it, a weighted mean of the buses stands in.
-    power : str or several, optional
+    power : str or list of str, optional
         The area's generator powers, which are summed. They make that stand-in much better.
 
     Returns
     -------
     PilotRanking
         Each index is a mean square distance over the worst bus's, from 0 (best) to 1.
+
+    Raises
+    ------
+    InputError
+        There are too few channels, or both ``coi`` and ``power`` are given.
+    RefusalError
+        A record is too slow or too short, no channel is live, or the power does not fit the frequencies.
+
+    References
+    ----------
+    With ``coi``, on events, the index is IDIR:
+    Pinheiro, Lugnani and Dotta, *Estimação da Inércia Regional Utilizando Dados Ringdown e Ambiente*.
+
+    Examples
+    --------
+    >>> import inertia
+    >>> from inertia.grids import LoadStep, Scenario
+    >>> event = inertia.simulate("kundur", Scenario(20, load_noise_mw=0, events=(LoadStep("7"),))).recording
+    >>> inertia.rank_pilots(event, ["f_bus5_hz", "f_bus6_hz", "f_bus7_hz"], coi="f_coi_area1_hz").best
+    'f_bus5_hz'
     """
     records = list(as_recordings(recordings))
     if not records:

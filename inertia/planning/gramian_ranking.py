@@ -48,7 +48,27 @@ def _gramian(advance: Array, columns: Array) -> Array:
 
 
 def rank_by_covariance(grid: Grid) -> dict[str, PilotRanking]:
-    """Rank each area's buses as pilots, from the linear model alone. The index runs from 0, best, to 1."""
+    """Rank each area's buses as pilots from the linear model alone, with no simulation.
+
+    The index is IDIR's integral summed over a step at every load, from a controllability Gramian.
+
+    Parameters
+    ----------
+    grid : Grid
+        From `inertia.grids.load_grid`.
+
+    Returns
+    -------
+    dict of str to PilotRanking
+        For each area, its buses with an index from 0 (best) to 1.
+
+    Examples
+    --------
+    >>> from inertia.grids import load_grid
+    >>> from inertia.grids.planning import rank_by_covariance
+    >>> rank_by_covariance(load_grid("kundur"))["area1"].best
+    '6'
+    """
     rankings = {}
     for area, covariance in error_covariances(grid).items():
         index = covariance.diagonal() / covariance.diagonal().max()

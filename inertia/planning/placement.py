@@ -46,17 +46,36 @@ def study(
     Parameters
     ----------
     grid : Grid or str
-        From :func:`inertia.grids.load_grid`, or a case that it accepts.
-    workers, scheduler
-        The number of local processes (by default, one a core), or a Dask scheduler's address.
+        From `inertia.grids.load_grid`, or a case that it accepts.
+    settings : StudySettings, optional
+        The number of PMUs, the records to simulate, and the converter scenarios.
+    workers : int, optional
+        The number of local processes; by default, one a core.
+    scheduler : str, optional
+        The address of a Dask scheduler, to use in their place.
     progress : callable, optional
-        Called with the share done.
+        Called with the fraction done.
 
     Returns
     -------
     xarray.Dataset
-        Over ``bus``, each one's indices and errors; over ``area`` and ``pmus``, the best sets (``set_*``); over
-        ``condition`` and ``scenario``, how the largest set fares. docs/reference/outputs.md lists the variables.
+        Over ``bus``, each one's indices and errors in percent; over ``area`` and ``pmus``, the best sets (``set_*``);
+        over ``condition`` and ``scenario``, how the largest set fares. The manual's reference of outputs lists them.
+
+    Raises
+    ------
+    InputError
+        The case or a bus is unknown, or an installed PMU lies in no area.
+    RefusalError
+        The grid is unstable.
+
+    Examples
+    --------
+    >>> import inertia
+    >>> from inertia.grids.planning import StudySettings
+    >>> small = StudySettings(pmus=1, events=1, ambient_records=1, converter_shares=())
+    >>> dict(inertia.study("kundur", small, workers=1)["set_buses"].sizes)
+    {'area': 2, 'pmus': 1}
     """
     grid, settings = load_grid(grid) if isinstance(grid, str) else grid, settings or StudySettings()
     stages_of(grid, ())  # refuses an unstable grid

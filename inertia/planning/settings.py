@@ -10,22 +10,42 @@ USUAL_SENSORS = Sensors(frequency_noise_mhz=0.1, power_noise_mw=0.1)
 
 @dataclass(frozen=True)
 class StudySettings:
-    """The figures of a study.
+    """What a placement study assumes.
 
     Attributes
     ----------
     pmus : int
-        The most PMUs an area; every smaller number is studied too.
+        The most PMUs an area, up to 7; every smaller number is studied too.
     installed : tuple of str
         Buses that already have a PMU. They are kept, and count towards ``pmus``.
+    events : int
+        How many load steps, drawn from each area's loads in turn.
     event_buses : tuple of str
-        Where the load steps come. By default ``events`` loads, spread over the areas.
+        Where the load steps come, in place of that draw.
+    ambient_records : int
+        How many ten-minute records of ambient data.
     step_share, noise_share : float
-        A step's size, and the ambient variation of all loads together, over the grid's whole load.
+        A step's size, and the ambient variation of all loads together, as fractions of the grid's whole load.
+    sensors : Sensors
+        The PMUs' imperfections. By default, noise of 0.1 mHz and 0.1 MW.
     converter_shares : tuple of float
-        The parts of an area's inertia that converters replace; empty skips those scenarios.
+        The fractions of an area's inertia that converters replace; empty skips those scenarios.
     virtual_inertia_s : float
-        Of the converters that form the grid, on their own rating.
+        H of the grid-forming converters, in seconds on their own rating.
+    seed : int
+        The same seed gives the same study.
+
+    Raises
+    ------
+    InputError
+        A value is out of range.
+
+    Examples
+    --------
+    >>> from inertia.grids.planning import StudySettings
+    >>> settings = StudySettings(pmus=2, installed=("24",), converter_shares=(0.2, 0.6))
+    >>> settings.events
+    10
     """
 
     pmus: int = 3

@@ -15,7 +15,26 @@ MAX_COLUMNS = 3
 
 
 def plot_study(studied: xr.Dataset) -> Figure:
-    """Draw the result of :func:`inertia.study`: the network coloured by IDIR, and error against number of PMUs."""
+    """Draw a placement study: the network coloured by IDIR, and each area's error against its number of PMUs.
+
+    Parameters
+    ----------
+    studied : xarray.Dataset
+        From `inertia.study`, or read back from its NetCDF file.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        It shows itself in a notebook; elsewhere, use its ``savefig``.
+
+    Examples
+    --------
+    >>> import inertia
+    >>> from inertia.grids.planning import StudySettings
+    >>> small = StudySettings(pmus=1, events=1, ambient_records=1, converter_shares=())
+    >>> inertia.plot_study(inertia.study("kundur", small, workers=1)).get_suptitle()
+    'PMU placement on kundur'
+    """
     areas = studied["area"].values.tolist()
     columns = min(len(areas), MAX_COLUMNS)
     panels = [f"area {at}" if at < len(areas) else "." for at in range(-(-len(areas) // columns) * columns)]

@@ -23,12 +23,28 @@ MAX_MARKS = 40  # more events or refused spans than this would hide the track, a
 
 
 def plot_track(tracked: xr.Dataset, areas: Sequence[Area] = ()) -> Figure:
-    """Draw the result of :func:`inertia.track`: for each area, its inertia, frequency response and modes.
+    """Draw each area's inertia, frequency response and modes over time.
 
     Parameters
     ----------
+    tracked : xarray.Dataset
+        From `inertia.track`.
     areas : sequence of Area
         Their alarm levels and damping limits are drawn too.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        It shows itself in a notebook; elsewhere, use its ``savefig``.
+
+    Examples
+    --------
+    >>> import inertia
+    >>> from inertia.grids import Scenario
+    >>> record = inertia.simulate("kundur", Scenario(240, rate_hz=10)).recording
+    >>> tracked = inertia.track(record, "f_bus6_hz", "p_area1_mw", window_s=120, step_s=120)
+    >>> inertia.plot_track(tracked).get_suptitle()
+    'Inertia in windows of 120 s, by the refined method'
     """
     names = tracked["area"].values.tolist()
     kinds = ["inertia", "response"] * ("inertia_s" in tracked) + ["frequency", "damping"] * ("mode" in tracked.dims)

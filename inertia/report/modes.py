@@ -5,7 +5,6 @@ from typing import Any
 
 from inertia.modal import ModalAnalysis
 from inertia.modal.mode import SUSTAINED_PERCENT
-from inertia.modal.analysis import SUSTAINED_PERCENT
 from inertia.report.page import Page, number, span
 
 MAX_RANKED = 8

@@ -55,7 +55,7 @@ def test_the_source_is_found_in_a_written_table(tmp_path):
     assert "behind G3" in repr(result)
 
 
-def test_the_new_england_oscillation_enters_by_the_line_that_swings_most(shared):
+def test_the_new_england_oscillation_enters_by_the_line_that_oscillates_most(shared):
     result = inertia.modes(inertia.read(shared / "outside/isone-oscillation.csv.gz"))
     flow = min(result.energy_flow, key=lambda flow: abs(flow.frequency_hz - 1.13))
     assert flow.source == "Sub:2:Ln:2"

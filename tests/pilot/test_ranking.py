@@ -76,3 +76,15 @@ def test_the_command_ranks_without_a_coi(cli, tmp_path):
     buses().to_csv(file := tmp_path / "a.csv", index=False)
     assert cli("pilot", file, "--frequency", "f_*_hz", "--json").json["ranking"][0]["channel"] == "f_centre_hz"
     assert cli("pilot", file, "--frequency", "f_a_hz", "--frequency", "f_b_hz").code == 2
+
+
+def test_rank_pilots_takes_paths_dataframes_and_datasets(tmp_path):
+    time_s, random = np.arange(3600) / 30, np.random.default_rng(0)
+    coi = 60 + 0.01 * np.sin(0.2 * time_s) + random.normal(0, 1e-5, time_s.size)
+    mode = 1e-3 * np.sin(5 * time_s)
+    table = pd.DataFrame({"time_s": time_s, "coi_hz": coi, "f_far_hz": coi + mode, "f_near_hz": coi - mode / 2})
+    table.to_csv(path := tmp_path / "ambient.csv", index=False)
+    for source in (path, str(path), table, inertia.read(table).dataset, [path, path], [table, path]):
+        ranking = inertia.rank_pilots(source, "f_*", coi="coi_hz")
+        assert ranking.channels == ("f_near_hz", "f_far_hz")
+        assert ranking.indices == pytest.approx((0.25, 1))

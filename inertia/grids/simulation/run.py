@@ -26,7 +26,21 @@ WARM_UP_S = 60.0  # lets ambient oscillations reach their steady size before the
 
 @dataclass(frozen=True, eq=False)
 class Simulation:
-    """A simulated recording, and the ``truth`` that an estimate of it is scored against."""
+    """A simulated record and its truth, as `simulate` returns them.
+
+    Attributes
+    ----------
+    recording : Recording
+        What the PMUs report, with each area's centre of inertia.
+    truth : dict
+        What an estimate is scored against, as plain data. Under ``"areas"`` are each one's H and D, on 100 MVA.
+
+    Examples
+    --------
+    >>> from inertia.grids import Scenario, simulate
+    >>> simulate("kundur", Scenario(10)).truth["areas"]["area1"]["inertia_s"]
+    117.0
+    """
 
     recording: Recording
     truth: dict[str, Any]
@@ -43,16 +57,18 @@ def simulate(
     seed: int = 0,
     progress: Callable[[float], None] | None = None,
 ) -> Simulation:
-    """Simulate a PMU record.
+    """Simulate a PMU record on a linearised grid.
 
     Parameters
     ----------
     grid : Grid or str
-        From :func:`load_grid`, or the name of a bundled grid, which then has its governors on.
+        From `inertia.grids.load_grid`, or the name of a bundled grid, which then has its governors on.
+    scenario : Scenario, optional
+        What happens, and how it is measured. By default, 300 s of ambient data at 60 frames/s.
     seed : int
         The same seed gives the same record.
     progress : callable, optional
-        Called with the share done.
+        Called with the fraction done.
 
     Returns
     -------
@@ -60,6 +76,21 @@ def simulate(
         Its channels are ``f_bus<N>_hz``, ``f_coi_<area>_hz``, ``p_<area>_mw``, ``p_g<N>_mw``, ``tie_<area>_mw`` and
         ``v_bus<N>_pu``; with ``phasors``, ``G<N>:P (MW)`` and its like; with ``currents``, ``G<N>:IM (pu)``
         and ``G<N>:IA (deg)``; with ``feeders``, ``load_bus<N>_mw``; with a probe, ``probe_pu``.
+
+    Raises
+    ------
+    InputError
+        The grid, or a bus or machine of an event, is unknown.
+    RefusalError
+        The grid is unstable, as it is or after a trip.
+
+    Examples
+    --------
+    >>> import inertia
+    >>> from inertia.grids import LoadStep, Scenario
+    >>> simulation = inertia.simulate("kundur", Scenario(30, load_noise_mw=0, events=(LoadStep("7"),)))
+    >>> simulation.recording.select("f_coi_*")
+    ['f_coi_area1_hz', 'f_coi_area2_hz']
     """
     grid = load_grid(grid) if isinstance(grid, str) else grid
     scenario = scenario or Scenario()

@@ -23,7 +23,24 @@ def _require_not_negative(settings: Any) -> None:
 
 @dataclass(frozen=True)
 class LoadStep:
-    """A load that is switched on at a bus, or off if ``mw`` is negative."""
+    """A load that is switched on or off.
+
+    Attributes
+    ----------
+    bus : str
+        Where.
+    mw : float
+        Its size in MW; negative to switch load off.
+    time_s : float
+        When, in seconds.
+
+    Examples
+    --------
+    >>> from inertia.grids import LoadStep, Scenario, simulate
+    >>> scenario = Scenario(20, load_noise_mw=0, events=(LoadStep("7", mw=100, time_s=5),))
+    >>> bool(simulate("kundur", scenario).recording.values(["f_bus7_hz"])[0, -1] < 60)
+    True
+    """
 
     bus: str
     mw: float = 100.0
@@ -32,10 +49,29 @@ class LoadStep:
 
 @dataclass(frozen=True)
 class UnitTrip:
-    """Machines, by name, that go off line with their inertia and controls.
+    """Machines that go off line with their inertia and controls. Their P and Q are lost as a step.
 
-    Their P and Q are lost as a step. If ``ramped``, a source of constant power and no inertia takes their output
-    over at their buses, and counts in their area's power.
+    Attributes
+    ----------
+    machines : tuple of str
+        Their names.
+    time_s : float
+        When, in seconds.
+    ramped : bool
+        If true, a source of constant power and no inertia takes their output over at their buses, and counts in
+        their area's power.
+
+    Raises
+    ------
+    InputError
+        No machine is named.
+
+    Examples
+    --------
+    >>> from inertia.grids import Scenario, UnitTrip, simulate
+    >>> scenario = Scenario(20, load_noise_mw=0, events=(UnitTrip(("2",), ramped=True),))
+    >>> simulate("kundur", scenario).truth["trips"][0]["areas"]["area1"]["inertia_s"]
+    58.5
     """
 
     machines: tuple[str, ...]
@@ -51,7 +87,32 @@ class UnitTrip:
 
 @dataclass(frozen=True)
 class Forcing:
-    """A sine wave of amplitude ``mw`` on a machine's mechanical power, from ``time_s``; at 0 it is already running."""
+    """A sine wave on a machine's mechanical power, which makes a forced oscillation.
+
+    Attributes
+    ----------
+    machine : str
+        Its name.
+    frequency_hz : float
+        Under half the reporting rate.
+    mw : float
+        The amplitude, in MW.
+    time_s : float
+        When it starts, in seconds; at 0 it is already running.
+
+    Raises
+    ------
+    InputError
+        A value is negative or not finite.
+
+    Examples
+    --------
+    >>> import inertia
+    >>> from inertia.grids import Forcing, Scenario
+    >>> record = inertia.simulate("kundur", Scenario(200, rate_hz=10, events=(Forcing("3", 0.9),))).recording
+    >>> round(inertia.modes(record).forced[0].frequency_hz, 2)
+    0.9
+    """
 
     machine: str
     frequency_hz: float
@@ -65,9 +126,30 @@ class Forcing:
 
 @dataclass(frozen=True)
 class Probe:
-    """Pulses on voltage regulators' references, ``time_s`` into each half of the record.
+    """A pulse on voltage regulators' references in each half of the record. It is recorded as ``probe_pu``.
 
-    The first of ``machines`` gets ``pu`` for ``width_s``, and the second, if there is one, the opposite.
+    Attributes
+    ----------
+    machines : tuple of str
+        One or two names. The second gets the opposite pulse.
+    pu : float
+        The pulse's height, in per unit of voltage.
+    width_s : float
+        Its width, in seconds.
+    time_s : float
+        How far into each half it comes, in seconds.
+
+    Raises
+    ------
+    InputError
+        The machines are not one or two different ones, or a value is negative.
+
+    Examples
+    --------
+    >>> from inertia.grids import Probe, Scenario, simulate
+    >>> scenario = Scenario(40, rate_hz=50, load_noise_mw=0, events=(Probe(("1", "3")),))
+    >>> simulate("kundur", scenario).recording.values(["probe_pu"])[0].nonzero()[0].tolist()
+    [0, 1000]
     """
 
     machines: tuple[str, ...]
@@ -89,17 +171,31 @@ class Sensors:
 
     Attributes
     ----------
+    frequency_noise_mhz, power_noise_mw, voltage_noise_pu : float
+        On frequencies in mHz, on powers in MW, and on voltage magnitudes in per unit.
     quantisation_mhz : float
-        The step to which frequency is rounded.
+        The step to which frequency is rounded, in mHz.
     missing_share : float
-        The chance that a frame is lost, from every measured channel at once.
+        The probability that a frame is lost, from every measured channel at once.
     filter_delay_ms : float
-        The delay of the PMU's low-pass filter on frequency. Power is not filtered.
+        The delay of the PMU's low-pass filter on frequency, in ms. Power is not filtered.
     voltage_magnitude_noise, voltage_angle_noise_rad : float
         On each machine's voltage phasor; the first is a fraction of its size.
     current_noise : float
         On each machine's current phasor, along it and across it, as a fraction of its mean size. A terminal's P and Q
         are those of its noisy phasors.
+
+    Raises
+    ------
+    InputError
+        A value is negative, every frame would be lost, or a phasor's noise is over 0.01.
+
+    Examples
+    --------
+    >>> from inertia.grids import Scenario, Sensors, simulate
+    >>> scenario = Scenario(60, load_noise_mw=0, sensors=Sensors(frequency_noise_mhz=2))
+    >>> round(1000 * simulate("kundur", scenario).recording.values(["f_bus7_hz"]).std())
+    2
     """
 
     frequency_noise_mhz: float = 0.0
@@ -137,10 +233,18 @@ class Scenario:
 
     Attributes
     ----------
+    duration_s : float
+        Its length, in seconds.
+    rate_hz : float
+        The reporting rate, in frames/s.
     load_noise_mw : float
-        The standard deviation of each load's random variation.
+        The standard deviation of each load's random variation, in MW.
     load_memory_s : float
-        Its correlation time; 0 makes it white at the frame rate.
+        Its correlation time, in seconds; 0 makes it white at the reporting rate.
+    events : tuple of LoadStep, UnitTrip, Forcing or Probe
+        What happens, with at most one probe.
+    sensors : Sensors
+        The PMUs' imperfections; none by default.
     dead_band_mhz : float
         Governors see only the part of their machine's frequency error that lies beyond this, on either side.
     phasors : bool
@@ -154,7 +258,18 @@ class Scenario:
     turbine_noise : float
         The standard deviation of each turbine's torque, as a fraction of its output. Real units have 0.0003 to 0.0005.
     turbine_memory_s : float
-        Its correlation time.
+        Its correlation time, in seconds.
+
+    Raises
+    ------
+    InputError
+        A value is out of range, or an event lies outside the record.
+
+    Examples
+    --------
+    >>> from inertia.grids import Scenario, simulate
+    >>> simulate("kundur", Scenario(duration_s=60, rate_hz=30, load_memory_s=2)).recording.time_s.size
+    1800
     """
 
     duration_s: float = 300.0

@@ -20,14 +20,30 @@ WELCH_RESOLUTION_HZ = 1 / 30
 
 @dataclass(frozen=True, eq=False)
 class AmbientFit:
-    """What ambient data shows.
+    """What ambient data shows, as `ambient_modes` returns it.
 
     Attributes
     ----------
+    modes : tuple of Mode
+        By falling pseudo-energy.
+    forced : tuple of ForcedOscillation
+        The strongest first.
+    diagram : Diagram
+        The poles from which the modes were chosen.
     spectrum_hz, spectrum : array
-        Each channel's Welch density, in its unit squared per Hz.
+        Frequencies, and each channel's Welch density there, in its unit squared per Hz.
     welch_agrees : bool or None
         Whether the first mode lies at a peak of the summed spectrum. None if there is no mode.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from scipy.signal import lfilter
+    >>> from inertia.modal import ambient_modes
+    >>> values = lfilter([1], [1, -1.4, 0.92], np.random.default_rng(0).standard_normal(3000))
+    >>> fit = ambient_modes(values, rate_hz=5)
+    >>> round(float(fit.spectrum_hz[fit.spectrum[0].argmax()]), 1), fit.welch_agrees
+    (0.6, True)
     """
 
     modes: tuple[Mode, ...]
@@ -45,16 +61,50 @@ def ambient_modes(
     order: int | None = None,
     weights: Array | None = None,
 ) -> AmbientFit:
-    """Find forced oscillations, take them out, and identify the natural modes in what is left by CCA.
+    """Find forced oscillations, take them out, and identify the natural modes in what is left.
+
+    The method is subspace identification by canonical correlation analysis (CCA), with a stabilisation diagram.
 
     Parameters
     ----------
     values : array, one row a channel
-        Frequencies, powers or unwrapped angle differences, with no NaN.
+        Frequencies, powers or unwrapped angle differences, with no NaN. Ten minutes serve well.
+    rate_hz : float
+        Samples a second.
+    band_hz : (float, float)
+        The band to search, in Hz.
     order : int, optional
         Use this one model order, in place of a stabilisation diagram.
     weights : array, optional
         A factor a channel that makes their energies comparable, if their units differ.
+
+    Returns
+    -------
+    AmbientFit
+        The modes with their intervals, the forced oscillations, the diagram and the spectrum.
+
+    Raises
+    ------
+    RefusalError
+        The record lasts under 45 s, or is too short for ``order``.
+
+    References
+    ----------
+    Larimore, "Canonical variate analysis in identification, filtering, and adaptive control", Proc. 29th IEEE
+    Conference on Decision and Control, 1990, pp. 596-604.
+
+    Examples
+    --------
+    Ten minutes of white noise through a mode of 0.6 Hz with 5.5 % damping:
+
+    >>> import numpy as np
+    >>> from scipy.signal import lfilter
+    >>> from inertia.modal import ambient_modes
+    >>> values = lfilter([1], [1, -1.4, 0.92], np.random.default_rng(0).standard_normal(3000))
+    >>> (mode,) = ambient_modes(values, rate_hz=5).modes
+    >>> low, high = mode.damping_interval_percent
+    >>> round(mode.frequency_hz, 1), low < 5.5 < high
+    (0.6, True)
     """
     values = np.atleast_2d(values)
     if values.shape[1] < MIN_CCA_S * rate_hz:

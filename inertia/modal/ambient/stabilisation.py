@@ -18,7 +18,25 @@ DEVIATION_FACTOR = 1.25  # measured errors over the regression's own estimate, w
 
 @dataclass(frozen=True, eq=False)
 class Diagram:
-    """A stabilisation diagram: each pole's model order, frequency and damping, and whether it joined a mode."""
+    """A stabilisation diagram. Each array has a value for every pole of every model.
+
+    Attributes
+    ----------
+    order : array
+        The order of the pole's model.
+    frequency_hz, damping_percent : array
+        The pole's frequency and damping ratio.
+    stable : array
+        1 if it joined a mode, and 0 if it is spurious.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from inertia.modal import ambient_modes
+    >>> noise = np.random.default_rng(0).standard_normal(3000)
+    >>> int(ambient_modes(noise, rate_hz=5).diagram.stable.sum())
+    0
+    """
 
     order: Array
     frequency_hz: Array

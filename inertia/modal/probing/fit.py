@@ -34,7 +34,7 @@ MAX_DEVIATION = 0.02  # of its size: a pole that is less sure than this is not r
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ProbingFit:
-    """Each output is ``direct + Σ residue / (s − pole)`` times the input, with each pair's conjugate added.
+    """Each output as ``direct + Σ residue / (s − pole)`` times the input, with each pair's conjugate added.
 
     Attributes
     ----------
@@ -42,12 +42,27 @@ class ProbingFit:
         In 1/s, one of each pair, the most dominant first.
     residues : array
         A row a pole and a column an output, in the output's unit over the input's, a second.
+    direct : array
+        Each output's direct gain, in its unit over the input's.
     dominance_percent : array
-        Each pole's or pair's part of ``Σ |Re(residue / pole)|``, over all outputs.
+        Each pole's or pair's percentage of ``Σ |Re(residue / pole)|``, over all outputs.
     modes : tuple of Mode
         The oscillations among the poles that the data fixes well. Their amplitudes answer a unit impulse.
     fitted : array
         The outputs as the whole model gives them.
+    fit_percent : float
+        ``100 (1 − |error| / |values − mean|)``, over the weighted outputs.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from scipy.signal import lsim
+    >>> from inertia.modal import probing_modes
+    >>> pulse = np.eye(1, 600, 10)[0]
+    >>> output = lsim(([16], [1, 0.4, 16]), pulse, np.arange(600) / 20, interp=False)[1]
+    >>> fit = probing_modes(pulse, output, rate_hz=20, order=2)
+    >>> round(float(abs(fit.gain(np.array([0.0]))[0, 0])), 2)
+    1.0
     """
 
     poles: Array
@@ -105,17 +120,49 @@ def probing_modes(
     weights: Array | None = None,
     top_hz: float = TOP_HZ,
 ) -> ProbingFit:
-    """Identify a grid from an input and its outputs.
+    """Identify a grid's poles and residues from a known input and its outputs.
 
     Parameters
     ----------
     probe : array
-        Pulses or any broadband signal, taken as held between frames.
+        Pulses or any broadband signal, taken as held between frames. It lasts 15 to 1,200 s.
     values : array, one row an output
+        At the same instants, with no NaN.
+    rate_hz : float
+        Samples a second.
     order : int, optional
-        The number of poles. By default the information criterion chooses.
+        The number of poles, at most 40. By default the Bayesian information criterion chooses.
     weights : array, optional
-        Makes outputs of different units comparable.
+        A factor an output that makes different units comparable.
+    top_hz : float
+        The highest frequency that is fitted, in Hz.
+
+    Returns
+    -------
+    ProbingFit
+        The poles by dominance, their residues, and the modes among them.
+
+    Raises
+    ------
+    InputError
+        The record is too long, or ``order`` too high.
+    RefusalError
+        The input is short, constant or narrow in band, has a gap, or explains too little of the outputs.
+
+    References
+    ----------
+    The first poles, and dominance, follow the probing method of Freitas et al. They are refined by variable
+    projection: Golub and Pereyra, SIAM Journal on Numerical Analysis 10(2), 1973, pp. 413-432.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from scipy.signal import lsim
+    >>> from inertia.modal import probing_modes
+    >>> pulse = np.eye(1, 600, 10)[0]
+    >>> output = lsim(([16], [1, 0.4, 16]), pulse, np.arange(600) / 20, interp=False)[1]
+    >>> probing_modes(pulse, output, rate_hz=20, order=2).modes
+    (<Mode 0.6358 Hz, 5 % damping, inter-area>,)
     """
     values, top_hz = np.atleast_2d(values), min(top_hz, 0.4 * rate_hz)
     weights = np.ones(len(values)) if weights is None else weights

@@ -24,12 +24,27 @@ def find_ringdown(values: Array, rate_hz: float) -> slice | None:
 
     Parameters
     ----------
-    values : array, one row a channel, with no NaN
+    values : array, one row a channel
+        In any units, with no NaN.
+    rate_hz : float
+        Samples a second.
 
     Returns
     -------
     slice or None
-        None for stationary ambient data and for a long sustained oscillation.
+        The decay's samples. None for stationary ambient data and for a long sustained oscillation.
+
+    Examples
+    --------
+    An event 30 s into a record:
+
+    >>> import numpy as np
+    >>> from inertia.modal.ringdown import find_ringdown
+    >>> since = (np.arange(1800) / 30 - 30).clip(0)
+    >>> values = np.exp(-0.2 * since) * np.sin(4 * since) + np.random.default_rng(0).normal(0, 1e-3, 1800)
+    >>> decay = find_ringdown(values, rate_hz=30)
+    >>> round(decay.start / 30), round(decay.stop / 30)
+    (31, 51)
     """
     values = np.atleast_2d(values)
     count, span = values.shape[1], max(4, round(SPAN_S * rate_hz))

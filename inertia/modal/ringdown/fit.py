@@ -38,16 +38,25 @@ _ESTIMATORS = {
 
 @dataclass(frozen=True, eq=False)
 class RingdownFit:
-    """The modes of a free decay.
+    """The modes of a free decay, as `ringdown_modes` returns them.
 
     Attributes
     ----------
     modes : tuple of Mode
         Those that the data supports, by falling energy. Amplitudes and phases refer to the first sample.
     fitted : array
-        The whole model, with its offsets, real poles and unlisted modes, in the shape of the values.
+        The whole model, with its offsets, real poles and unlisted modes, in the shape and unit of the values.
     fit_percent : float
         ``100 (1 − |error| / |values − mean|)``, over the weighted channels.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from inertia.modal import ringdown_modes
+    >>> t = np.arange(300) / 30
+    >>> fit = ringdown_modes(400 + 20 * np.exp(-0.3 * t) * np.cos(5 * t), rate_hz=30)
+    >>> round(fit.modes[0].amplitudes[0], 1), round(fit.fit_percent, 1)
+    (20.0, 100.0)
     """
 
     modes: tuple[Mode, ...]
@@ -69,8 +78,12 @@ def ringdown_modes(
     Parameters
     ----------
     values : array, one row a channel
+        The decay alone, with no NaN; `find_ringdown` finds it in a longer record.
+    rate_hz : float
+        Samples a second.
     method : str
-        One of :data:`METHODS`. Only the default gives intervals.
+        ``"varpro"``, ``"prony"``, ``"esprit"``, ``"pencil"``, ``"multistage"``, ``"vector-frequency"`` or
+        ``"vector-time"``. Only the first, a matrix pencil refined by least squares, gives intervals.
     order : int, optional
         The number of poles, two a mode, besides the offset. By default an information criterion chooses it.
     weights : array, optional
@@ -78,10 +91,38 @@ def ringdown_modes(
     search : MultistageSettings, optional
         For the multistage method.
 
+    Returns
+    -------
+    RingdownFit
+        The modes, and the fitted values.
+
     Raises
     ------
+    InputError
+        A setting is wrong.
     RefusalError
-        If the values are constant, have gaps, or are too few or too many.
+        The values are constant, have gaps, or are too few or too many.
+
+    References
+    ----------
+    Variable projection: Golub and Pereyra, "The differentiation of pseudo-inverses and nonlinear least squares
+    problems whose variables separate", SIAM Journal on Numerical Analysis 10(2), 1973, pp. 413-432.
+
+    Matrix pencil: Hua and Sarkar, "Matrix pencil method for estimating parameters of exponentially damped/undamped
+    sinusoids in noise", IEEE Transactions on Acoustics, Speech, and Signal Processing 38(5), 1990, pp. 814-824.
+
+    ESPRIT: Roy and Kailath, "ESPRIT: estimation of signal parameters via rotational invariance techniques", 1989.
+
+    Prony's method is in the form of Kumaresan and Tufts, and the multistage search is that of Bento et al.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from inertia.modal import ringdown_modes
+    >>> t = np.arange(600) / 30
+    >>> values = np.exp(-0.1 * t) * np.cos(2 * np.pi * 0.4 * t) + np.exp(-0.6 * t) * np.cos(2 * np.pi * 1.2 * t)
+    >>> ringdown_modes(values, rate_hz=30).modes
+    (<Mode 0.4 Hz, 3.98 % damping, inter-area>, <Mode 1.2 Hz, 7.93 % damping, local>)
     """
     rows = np.atleast_2d(np.asarray(values, float))
     scale = np.ones(len(rows)) if weights is None else np.asarray(weights, float)

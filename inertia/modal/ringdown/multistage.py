@@ -25,9 +25,33 @@ class MultistageSettings:
     Attributes
     ----------
     decay_per_s, frequency_rad_s : (float, float), optional
-        Bounds on σ and ω. By default they follow from the band that holds the signal's energy.
+        Bounds on σ, in 1/s, and on ω, in rad/s. By default they follow from the band that holds the signal's energy.
     polish : bool
-        Whether each stage ends at the nearest least-squares optimum, which may lie outside the bounds.
+        Whether each stage is refined by least squares, whose optimum may lie outside the bounds.
+    epochs : int
+        The rounds of random moves in a stage.
+    most_stages : int
+        The most modes; each stage adds one.
+    seed : int
+        The same seed gives the same search.
+
+    Raises
+    ------
+    InputError
+        The bounds are not in order, or there is no epoch or stage.
+
+    References
+    ----------
+    The multistage method of Bento et al., whose settings are the defaults but for the bounds and ``polish``.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from inertia.modal.ringdown import MultistageSettings, ringdown_modes
+    >>> t = np.arange(300) / 30
+    >>> search = MultistageSettings(decay_per_s=(-2, 0), frequency_rad_s=(0, 10), epochs=100)
+    >>> ringdown_modes(np.exp(-0.2 * t) * np.cos(4 * t), 30, "multistage", search=search).modes
+    (<Mode 0.6366 Hz, 4.99 % damping, inter-area>,)
     """
 
     decay_per_s: tuple[float, float] | None = None

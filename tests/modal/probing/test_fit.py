@@ -92,7 +92,7 @@ def test_an_input_with_no_broad_excitation_is_refused(probe):
         probing_modes(probe, respond(probe), RATE)
 
 
-def test_pulses_lost_in_ambient_swings_are_refused():
+def test_pulses_lost_in_ambient_noise_are_refused():
     with pytest.raises(RefusalError, match="explains only"):
         inertia.modes(probed(load_noise_mw=5).recording, input="probe_pu")
 

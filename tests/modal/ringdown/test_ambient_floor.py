@@ -6,7 +6,7 @@ from inertia.grids import LoadStep, Scenario, Sensors
 
 
 @pytest.mark.parametrize(("bus", "mw"), [("47", 250), ("16", 600), ("33", 150), ("25", 300)])
-def test_ambient_swings_in_a_stable_grids_ringdown_are_not_called_growing(bus, mw):
+def test_ambient_noise_in_a_stable_grids_ringdown_is_not_called_growing(bus, mw):
     scenario = Scenario(70, 30, 4, 2, (LoadStep(bus, mw, 30),), Sensors(0.1, 0.1))
     recording = inertia.simulate("ieee68", scenario).recording
     for buses in ((24, 1, 5, 9), (13, 10, 11, 12), (24,)):
