@@ -185,8 +185,8 @@ def _from_probing(
         raise InputError("--input is the only signal; name an output with --signal.")
     signals = modal_signals(recording, names, reference)
     low_hz, high_hz = band_hz or (0, TOP_HZ)
-    probe = recording.values([probe])[0, signals.part]
-    fit = probing_modes(probe, signals.values, signals.rate_hz, order, signals.weights, max(high_hz, TOP_HZ))
+    injected = recording.values([probe])[0, signals.part]
+    fit = probing_modes(injected, signals.values, signals.rate_hz, order, signals.weights, max(high_hz, TOP_HZ))
     result = ModalAnalysis(
         method="probing",
         modes=tuple(mode for mode in fit.modes if low_hz <= mode.frequency_hz <= high_hz),

@@ -40,6 +40,6 @@ def significant(fit: Projection, rate_hz: float) -> tuple[Array, Array]:
     kept &= (energy > MIN_CONTRAST * noise) & (np.abs(deviations) < MAX_DEVIATION * np.abs(poles))
     for k in np.flatnonzero(kept & (poles.real * count > CLEAR_GROWTH)):
         # Growing waves that cancel each other trace a late kink, such as a limiter's, and would be a false alarm.
-        own = fit.without(k).error - fit.error
+        own = fit.without(int(k)).error - fit.error
         kept[k] = own > max(MIN_CONTRAST * noise[k], MIN_OWN_FRACTION * energy[k])
     return kept, deviations * rate_hz
