@@ -12,12 +12,14 @@ if TYPE_CHECKING:
     from inertia.estimation import Estimate, estimate
     from inertia.grids import simulate
     from inertia.io import read
+    from inertia.io.registers.register_file import read_register
     from inertia.modal import modes
     from inertia.pilot import rank_pilots
     from inertia.planning import study
     from inertia.plots.study import plot_study
     from inertia.plots.track import plot_track
     from inertia.recording import Channel, Flag, Recording
+    from inertia.register import Register
     from inertia.report import write_report
     from inertia.tracking.archive import track_files
     from inertia.tracking.series import track
@@ -29,6 +31,7 @@ _HOMES = {
     "Estimate": "estimation",
     "Flag": "recording",
     "Recording": "recording",
+    "Register": "register",
     "estimate": "estimation",
     "modes": "modal",
     "plot_study": "plots.study",
@@ -36,6 +39,7 @@ _HOMES = {
     "rank_pilots": "pilot",
     "read": "io",
     "read_areas": "areas",
+    "read_register": "io.registers.register_file",
     "simulate": "grids",
     "study": "planning",
     "track": "tracking.series",
@@ -53,6 +57,7 @@ __all__ = [
     "InputError",
     "Recording",
     "RefusalError",
+    "Register",
     "__version__",
     "estimate",
     "modes",
@@ -61,6 +66,7 @@ __all__ = [
     "rank_pilots",
     "read",
     "read_areas",
+    "read_register",
     "simulate",
     "study",
     "track",

@@ -2,9 +2,11 @@
 
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from pathlib import Path
 
 from inertia.errors import InputError
+from inertia.register import Register
 from inertia.toml_reader import Section, read_toml, suggestion
 
 POOR_DAMPING_PERCENT = 5.0  # the usual planning limit, which holds where an area sets none
@@ -41,6 +43,8 @@ class Area:
     units : tuple of str
         In place of ``power``: the terminals of its generators, each measured by its own phasors. ``frequency`` may
         then be empty.
+    register : Register or None
+        Beside ``units`` or in their place: all its units, metered or not. H is then the area's total.
 
     Examples
     --------
@@ -62,6 +66,12 @@ class Area:
     loads: tuple[str, ...] = ()
     probe: tuple[str, ...] = ()
     units: tuple[str, ...] = ()
+    register: Register | None = None
+
+    @property
+    def by_units(self) -> bool:
+        """Whether its inertia is a sum over units."""
+        return bool(self.units or self.register)
 
 
 def read_buses(path: str | os.PathLike[str]) -> dict[str, tuple[str, ...]]:
@@ -71,7 +81,7 @@ def read_buses(path: str | os.PathLike[str]) -> dict[str, tuple[str, ...]]:
     document, areas = read_toml(path), {}
     document.allow(TOP_LEVEL_KEYS)
     for name, section in document.sections("area").items():
-        section.allow(AreaKeys.model_fields)
+        section.allow(AreaKeys.keys())
         listed = section.content.get("buses")
         if not isinstance(listed, list) or not listed or not all(type(bus) in (int, str) for bus in listed):
             section.complain("buses", 'must list the area\'s buses, as in buses = [1, 2, "10-19"].')
@@ -122,14 +132,19 @@ def areas_in(document: Section) -> tuple[Area, ...]:
     document.allow(TOP_LEVEL_KEYS)
     if document.content.get("area", {}) == {}:
         document.complain("area", "is missing; describe each area in a table headed [area.NAME].")
-    return tuple(_area(name, section) for name, section in document.sections("area").items())
+    sections = document.sections("area")
+    return tuple(_area(name, section, list(sections)) for name, section in sections.items())
 
 
-def _area(name: str, section: Section) -> Area:
+def _area(name: str, section: Section, names: list[str]) -> Area:
     from inertia.toml_keys import AreaKeys
 
-    area = Area(name, **AreaKeys.read(section).model_dump(exclude={"buses"}))
+    keys = AreaKeys.read(section)
+    area = Area(name, **keys.model_dump(exclude={"buses", "register_file"}))
+    if keys.register_file:
+        area = _with_register_file(area, keys.register_file, section, names)
     given = {key for key, value in section.content.items() if value != []}
+    given |= {"units"} if "register" in given else set()
     if not given & {"frequency", "units"}:
         section.complain("frequency", "is missing; list the area's frequency channels, the pilot first.")
     if not given & {"power", "ties", "units"}:
@@ -137,7 +152,7 @@ def _area(name: str, section: Section) -> Area:
             "power", "is missing; list the generators' powers, their terminals as units, or the tie-line flows as ties."
         )
     if {"power", "units"} <= given:
-        section.complain("units", "stands in for power; keep one of the two.")
+        section.complain("register" if keys.register_file else "units", "stands in for power; keep one of the two.")
     for key in sorted(given & {"loads", "probe"} if not given & {"power", "units"} else ()):
         section.complain(key, "is a reference for the generators' power; list power or units too.")
     if "rocof_limit_hz_per_s" in given and "loss_mw" not in given:
@@ -145,6 +160,27 @@ def _area(name: str, section: Section) -> Area:
     if area.inertia_warning_gws and area.inertia_alarm_gws and area.inertia_alarm_gws > area.inertia_warning_gws:
         section.complain("inertia_alarm_gws", "is above inertia_warning_gws; the alarm is the lower level.")
     return area
+
+
+def _with_register_file(area: Area, path: str, section: Section, names: list[str]) -> Area:
+    from inertia.io.registers.register_file import read_register
+
+    try:
+        register = read_register(Path(section.source).parent / Path(path).expanduser())
+        register.check_areas(names, section.source)
+        return replace(area, register=register.of_area(area.name))
+    except InputError as error:
+        section.complain("register", f"cannot be used. {error}")
+        return area
+
+
+def areas_of(register: Register, areas: Sequence[Area] = ()) -> tuple[Area, ...]:
+    """Give each area its units of a register, in place of any powers. With no areas, make those that it names."""
+    if not areas:
+        return tuple(Area(name or "area", (), register=register.of_area(name)) for name in register.areas)
+    if register.areas == ("",) and len(areas) > 1:
+        raise InputError(f'{register.source} has no column "area"; add it, or choose one area with --area.')
+    return tuple(replace(area, power=(), register=register.of_area(area.name)) for area in areas)
 
 
 def choose_area(areas: Sequence[Area], name: str | None = None) -> Area:

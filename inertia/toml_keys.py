@@ -42,15 +42,21 @@ class Keys(BaseModel):
     model_config = ConfigDict(strict=True, frozen=True, defer_build=True)
 
     @classmethod
+    def keys(cls) -> dict[str, Any]:
+        """Each key as the file spells it, with its field."""
+        return {field.alias or name: field for name, field in cls.model_fields.items()}
+
+    @classmethod
     def read(cls, section: Section) -> Self:
         """Return a table's values. Each wrong one is noted in ``section``, and takes its default."""
-        section.allow(cls.model_fields)
+        fields = cls.keys()
+        section.allow(fields)
         try:
             return cls.model_validate(section.content)
         except ValidationError as error:
             wrong = dict.fromkeys(str(each["loc"][0]) for each in error.errors())
         for key in wrong:
-            field = cls.model_fields[key]
+            field = fields[key]
             given = f", not {section.content[key]!r}" if field.repr else ""
             section.complain(key, f"must be {field.description}{given}.")
         return cls.model_validate({key: value for key, value in section.content.items() if key not in wrong})
@@ -71,6 +77,7 @@ class AreaKeys(Keys):
     loads: Names = ()
     probe: Names = ()
     units: Names = ()
+    register_file: str | None = Field(None, alias="register", pattern=r"^[^\x00]+$", description="a path in quotes")
     buses: Any = None  # only a study reads these, by read_buses
 
 

@@ -71,7 +71,7 @@ def command(
 
     if len(areas) > 1 and (plot or save):
         raise InputError("--plot and --save take one area; choose it with --area.")
-    check_files(files, {"--save": save, "--plot": plot, "--report": report})
+    check_files(files, {"--save": save, "--plot": plot, "--report": report}, areas)
     areas = _with_voltage(areas, channels["voltage"], loss_mw) if areas else (Area("", **channels),)
     areas = tuple(_with_credible_loss(area, rocof_loss_mw, rocof_limit) for area in areas)
     _warn_of_unused(areas, method, loss_mw, as_json)
@@ -86,13 +86,15 @@ def command(
         if not as_json:
             _print(found, name, diagnostics)
         print_warnings(found.warnings(name))
+    if found.system and not as_json:
+        click.secho(f"\nsystem: {found.system.headline()}, {found.system.measured_percent:.0f} % measured", bold=True)
 
 
 def _with_voltage(areas: tuple[Area, ...], voltage: tuple[str, ...], loss_mw: float | None) -> tuple[Area, ...]:
     """Put ``--voltage`` in place of that of the file's areas, where it can serve."""
     if loss_mw is None and len(areas) > 1:
         warn_unused(["voltage"], "it serves one area; choose that with --area")
-    elif loss_mw is None and (areas[0].power or areas[0].units):
+    elif loss_mw is None and (areas[0].power or areas[0].by_units):
         warn_unused(["voltage"], "it corrects tie-line flows or --loss-mw, and the area's generators are measured")
     elif voltage:
         return tuple(replace(area, voltage=voltage) for area in areas)
@@ -109,7 +111,7 @@ def _with_credible_loss(area: Area, loss_mw: float | None, limit_hz_per_s: float
 
 
 def _warn_of_unused(areas: Sequence[Area], method: str, loss_mw: float | None, as_json: bool) -> None:
-    if loss_mw is None and method != "armax" and all(area.units for area in areas):
+    if loss_mw is None and method != "armax" and all(area.by_units for area in areas):
         warn_unused(["engine", "literal_slope", *["method"] * (method == "refined")], options.BY_UNITS)
     if as_json:
         warn_unused(["diagnostics"], "--json always holds the diagnostics")
@@ -125,7 +127,7 @@ def _write(found: AreaEstimates, save: str | None, plot: str | None, report: str
     if report:
         from inertia.report.estimate import estimate_page
 
-        page = estimate_page(found.results, found.rocofs)
+        page = estimate_page(found.results, found.rocofs, found.system)
         page.warnings += [warning for name in found.refusals for warning in found.warnings(name)]
         page.write(report, command_line())
 

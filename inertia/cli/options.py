@@ -2,11 +2,12 @@
 
 import functools
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import click
 
-from inertia.areas import Area, choose_area, read_areas
+from inertia.areas import Area, areas_of, choose_area, read_areas
 from inertia.errors import InputError
 
 Command = Callable[..., None]
@@ -102,25 +103,42 @@ def area_channel_options(command: Command) -> Command:
 
 
 def areas_option(command: Command) -> Command:
-    """Add ``--areas`` and ``--area``, and pass the command ``areas``: those chosen, or none without ``--areas``."""
+    """Add ``--areas``, ``--register`` and ``--area``, and pass the command ``areas``: those chosen, or none."""
 
     @click.option("--areas", "areas_file", metavar="FILE", help="A TOML file that names each area's channels.")
-    @click.option("--area", "area_name", metavar="NAME", help="Use only this area of the --areas file.")
+    @click.option(
+        "--register", "register_file", metavar="FILE", help="A table of all the units, for each area's total inertia."
+    )
+    @click.option("--area", "area_name", metavar="NAME", help="Use only this area of the --areas file or the register.")
     @functools.wraps(command)
-    def chosen(areas_file: str | None, area_name: str | None, **arguments: Any) -> None:
-        areas: tuple[Area, ...] = ()
-        if areas_file is not None:
-            if any(arguments.get(key) for key in AREA_CHANNEL_KEYS):
-                raise InputError(
-                    "--areas names the channels; leave out --frequency, --power, --unit and the references."
-                )
-            areas = read_areas(areas_file)
-            areas = areas if area_name is None else (choose_area(areas, area_name),)
-        elif area_name is not None:
-            raise InputError("--area chooses from a file of areas; give the file with --areas.")
+    def chosen(areas_file: str | None, register_file: str | None, area_name: str | None, **arguments: Any) -> None:
+        named = {key: arguments[key] for key in AREA_CHANNEL_KEYS if arguments.get(key)}
+        if areas_file is not None and named:
+            raise InputError("--areas names the channels; leave out --frequency, --power, --unit and the references.")
+        if area_name is not None and areas_file is None and register_file is None:
+            raise InputError("--area chooses from a file of areas; give the file with --areas or --register.")
+        areas = chosen_areas(areas_file, register_file, area_name)
+        if areas and named:
+            if len(areas) > 1:
+                raise InputError("The register has several areas, and the channels serve one; choose it with --area.")
+            areas, arguments = (replace(areas[0], **named),), arguments | dict.fromkeys(named, ())
         command(areas=areas, **arguments)
 
     return chosen
+
+
+def chosen_areas(areas_file: str | None, register_file: str | None, area_name: str | None) -> tuple[Area, ...]:
+    """The areas of a TOML file, of a register, or of the one with the units of the other."""
+    listed = () if areas_file is None else read_areas(areas_file)
+    areas = listed if area_name is None or not listed else (choose_area(listed, area_name),)
+    if register_file is None:
+        return areas
+    from inertia.io.registers.register_file import read_register
+
+    register = read_register(register_file)
+    if listed:
+        register.check_areas([area.name for area in listed], str(areas_file))
+    return areas_of(register if area_name is None else register.of_area(area_name), areas)
 
 
 def case_options(command: Command) -> Command:

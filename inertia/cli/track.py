@@ -52,7 +52,7 @@ def command(
     from inertia.tracking.table import json_rows, track_summary, track_table
 
     checkpoint = out and f"{out}.progress"
-    _check_files(files, out, checkpoint, plot, report)
+    _check_files(files, areas, out, checkpoint, plot, report)
     _warn_of_unused(areas, settings)
 
     with progress_bar("Tracking") as progress:
@@ -73,7 +73,12 @@ def command(
 
 
 def _check_files(
-    files: tuple[str, ...], out: str | None, checkpoint: str | None, plot: str | None, report: str | None
+    files: tuple[str, ...],
+    areas: tuple[Area, ...],
+    out: str | None,
+    checkpoint: str | None,
+    plot: str | None,
+    report: str | None,
 ) -> None:
     from inertia.io.writing import RECORDING_ENDINGS, check_target
     from inertia.tracking.archive.files import local_files
@@ -83,13 +88,13 @@ def _check_files(
         check_target(out, RECORDING_ENDINGS)
     # An earlier track in a folder of records is passed over and replaced; anything else there is an input.
     inputs = local_files(files) if out and would_lose_data(out) else files
-    check_files(inputs, {"--out": out, "the checkpoint": checkpoint, "--plot": plot, "--report": report})
+    check_files(inputs, {"--out": out, "the checkpoint": checkpoint, "--plot": plot, "--report": report}, areas)
 
 
 def _warn_of_unused(areas: tuple[Area, ...], settings: dict[str, Any]) -> None:
     if settings["signal"] and not (areas or any(settings[key] for key in options.AREA_CHANNEL_KEYS)):
         warn_unused(["method"], "--signal by itself tracks only modes")
-    elif settings["method"] == "refined" and (settings["units"] or (areas and all(area.units for area in areas))):
+    elif settings["method"] == "refined" and (settings["units"] or (areas and all(area.by_units for area in areas))):
         warn_unused(["method"], options.BY_UNITS)
 
 

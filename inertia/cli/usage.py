@@ -8,6 +8,7 @@ from typing import Any
 import click
 from click.core import ParameterSource
 
+from inertia.areas import Area
 from inertia.cli.output import print_warnings
 
 
@@ -26,17 +27,21 @@ def warn_unused(names: Iterable[str], reason: str) -> None:
         print_warnings([f"{listed} {'have' if given[1:] else 'has'} no effect, as {reason}."])
 
 
-def check_files(inputs: Iterable[str | Path | None], outputs: Mapping[str, str | Path | None]) -> None:
+def check_files(
+    inputs: Iterable[str | Path | None], outputs: Mapping[str, str | Path | None], areas: Iterable[Area] = ()
+) -> None:
     """Before any work, refuse an output that cannot be written, or would replace an input or another output.
 
-    The file of ``--areas`` counts as an input.
+    The file of ``--areas`` counts as an input, and so does the register of any of ``areas``.
     """
     from inertia.io.overwriting import check_outputs
     from inertia.io.writing import check_target
 
     for path in filter(None, outputs.values()):
         check_target(path)
-    check_outputs(outputs, [*inputs, click.get_current_context().params.get("areas_file")])
+    given = click.get_current_context().params
+    registers = [area.register.path for area in areas if area.register]
+    check_outputs(outputs, [*inputs, given.get("areas_file"), *registers])
 
 
 def case_files(case: str, loading: Mapping[str, Any]) -> list[str | None]:

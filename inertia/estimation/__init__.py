@@ -13,6 +13,7 @@ from inertia.estimation.result import Estimate
 from inertia.estimation.rocof import Rocof
 from inertia.estimation.signals import AreaSignals, area_signals
 from inertia.estimation.units import UnitDiagnostics, UnitEstimate
+from inertia.estimation.units.total import system_total
 
 ArmaxWorking = ArmaxDiagnostics  # its released name
 
@@ -31,4 +32,5 @@ __all__ = [
     "estimate",
     "inertia_from_step",
     "run_armax",
+    "system_total",
 ]

@@ -19,8 +19,11 @@ from inertia.estimation.signals import AreaSignals, area_signals, signals_of
 from inertia.estimation.units.area import AreaUnits, area_units
 from inertia.estimation.units.estimator import run_units
 from inertia.estimation.units.terminals import terminals_with_phasors
+from inertia.io.overwriting import Place
 from inertia.io.reading import Source, as_recording, pointing_to_read
+from inertia.io.registers.register_file import as_register
 from inertia.recording import Channels, Recording, as_patterns
+from inertia.register import Register
 from inertia.spelling import names_flags, spelled
 
 METHODS = ("refined", "armax", "units")
@@ -37,6 +40,8 @@ def estimate(
     power: Channels = None,
     *,
     units: Channels = None,
+    register: Register | Place | None = None,
+    area: str | None = None,
     ties: Channels = None,
     loss_mw: float | None = None,
     voltage: Channels = None,
@@ -59,6 +64,11 @@ def estimate(
     units : str or list of str, optional
         In place of both: the terminals of its generators or plants, each of which is measured by its own voltage
         phasor with its current phasor, or with P and Q. Wildcards serve, and ``"A+B"`` is one plant behind two.
+    register : path or Register, optional
+        A table of all the units, metered or not. H is then their total: measured where a PMU vouches for it, and by
+        nameplate elsewhere.
+    area : str, optional
+        One of the register's areas; by default the total is over them all.
     ties : str or list of str, optional
         The area's tie-line flows, positive outwards. Beside ``power`` or ``units`` they are a reference against
         turbine noise. Alone they stand in for ``power``, for an event outside the area.
@@ -102,10 +112,14 @@ def estimate(
     """
     channels = {"power": power, "units": units, "ties": ties, "voltage": voltage, "loads": loads, "probe": probe}
     named: dict[str, Any] = {key: as_patterns(patterns) for key, patterns in channels.items()}
+    if register is not None:
+        named["register"] = as_register(register) if area is None else as_register(register).of_area(area)
+    elif area is not None:
+        raise InputError("`area` chooses among the areas of a register; give --register too.")
     recording = as_recording(recording, base_mva)
     with pointing_to_read():
         signals = pick_signals(recording, Area("", as_patterns(frequency), **named), base_mva, loss_mw)
-    if units and armax is not None:
+    if (units or register) and armax is not None:
         signals = signals.warn("`armax` has no effect, as each unit is measured by its own phasors.")
     return estimate_signals(signals, method=method, armax=armax)
 
@@ -116,9 +130,12 @@ def pick_signals(
     """Pick the channels that an area names. One with no name was made from arguments, which are held to the letter."""
     area, notes = _usable(area, loss_mw) if area.name else (area, [])
     references: dict[str, Any] = {"ties": area.ties, "loads": area.loads, "probe": area.probe}
-    if area.units:
+    if area.by_units:
+        references["register"] = area.register
         if area.power or area.voltage or loss_mw is not None:
-            raise InputError("--unit measures each generator by itself; leave out --power, --loss-mw and --voltage.")
+            raise InputError(
+                "--unit and --register take each generator by itself; leave out --power, --loss-mw and --voltage."
+            )
         signals: AreaSignals = area_units(recording, area.units, area.frequency, base_mva, **references)
     elif area.name and loss_mw is None:
         signals = signals_of(recording, area, base_mva)
@@ -126,7 +143,7 @@ def pick_signals(
         signals = area_signals(
             recording, area.frequency, area.power, base_mva, loss_mw=loss_mw, voltage=area.voltage, **references
         )
-    by_pilot = signals.input_kind == "generators" and not area.units
+    by_pilot = signals.input_kind == "generators" and not area.by_units
     if by_pilot and (terminals := terminals_with_phasors(recording, signals.power_names)):
         notes.append(f"{UNITS_HINT} {_as_units(terminals)}")
     return replace(signals, warnings=tuple(map(spelled, (*signals.warnings, *notes))))
@@ -135,12 +152,12 @@ def pick_signals(
 def _usable(area: Area, loss_mw: float | None) -> tuple[Area, list[str]]:
     """Set aside those of an area's channels that this estimate has no use for, with a warning."""
     if loss_mw is not None:
-        keys = [key for key in ("power", "units", "ties", "loads", "probe") if getattr(area, key)]
+        keys = [key for key in ("power", "units", "register", "ties", "loads", "probe") if getattr(area, key)]
         note = (
             f"--loss-mw stands in for the area's own channels, so these of its keys were not used: {', '.join(keys)}."
         )
-        return replace(area, power=(), units=(), ties=(), loads=(), probe=()), [note] * bool(keys)
-    if area.voltage and (area.power or area.units):
+        return replace(area, power=(), units=(), register=None, ties=(), loads=(), probe=()), [note] * bool(keys)
+    if area.voltage and (area.power or area.by_units):
         return replace(area, voltage=()), ["The area's voltage was not used; it corrects only ties or a known loss."]
     return area, []
 

@@ -1,7 +1,7 @@
 """An estimate for each area of a grid, where one area's refusal does not stop the others."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 from inertia.areas import Area
@@ -10,6 +10,7 @@ from inertia.estimation.api import estimate_signals, pick_signals
 from inertia.estimation.published import ArmaxSettings
 from inertia.estimation.result import Estimate
 from inertia.estimation.rocof import Rocof
+from inertia.estimation.units.total import system_total
 from inertia.recording import Recording
 
 
@@ -22,6 +23,19 @@ class AreaEstimates:
     rocofs: dict[str, Rocof] = field(default_factory=dict)
     refusals: dict[str, str] = field(default_factory=dict)
 
+    @property
+    def system(self) -> Estimate | None:
+        """The sum of several areas, if each is a sum over units and none was refused."""
+        results = list(self.results.values())
+        if len(results) < 2 or self.refusals or not all(result.units for result in results):
+            return None
+        total_s, interval_s = system_total((each.inertia_s, each.inertia_interval_s or (0, 0)) for each in results)
+        measured = sum(each.inertia_s * (each.measured_percent or 0) for each in results) / (total_s or 1)
+        units = tuple(unit for each in results for unit in each.units)
+        return replace(
+            results[0], inertia_s=total_s, inertia_interval_s=interval_s, measured_percent=measured, units=units
+        )
+
     def warnings(self, name: str) -> tuple[str, ...]:
         """An area's warnings, or its refusal as one."""
         return self.results[name].warnings if name in self.results else (f"{name} was refused. {self.refusals[name]}",)
@@ -29,6 +43,10 @@ class AreaEstimates:
     def summary(self) -> dict[str, Any]:
         """Return what ``inertia estimate --json`` prints."""
         areas = {name: self._summary_of(name) for name in self.names}
+        if system := self.system:
+            keys = ("method", "inertia_s", "inertia_interval_s", "kinetic_energy_mws", "kinetic_energy_interval_mws")
+            whole = system.summary()
+            return {key: whole[key] for key in (*keys, "base_mva", "measured_percent", "units")} | {"areas": areas}
         return {"areas": areas} if len(areas) > 1 else areas[self.names[0]]
 
     def _summary_of(self, name: str) -> dict[str, Any]:

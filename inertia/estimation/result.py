@@ -39,6 +39,10 @@ class Estimate:
         The evidence of the refined method.
     units : tuple of UnitEstimate
         Each generator or plant, if they were measured one by one. H is then the sum over those on line.
+    measured_percent : float or None
+        How much of that sum is measured. The rest is by a register's nameplates.
+    unmetered_mws, unmetered_interval_mws : float or None, (float, float) or None
+        What the area holds besides, such as motors and small plants, as its boundary shows; and its 95 % interval.
     warnings : tuple of str
         Repairs to the record, and the method's caveats.
 
@@ -74,6 +78,9 @@ class Estimate:
     armax: ArmaxDiagnostics | None = None
     refined: RefinedWorking | None = None
     units: tuple[UnitEstimate, ...] = ()
+    measured_percent: float | None = None
+    unmetered_mws: float | None = None
+    unmetered_interval_mws: tuple[float, float] | None = None
 
     @property
     def kinetic_energy_mws(self) -> float:
@@ -122,6 +129,7 @@ class Estimate:
             *("method", "inertia_s", "inertia_interval_s", "kinetic_energy_mws", "base_mva", "nominal_hz"),
             *("damping_pu", "frequency_response_mw_per_hz", "fit_percent", "frequency_channels", "power_channels"),
             *("window_s", "event_s", "kinetic_energy_interval_mws", "published_inertia_s", "warnings"),
+            *("measured_percent", "unmetered_mws", "unmetered_interval_mws"),
         )
         plain = {key: list(value) if isinstance(value := getattr(self, key), tuple) else value for key in keys}
         return plain | {
@@ -222,6 +230,11 @@ class Estimate:
             "frequency response = " + ("unknown" if response is None else f"{response:.0f} MW/Hz"),
             f"by {self.method} from {source}, fit {self.fit_percent:.1f} %",
         ]
+        if any(unit.nameplate_mws is not None for unit in self.units):
+            lines.append(f"{self.measured_percent:.0f} % of it is measured")
+        if self.unmetered_interval_mws:
+            text = "{:.0f} MW·s ({:.0f} to {:.0f})".format(self.unmetered_mws or 0, *self.unmetered_interval_mws)
+            lines.append(f"besides it, the boundary shows {text}")
         if self.refined and self.armax:
             lines.append(f"the published method gives H = {self.armax.inertia_s:.4g} s")
         named = [f"{mode.frequency_hz:.3f} Hz at {mode.damping_percent:.1f} %" for mode in self.modes]

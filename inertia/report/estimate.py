@@ -8,9 +8,14 @@ from inertia.report.modes import add_modes
 from inertia.report.page import Page, number, span
 
 
-def estimate_page(results: Mapping[str, Estimate], rocofs: Mapping[str, Rocof] | None = None) -> Page:
+def estimate_page(
+    results: Mapping[str, Estimate], rocofs: Mapping[str, Rocof] | None = None, system: Estimate | None = None
+) -> Page:
     """One page for the areas' results, by name. A lone area may have no name."""
     page = Page("Inertia estimate")
+    if system:
+        note = f"95 %: {span(system.kinetic_energy_interval_mws, '.3g', 1e-3)} GW·s"
+        page.answers([("The whole system", number(system.kinetic_energy_mws / 1000, ".3g", "GW·s"), note)])
     for name, result in results.items():
         of, interval = f" of {name}" * bool(name), result.inertia_interval_s
         energy_note = (
@@ -31,6 +36,11 @@ def estimate_page(results: Mapping[str, Estimate], rocofs: Mapping[str, Rocof] |
                 "D cannot be told apart." if result.damping_pu is None else f"D = {result.damping_pu:.4g} pu",
             ),
         ]
+        if any(unit.nameplate_mws is not None for unit in result.units):
+            cards.append(("Measured", number(result.measured_percent, ".0f", "%"), "The rest is by nameplate."))
+        if bounds := result.unmetered_interval_mws:
+            note = f"95 %: {span(bounds, '.3g', 1e-3)} GW·s"
+            cards.append(("Not in the register", number((result.unmetered_mws or 0) / 1000, ".3g", "GW·s"), note))
         if rocof := (rocofs or {}).get(name):
             margin = (
                 f"Margin to {rocof.limit_hz_per_s:g} Hz/s: {rocof.margin_hz_per_s:+.2f}" if rocof.limit_hz_per_s else ""
@@ -47,7 +57,7 @@ def estimate_page(results: Mapping[str, Estimate], rocofs: Mapping[str, Rocof] |
 def _unit_row(unit: UnitEstimate) -> tuple[str, ...]:
     energy = number(unit.kinetic_energy_mws, ".0f"), span(unit.kinetic_energy_interval_mws, ".0f")
     fit = number(unit.diagnostics.fit_percent if unit.diagnostics else None, ".0f")
-    return unit.name, number(unit.output_mw, ".0f"), *energy, fit, unit.remark
+    return unit.name, number(unit.output_mw, ".0f"), *energy, number(unit.nameplate_mws, ".0f"), fit, unit.remark
 
 
 def _add_evidence(page: Page, name: str, result: Estimate) -> None:
@@ -64,7 +74,7 @@ def _add_evidence(page: Page, name: str, result: Estimate) -> None:
         text += f" The published method gives H = {result.armax.inertia_s:.4g} s."
     page.heading(f"Evidence{of}", text)
     if result.units:
-        header = ("unit", "output, MW", "kinetic energy, MW·s", "95 % interval", "fit, %", "")
+        header = ("unit", "output, MW", "kinetic energy, MW·s", "95 % interval", "nameplate", "fit, %", "")
         page.table(header, map(_unit_row, result.units))
     page.figure(result.plot(), "The signals, the fit, and what decides H")
     if result.refined and len(result.frequency_channels) > 1:

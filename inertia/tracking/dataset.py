@@ -28,10 +28,11 @@ INTERVALS = {
     "inertia_interval_s": ("inertia_low_s", "inertia_high_s"),
     "rocof_interval_hz_per_s": ("rocof_low_hz_per_s", "rocof_high_hz_per_s"),
     "unit_kinetic_energy_interval_mws": ("unit_kinetic_energy_low_mws", "unit_kinetic_energy_high_mws"),
+    "system_kinetic_energy_interval_mws": ("system_kinetic_energy_low_mws", "system_kinetic_energy_high_mws"),
     "mode_damping_interval_percent": ("mode_damping_low_percent", "mode_damping_high_percent"),
 }
 UNITS = NUMBERS | ROCOF_NUMBERS | {"inertia_interval_s": "s", "rocof_interval_hz_per_s": "Hz/s", "base_mva": "MVA"}
-UNITS |= MODE_NUMBERS
+UNITS |= MODE_NUMBERS | {"measured_percent": "%"}
 TEXTS = ("refusal", "warnings", "mode_method", "mode_refusal")
 DATES = {"window_start_s": "window_start", "window_end_s": "window_end", "event_s": "event_time"}
 
@@ -63,7 +64,21 @@ def track_dataset(
     if modes:
         tracked = tracked.assign(mode_dataset([rows[at] for at in order]).data_vars)
     tracked = tracked.assign(unit_dataset([rows[at] for at in order]).data_vars)
+    if len(areas) > 1 and all(area.by_units for area in areas):
+        tracked = tracked.assign(_system(tracked))
     return tracked.assign_attrs(settings | ({"time_zone": "UTC"} if True in zoned else {}))
+
+
+def _system(tracked: xr.Dataset) -> dict[str, xr.DataArray]:
+    """The sum over the areas, on each one's row, as :func:`inertia.estimation.system_total` forms it."""
+    energies = {
+        "mws": tracked["kinetic_energy_mws"],
+        "interval_mws": tracked["inertia_interval_s"] * tracked["base_mva"],
+    }
+    return {
+        f"system_kinetic_energy_{key}": each.sum("area", skipna=False).broadcast_like(each).assign_attrs(units="MW s")
+        for key, each in energies.items()
+    }
 
 
 def _dataset(segment: Segment, areas: Sequence[Area]) -> xr.Dataset:

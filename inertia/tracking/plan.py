@@ -4,18 +4,21 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import xarray as xr
 
-from inertia.areas import Area
+from inertia.areas import Area, areas_of
 from inertia.errors import InputError
 from inertia.estimation.api import pick_signals
+from inertia.io.overwriting import Place
+from inertia.io.registers.register_file import as_register
 from inertia.modal.ambient.fit import BAND_HZ
 from inertia.modal.analysis import analyse
 from inertia.modal.input_signals import modal_signals
 from inertia.recording import Channels, Recording, as_patterns
+from inertia.register import Register
 from inertia.tracking.dataset import Segment, track_dataset
 from inertia.tracking.windows import (
     cut_window,
@@ -51,6 +54,7 @@ class TrackPlan:
         method: str,
         base_mva: float | None,
         modes: bool,
+        register: Register | Place | None = None,
     ) -> TrackPlan:
         """Check the arguments of :func:`track`. ``channels`` holds those that are fields of an area."""
         named: dict[str, Any] = {key: as_patterns(patterns) for key, patterns in channels.items()}
@@ -66,9 +70,11 @@ class TrackPlan:
             raise InputError("--signal names the channels to find modes in; leave out either it or --no-modes.")
         if signal and len(areas) > 1:
             raise InputError("--signal serves one area; choose it with --area.")
+        if register is not None:
+            areas = _registered(as_register(register), areas, named)
         alone = bool(signal) and not (areas or any(named.values()))
         areas = areas or [Area("area", **named)]
-        if method == "refined" and all(area.units for area in areas):
+        if method == "refined" and all(area.by_units for area in areas):
             method = "units"
         return cls(tuple(areas), as_patterns(signal), alone, window_s, step_s, method, base_mva, modes)
 
@@ -76,7 +82,7 @@ class TrackPlan:
         """The patterns of the channels that are needed; none if some are left to be found, so that all are."""
         if self.alone:
             return self.signal
-        if not all(area.frequency and (area.power or area.ties) and not area.units for area in self.areas):
+        if not all(area.frequency and (area.power or area.ties) and not area.by_units for area in self.areas):
             return ()
         named = (
             name
@@ -111,6 +117,16 @@ class TrackPlan:
         return track_dataset(
             segments, self.areas, self.modes, settings | {"window_s": self.window_s, "step_s": self.step_s}
         )
+
+
+def _registered(register: Register, areas: Sequence[Area], named: dict[str, Any]) -> list[Area]:
+    if areas:
+        register.check_areas([area.name for area in areas], "those given")
+    elif len(register.areas) > 1 and any(named.values()):
+        raise InputError(f"{register.source} has several areas, and the channels that are named serve one; choose it.")
+    return [
+        replace(area, **{key: value for key, value in named.items() if value}) for area in areas_of(register, areas)
+    ]
 
 
 def _signal_row(

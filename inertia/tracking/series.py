@@ -7,8 +7,10 @@ from collections.abc import Callable, Iterable, Sequence
 import xarray as xr
 
 from inertia.areas import Area
+from inertia.io.overwriting import Place
 from inertia.io.reading import Source, as_recordings, pointing_to_read
 from inertia.recording import Channels
+from inertia.register import Register
 from inertia.tracking.dataset import Segment
 from inertia.tracking.plan import TrackPlan
 from inertia.tracking.windows import (
@@ -22,6 +24,7 @@ def track(
     power: Channels = None,
     *,
     units: Channels = None,
+    register: Register | Place | None = None,
     ties: Channels = None,
     loads: Channels = None,
     probe: Channels = None,
@@ -43,6 +46,8 @@ def track(
         from a generator only one at a time need be in memory.
     frequency, power, units, ties, loads, probe : str or list of str, optional
         One area's channels, as for :func:`inertia.estimate`.
+    register : path or Register, optional
+        A table of all the units. Each of its areas is tracked as a total, and so is the system.
     areas : Area or several, optional
         In place of the channels, from :func:`inertia.read_areas`.
     window_s, step_s : float
@@ -81,7 +86,7 @@ def track(
     ([300.0, 400.0], ('area', 'time'))
     """
     channels = {"frequency": frequency, "power": power, "units": units, "ties": ties, "loads": loads, "probe": probe}
-    plan = TrackPlan.of(channels, areas, signal, window_s, step_s, method, base_mva, modes)
+    plan = TrackPlan.of(channels, areas, signal, window_s, step_s, method, base_mva, modes, register)
     segments = []
     for done, each in enumerate(as_recordings(recording, base_mva)):
         windows, rows = plan_windows(each.time_s.size, each.rate_hz, window_s, step_s), []

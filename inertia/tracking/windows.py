@@ -13,6 +13,8 @@ from inertia.errors import RefusalError
 from inertia.estimation.api import estimate_signals
 from inertia.estimation.oscillations import area_modes, with_modes
 from inertia.estimation.signals import AreaSignals
+from inertia.estimation.units.area import AreaUnits
+from inertia.estimation.units.result import UnitEstimate
 from inertia.modal.result import ModalAnalysis
 from inertia.spelling import spelled
 
@@ -51,6 +53,8 @@ def cut_window(signals: AreaSignals, part: slice, *, last: bool = False) -> Area
     An event near the start gets its quiet lead-in back, from before the window. One too near the end is left whole
     for the next window, unless this is the ``last`` that could use it.
     """
+    if isinstance(signals, AreaUnits):  # a unit's fit copes with any edge, and its state must be the latest
+        return signals.cut(part)
     lead_in = round(HISTORY_S * signals.rate_hz)
     ringdown = min(round(RINGDOWN_S * signals.rate_hz), (part.stop - part.start) // 3)
     seen = slice(max(0, part.start - ringdown - lead_in), part.stop)
@@ -81,6 +85,8 @@ def window_row(window: AreaSignals, area: Area, method: str = "refined", *, mode
     }
     if area.loss_mw:
         row |= dict.fromkeys(ROCOF_NUMBERS, math.nan) | {"rocof_interval_hz_per_s": UNKNOWN_INTERVAL}
+    if area.by_units:
+        row["measured_percent"] = math.nan
     analysis, cautions = None, tuple[str, ...]()
     if modes:
         analysis, modal = mode_row(lambda: area_modes(window))
@@ -96,8 +102,15 @@ def window_row(window: AreaSignals, area: Area, method: str = "refined", *, mode
         rocof = result.rocof(area.loss_mw, area.rocof_limit_hz_per_s)
         found |= {key: getattr(rocof, key) for key in (*ROCOF_NUMBERS, "rocof_interval_hz_per_s")}
     known = {key: value for key, value in found.items() if value is not None}
-    known |= {"units": [unit.summary() for unit in result.units]} if result.units else {}
+    if result.units:
+        known |= {"units": [_unit_row(unit) for unit in result.units], "measured_percent": result.measured_percent}
     return row | known | {"refusal": "", "warnings": (*result.warnings, *cautions)}
+
+
+def _unit_row(unit: UnitEstimate) -> dict[str, Any]:
+    """A unit's summary, and under ``fit`` this window's own energy of one machine with its scatter, for pooling."""
+    fit = unit.diagnostics
+    return unit.summary() | {"fit": fit and (fit.energy_mws / max(1, unit.machines), fit.log_sd)}
 
 
 def mode_row(analyse: Callable[[], ModalAnalysis]) -> tuple[ModalAnalysis | None, dict[str, Any]]:

@@ -73,15 +73,22 @@ def measure(unit: UnitSignals, around: Surroundings) -> Measurement:
     return best
 
 
+def state_of(unit: UnitSignals, rate_hz: float, nominal_hz: float) -> Measurement:
+    """A unit's history alone, with no fit."""
+    history = history_of(unit.rows, rate_hz, nominal_hz)
+    return Measurement(unit, replace(history, online=None) if unit.fault else history, failure=unit.fault)
+
+
 def _measure_turned(unit: UnitSignals, terminals: tuple[int, ...], around: Surroundings) -> Measurement:
     found = _measure(unit.turned(terminals), around)
     return replace(found, unit=unit, turned=tuple(sorted(set(terminals) ^ set(found.turned))))
 
 
 def _measure(unit: UnitSignals, around: Surroundings) -> Measurement:
-    history = history_of(unit.rows, around.rate_hz, around.nominal_hz)
+    state = state_of(unit, around.rate_hz, around.nominal_hz)
     if unit.fault:
-        return Measurement(unit, replace(history, online=None), failure=unit.fault)
+        return state
+    history = state.history
     found = _fit(unit, history, around)
     if not found.fit:
         return found

@@ -62,7 +62,7 @@ def _series(fit: MachineFit, moments: Moments) -> Array:
     return np.vstack([spectra.part.start + time_s * spectra.rate_hz, rows, noise])
 
 
-def diagnostics_of(fit: MachineFit, start_s: float) -> UnitDiagnostics:
+def diagnostics_of(fit: MachineFit, log_sd: float, start_s: float) -> UnitDiagnostics:
     """The fit of the segment in which the unit swings most. ``start_s`` is the time of the record's first sample."""
     moments = max(fit.moments, key=lambda each: each.spectra.size * np.mean(np.abs(each.spectra.phasors[ACTIVE]) ** 2))
     spectra, s, frequency_hz = moments.spectra, moments.spectra.s, moments.spectra.frequency_hz
@@ -103,4 +103,6 @@ def diagnostics_of(fit: MachineFit, start_s: float) -> UnitDiagnostics:
         machine=fit.kind[0],
         governor=fit.kind[1],
         misfit=fit.misfit,
+        energy_mws=fit.energy_mws,
+        log_sd=log_sd,
     )

@@ -41,8 +41,11 @@ class Response:
 
 def response_of(measured: Sequence[Measurement], signals: AreaUnits) -> Response:
     """Fit the summed response of units that are on line, over the longest time in which all have data."""
-    assert signals.nominal_hz is not None
-    machines, rate_hz, nominal_hz = [each for each in measured if each.fit], signals.rate_hz, signals.nominal_hz
+    machines, rate_hz, nominal_hz = (
+        [each for each in measured if each.fit],
+        signals.rate_hz,
+        signals.nominal_hz or np.nan,
+    )
     spans = runs(np.all([each.history.usable for each in measured], axis=0)) if machines else np.empty((0, 2))
     if not spans.size or np.ptp(spans, axis=1).max() < MIN_S * rate_hz:
         return Response(None, None, UNKNOWN)

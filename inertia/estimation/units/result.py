@@ -24,6 +24,8 @@ class UnitDiagnostics:
         The likeliest kind of each. They serve the fit, and are no finding: the data seldom tells the kinds apart.
     misfit : float
         What the model leaves unexplained, over what noise alone would leave. Past 1 it widens the interval.
+    energy_mws, log_sd : float
+        This fit's own kinetic energy, and the standard deviation of its logarithm as far as the model holds.
     """
 
     time_s: Array
@@ -36,6 +38,8 @@ class UnitDiagnostics:
     machine: str
     governor: str
     misfit: float
+    energy_mws: float
+    log_sd: float
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -45,14 +49,20 @@ class UnitEstimate:
     Attributes
     ----------
     online : bool or None
-        Whether it carries current at the record's end; None if its PMU gives nothing there.
+        Whether it runs at the record's end, by its current or its status; None if neither tells.
     kinetic_energy_mws : float or None
         0 for a plant with no inertia, such as solar or wind. None if the data cannot tell; ``warnings`` says why.
-        A unit that tripped has the value from before its trip, which the area's sum leaves out.
+        A unit that is off has what it would bring on line, which the area's sum leaves out.
     kinetic_energy_interval_mws : (float, float) or None
         Its 95 % interval.
     source : str
-        ``"measured"``.
+        ``"measured"``, in this record or in earlier ones, or ``"register"`` for its nameplate.
+    nameplate_mws : float or None
+        What the register gives for as many machines.
+    machines : int
+        How many of the plant's machines are taken to be on line.
+    machine_mws, machine_interval_mws : float or None, (float, float) or None
+        The kinetic energy of one of them, and its 95 % interval.
     output_mw : float or None
         Its last known power, negative for a pump, with a reversed current put right.
     reversed_current : bool
@@ -70,6 +80,10 @@ class UnitEstimate:
     kinetic_energy_mws: float | None = None
     kinetic_energy_interval_mws: tuple[float, float] | None = None
     source: str = "measured"
+    nameplate_mws: float | None = None
+    machines: int = 1
+    machine_mws: float | None = None
+    machine_interval_mws: tuple[float, float] | None = None
     output_mw: float | None = None
     reversed_current: bool = False
     window_s: tuple[float, float] | None = None
@@ -82,6 +96,8 @@ class UnitEstimate:
         remarks = {
             "off line": self.online is False,
             "not measured": self.online is not False and self.kinetic_energy_mws is None,
+            "by its nameplate": self.source == "register",
+            "unlike its nameplate": any("rules out its nameplate" in warning for warning in self.warnings),
             "no inertia": self.kinetic_energy_mws == 0,
             "state unknown": self.online is None,
             "current reversed": self.reversed_current,
@@ -92,7 +108,7 @@ class UnitEstimate:
         """Return this unit's entry in what ``inertia estimate --json`` prints."""
         keys = (
             *("name", "online", "kinetic_energy_mws", "kinetic_energy_interval_mws", "source", "output_mw"),
-            *("reversed_current", "window_s", "warnings"),
+            *("nameplate_mws", "machines", "reversed_current", "window_s", "warnings"),
         )
         plain = {key: list(value) if isinstance(value := getattr(self, key), tuple) else value for key in keys}
         return plain | {"fit_percent": self.diagnostics and self.diagnostics.fit_percent}

@@ -20,7 +20,7 @@ MAX_DROOP_GAIN = 50.0  # a droop of 2 %
 LOST_S = 2.0  # with no frame for this long at the end, the state is unknown
 MIN_SEGMENT_S, MAX_SEGMENT_S, MAX_SEGMENTS = 4.0, 660.0, 6
 MAX_AGE_S = 3600.0
-MAX_FILLED_FRACTION = 1 / 3
+MAX_BRIDGED_FRACTION = 1 / 3  # more than elsewhere, as all four rows are bridged alike
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,7 +80,7 @@ def segments_of(usable: Array, rows: Array, bad: Array, rate_hz: float) -> list[
             edges = np.linspace(first, stop, 1 + int(np.ceil((stop - first) / rate_hz / MAX_SEGMENT_S))).astype(int)
             parts += [slice(*pair) for pair in pairwise(edges.tolist())]
     live = [part for part in parts if np.ptp(rows[[ANGLE, ACTIVE], part], axis=1).all()]
-    whole = [part for part in live if bad[part].mean() <= MAX_FILLED_FRACTION]
+    whole = [part for part in live if bad[part].mean() <= MAX_BRIDGED_FRACTION]
     block = max(1, round(rate_hz / 4))
     whole.sort(key=lambda part: -np.sum(np.diff(block_means(rows[ACTIVE, part], block)) ** 2))
     return sorted(whole[:MAX_SEGMENTS], key=lambda part: part.start)

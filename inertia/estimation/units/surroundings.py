@@ -13,8 +13,8 @@ MAX_NEIGHBOURS = 8
 
 def surroundings_of(signals: AreaUnits, unit: UnitSignals, references: Array) -> Surroundings:
     assert signals.nominal_hz is not None
-    others = [other.rows[ANGLE] for other in signals.units if other is not unit and not other.fault][:MAX_NEIGHBOURS]
-    neighbours = np.reshape(others, (len(others), signals.power.size))
+    others = [other for other in signals.units if other.name != unit.name and not other.fault][:MAX_NEIGHBOURS]
+    neighbours = np.reshape([other.rows[ANGLE] for other in others], (len(others), signals.power.size))
     return Surroundings(signals.rate_hz, signals.nominal_hz, references, neighbours)
 
 
@@ -25,11 +25,12 @@ def reference_rows(signals: AreaUnits) -> tuple[Array, list[str]]:
         return none, []
     whole = given.loads[np.isfinite(given.loads).all(axis=1)]
     rows = [*given.probes, *[(whole if len(whole) else given.loads).sum(axis=0)] * bool(len(given.loads))]
-    if len(given.ties):
+    # Less its ties, the units' power is the area's load only if every unit is metered.
+    if len(given.ties) and all(member.signals for member in signals.members):
         generation = sum(_the_right_way(unit, signals, none).rows[ACTIVE] for unit in signals.units)
         rows.append(generation - given.ties.sum(axis=0))
     gaps = "A reference, or a unit that is part of the area's load, has gaps; it served only where it has none."
-    return np.array(rows), [gaps] * (not np.isfinite(rows).all())
+    return np.reshape(rows, (len(rows), signals.power.size)), [gaps] * (not np.isfinite(rows).all())
 
 
 def _the_right_way(unit: UnitSignals, signals: AreaUnits, none: Array) -> UnitSignals:

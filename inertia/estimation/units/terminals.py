@@ -95,6 +95,16 @@ def pick_units(recording: Recording, patterns: Channels) -> tuple[list[UnitSigna
     return list(units.values()), warnings
 
 
+def registered_unit(recording: Recording, terminal: str) -> tuple[UnitSignals | None, list[str]]:
+    """The unit behind a register's terminal, or None if the recording lacks any part of it; and any warnings."""
+    terminals, warnings = _terminals(recording), list[str]()
+    flowing = [name for name, kinds in terminals.items() if kinds.keys() & {"power", "current"}]
+    parts = [terminal] if terminal in terminals else map(str.strip, terminal.split("+"))
+    found = [[part] if part in terminals else _matches(part, flowing) for part in parts]
+    group = list(dict.fromkeys(name for names in found for name in names))
+    return (_unit(recording, group, terminals, warnings) if all(found) else None), warnings
+
+
 def terminals_with_phasors(recording: Recording, power_names: Sequence[str]) -> list[str]:
     """The terminals of those powers that could serve as units."""
     terminals = _terminals(recording)

@@ -1,4 +1,4 @@
-"""Putting a unit's measurement into values and warnings."""
+"""Putting a unit's measurement into words."""
 
 from dataclasses import replace
 
@@ -9,7 +9,6 @@ from inertia.estimation.units.measure import Measurement
 from inertia.estimation.units.residuals import diagnostics_of
 from inertia.estimation.units.result import UnitEstimate
 from inertia.estimation.units.terminals import ACTIVE
-from inertia.estimation.units.total import interval_of
 
 MAX_USUAL_S = 30.0  # a kinetic energy over the output: H = 9 s at a third of the rating
 CHANGES = {
@@ -22,7 +21,7 @@ CHANGES = {
 
 
 def described(found: Measurement, signals: AreaUnits) -> UnitEstimate:
-    """A unit's measurement as its user sees it."""
+    """A unit's state, output, fit and warnings. Its energy is settled in `accounting`."""
     history, unit, warnings = found.history, found.unit, list(found.notes)
     power = found.corrected.rows[ACTIVE]
     output = power[np.isfinite(power)][-round(signals.rate_hz) :]
@@ -47,18 +46,11 @@ def described(found: Measurement, signals: AreaUnits) -> UnitEstimate:
     )
     if found.fit is None:
         note = "It shows no inertia, as a solar or wind plant or another grid-following converter does."
-        return replace(
-            result, kinetic_energy_mws=0.0, kinetic_energy_interval_mws=interval_of(found), warnings=(*warnings, note)
-        )
+        return replace(result, warnings=(*warnings, note))
     if found.fit.energy_mws > MAX_USUAL_S * abs(found.fit.moments[-1].spectra.output):
         note = (
             "Its inertia is far more than its output implies. That is right for a condenser or an idling plant, but a "
             "line that also carries other power gives a value that means nothing."
         )
         result = replace(result, warnings=(*warnings, note))
-    return replace(
-        result,
-        kinetic_energy_mws=found.fit.energy_mws,
-        kinetic_energy_interval_mws=interval_of(found),
-        diagnostics=diagnostics_of(found.fit, signals.start_s),
-    )
+    return replace(result, diagnostics=diagnostics_of(found.fit, found.log_sd, signals.start_s))

@@ -15,6 +15,7 @@ from inertia.io.overwriting import Place, check_outputs
 from inertia.io.result_json import decode, encode
 from inertia.parallel import Workers, start_workers
 from inertia.recording import Channels
+from inertia.register import Register
 from inertia.tracking.archive.blocks import Block, blocks_of, runs_of, work
 from inertia.tracking.archive.checkpoint import Checkpoint, plain_rows, restored_rows
 from inertia.tracking.archive.files import File, Reading, Span, find_files, load, survey
@@ -31,6 +32,7 @@ def track_files(
     power: Channels = None,
     *,
     units: Channels = None,
+    register: Register | Place | None = None,
     ties: Channels = None,
     loads: Channels = None,
     probe: Channels = None,
@@ -54,6 +56,8 @@ def track_files(
         Files, folders, globs or fsspec addresses.
     frequency, power, units, ties, loads, probe : str or list of str, optional
         One area's channels, as for :func:`inertia.estimate`.
+    register : path or Register, optional
+        A table of all the units. Each of its areas is tracked as a total, and so is the system.
     areas : Area or several, optional
         In place of the channels, from :func:`inertia.read_areas`.
     window_s, step_s : float
@@ -98,7 +102,7 @@ def track_files(
     ([300.0], ['second.nc'])
     """
     channels = {"frequency": frequency, "power": power, "units": units, "ties": ties, "loads": loads, "probe": probe}
-    plan = TrackPlan.of(channels, areas, signal, window_s, step_s, method, None, modes)
+    plan = TrackPlan.of(channels, areas, signal, window_s, step_s, method, None, modes, register)
     outputs = [os.fspath(checkpoint), os.fspath(checkpoint).removesuffix(".progress")] if checkpoint else []
     found = find_files([files] if isinstance(files, str | os.PathLike) else files, outputs)
     check_outputs({"the checkpoint": checkpoint}, [file.url for file in found])

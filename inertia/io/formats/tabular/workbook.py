@@ -30,7 +30,7 @@ SEVERAL_ROWS = 10  # of numbers; a sheet with fewer is a cover or a summary
 
 def read_workbook(path: Path, options: ReadOptions, label: str, wanted: Wanted = None) -> Table:
     """Read the worksheet that has the most rows of numbers, and name any other that holds a table."""
-    sheets = _load(Path(path), label)
+    sheets = load_sheets(Path(path), label)
     sizes = {name: sum(map(_has_numbers, rows)) for name, rows in sheets.items()}
     if not sheets:
         raise InputError(f"{label} has no data rows.")
@@ -73,7 +73,8 @@ def _gather(rows: list[Row], label: str, wanted: Wanted) -> Sheet:
     return gatherer.finish()
 
 
-def _load(path: Path, label: str) -> dict[str, list[Row]]:
+def load_sheets(path: Path, label: str) -> dict[str, list[Row]]:
+    """Each worksheet's rows of text, by its name."""
     sheets: dict[str, list[Row]] = {}
     try:
         with path.open("rb") as file, warnings.catch_warnings():
