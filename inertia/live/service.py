@@ -21,7 +21,7 @@ async def serve(settings: Settings, started: Started) -> None:
     with contextlib.closing(History(settings.history)) as history:
         monitor = Monitor(settings, history)
         async with asyncio.TaskGroup() as tasks:
-            tasks.create_task(serve_web(settings, monitor.status, history, started))
+            tasks.create_task(serve_web(settings, monitor.status, history, started, monitor.alarms))
             tasks.create_task(monitor.run())
 
 

@@ -8,13 +8,13 @@ import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from typing import Any
 
 from inertia.areas import Area
 from inertia.errors import InputError
 from inertia.io.raw_table import ReadOptions
-from inertia.live.monitoring.alarms import Alarm, Alarms
+from inertia.live.monitoring.alarm_journal import kept_alarms
 from inertia.live.monitoring.area_channels import MAX_WAIT_S, ROLES, AreaChannels, find_channels
 from inertia.live.monitoring.area_update import Job, Outcome, refused, start_worker, update_area
 from inertia.live.monitoring.history import History
@@ -60,7 +60,6 @@ class Monitor:
     def __init__(self, settings: Settings, history: History) -> None:
         self.settings, self.history = settings, history
         self.webhook = Webhook(settings.webhook) if settings.webhook else None
-        self.alarms = Alarms(self._announce, time.time)
         patterns = [pattern for area in settings.areas for role in ROLES for pattern in getattr(area, role)]
         seconds = settings.window_s + LEAD_S + 2 * (settings.update_s + MAX_WAIT_S) + 30
         units = [pattern for area in settings.areas for pattern in area.units]
@@ -68,6 +67,7 @@ class Monitor:
         self._watches = [_Watch(area) for area in settings.areas]
         self._workers = max(1, min(len(settings.areas), cores(), 8))
         self._pool, self._writer = self._new_pool(), ThreadPoolExecutor(1, "history")
+        self.alarms = kept_alarms([area.name for area in settings.areas], history, self._writer.submit, self.webhook)
         self._started_at, self._event_trouble, self._event_at = time.monotonic(), "", 0.0
 
     def _new_pool(self) -> ProcessPoolExecutor:
@@ -183,19 +183,6 @@ class Monitor:
         self.alarms.observe(
             "", "storage", "alarm" if trouble else "normal", trouble or "The history is written again.", (1, 3)
         )
-
-    def _announce(self, alarm: Alarm) -> None:
-        log.log(
-            logging.INFO if alarm.level == "normal" else logging.WARNING,
-            "%s %s in %r: %r",
-            alarm.level.upper(),
-            alarm.kind,
-            alarm.area,
-            alarm.message,
-        )
-        if self.webhook:
-            self.webhook.send(alarm)
-        self._writer.submit(self.history.add_alarm, asdict(alarm))  # if this fails, so will the next update's write
 
     async def _patrol(self) -> None:
         """Watch for silence, which no update would reveal; and prune the history."""

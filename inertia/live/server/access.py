@@ -1,7 +1,8 @@
-"""Who may ask the web server: the Host check and the token; and the headers that confine its pages."""
+"""Who may ask the web server: the Host and Origin checks and the token; and the headers that confine its pages."""
 
 import hmac
 import ipaddress
+import logging
 import re
 
 from starlette.datastructures import MutableHeaders
@@ -11,6 +12,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from inertia.live.settings import Server
 
+log = logging.getLogger("inertia.live")
 HEADERS = {
     "Content-Security-Policy": "default-src 'self'; base-uri 'none'; form-action 'self'; frame-ancestors 'none'",
     "X-Content-Type-Options": "nosniff",
@@ -18,6 +20,8 @@ HEADERS = {
     "Cross-Origin-Resource-Policy": "same-origin",
     "Cache-Control": "no-store",  # a cached value would pass for a fresh one
 }
+READING_METHODS = ("GET", "HEAD")
+MAX_BODY_BYTES = 16_384
 COOKIE_LIFE_S = 400 * 86_400  # the most that browsers allow; a wall display must outlast a restart
 HOST_HEADER = re.compile(r"(?:\[([0-9A-Fa-f:.]+)\]|([\w.-]+))(?::\d*)?", re.ASCII)
 
@@ -41,7 +45,14 @@ class Guard:
                 MutableHeaders(scope=message).update(HEADERS)
             await send(message)
 
-        answer = self._intercept(Request(scope)) if scope["type"] == "http" else None
+        answer = None
+        if scope["type"] == "http":
+            answer = self._intercept(request := Request(scope))
+            if request.method not in READING_METHODS and (answer := answer or _refuse_change(request)):
+                caller = request.client and request.client.host
+                log.warning(
+                    "Refused %s %.100r from %r with %d.", request.method, scope["path"], caller, answer.status_code
+                )
         await (answer or self._app)(scope, receive, send_confined)
 
     def _intercept(self, request: Request) -> Response | None:
@@ -76,6 +87,26 @@ class Guard:
             return host in self._hosts or ipaddress.ip_address(host).is_loopback or self._listens_everywhere
         except ValueError:
             return False
+
+
+def _refuse_change(request: Request) -> Response | None:
+    """Refuse another site's page, and a body too large to hold. A page on another port of this host gets our cookie.
+
+    Browsers say where a request is from in Sec-Fetch-Site, which no proxy confuses; over plain HTTP to another machine
+    they send only Origin. Programs send neither.
+    """
+    headers = request.headers
+    if "sec-fetch-site" in headers:
+        foreign = headers["sec-fetch-site"] != "same-origin"
+    else:
+        foreign = "origin" in headers and headers["origin"].partition("://")[2].lower() != headers["host"].lower()
+    if foreign:
+        return JSONResponse({"detail": "A page from another origin may change nothing here."}, 403)
+    if headers.get("content-type", "").partition(";")[0].strip().lower() != "application/json":
+        return JSONResponse({"detail": "Send JSON, with Content-Type: application/json."}, 415)
+    if not (length := headers.get("content-length", "")).isdecimal() or int(length) > MAX_BODY_BYTES:
+        return JSONResponse({"detail": f"Send a Content-Length, of at most {MAX_BODY_BYTES} bytes."}, 413)
+    return None
 
 
 def _canonical(host: str) -> str:

@@ -2,32 +2,42 @@
 
 import asyncio
 import contextlib
+import json
 import os
 import socket
+import sqlite3
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import uvicorn
-from fastapi import FastAPI
+from fastapi import FastAPI, Request
+from fastapi.encoders import jsonable_encoder
+from fastapi.exceptions import RequestValidationError
 from fastapi.responses import FileResponse, JSONResponse, Response
 from fastapi.staticfiles import StaticFiles
 from starlette.types import ASGIApp
 
 from inertia.errors import InputError
+from inertia.live.monitoring.alarms import Alarms
 from inertia.live.monitoring.history import History
 from inertia.live.server import schemas
 from inertia.live.server.access import Guard
+from inertia.live.server.alarm_routes import alarm_routes
 from inertia.live.server.metrics import CONTENT_TYPE, metrics_text
 from inertia.live.server.routes import StatusReader, api_routes
 from inertia.live.settings import Server, Settings
+from inertia.strict_json import finite_or_null
 from inertia.version import __version__
 
 DASHBOARD = Path(__file__).with_name("dashboard")
 GRACE_S = 2  # how long a download may hold up a stop
 
 
-def create_app(settings: Settings, status: StatusReader, history: History) -> ASGIApp:
-    """Build the application. ``status`` is called on the event loop; the history is read in threads."""
+def create_app(settings: Settings, status: StatusReader, history: History, alarms: Alarms | None = None) -> ASGIApp:
+    """Build the application. ``status`` is called on the event loop; the history is read in threads.
+
+    Without ``alarms``, no route changes anything.
+    """
     app = FastAPI(
         title="inertia monitor",
         version=__version__,
@@ -37,7 +47,19 @@ def create_app(settings: Settings, status: StatusReader, history: History) -> AS
         redoc_url=None,
     )
     app.include_router(api_routes(status, history, settings.events))
+    if alarms:
+        app.include_router(alarm_routes(alarms))
     app.mount("/static", StaticFiles(directory=DASHBOARD, check_dir=False))
+
+    @app.exception_handler(sqlite3.Error)
+    async def unreadable(request: Request, error: sqlite3.Error) -> Response:
+        return JSONResponse({"detail": f"The history cannot be read ({error}). Is its disk full?"}, 503)
+
+    @app.exception_handler(RequestValidationError)
+    async def invalid(request: Request, error: RequestValidationError) -> Response:
+        """As FastAPI's own answer, which fails where the input that it repeats is NaN or half a character."""
+        detail = finite_or_null(jsonable_encoder(error.errors(), custom_encoder={bytes: repr}))
+        return Response(json.dumps({"detail": detail}), 422, media_type="application/json")
 
     @app.get("/", include_in_schema=False)
     async def dashboard() -> Response:
@@ -50,11 +72,13 @@ def create_app(settings: Settings, status: StatusReader, history: History) -> AS
 
     @app.get("/health", response_model=schemas.Health, responses={503: {"model": schemas.Health}})
     async def health() -> Response:
-        """Whether data arrives and is stored. It needs no token, so it names nothing."""
+        """Whether data arrives, gives estimates and is stored. It needs no token, so it names nothing."""
         now = status()
+        kinds = {alarm["kind"] for alarm in now["alarms"]}  # shelving an alarm cures nothing
         found = {
             "stale_data": any(area["state"] == "stale" for area in now["areas"]),
-            "storage": any(alarm["kind"] == "storage" for alarm in now["alarms"]),
+            "storage": "storage" in kinds,
+            "no_estimate": "no_estimate" in kinds,
         }
         problems = [name for name, present in found.items() if present]
         return JSONResponse({"ok": not problems, "problems": problems}, 503 if problems else 200)
@@ -77,7 +101,13 @@ class _Server(uvicorn.Server):
         self._on_start()
 
 
-async def serve_web(settings: Settings, status: StatusReader, history: History, started: Callable[[str], None]) -> None:
+async def serve_web(
+    settings: Settings,
+    status: StatusReader,
+    history: History,
+    started: Callable[[str], None],
+    alarms: Alarms | None = None,
+) -> None:
     """Serve until cancelled. ``started`` gets the dashboard's address, with no token, once it answers.
 
     Raises
@@ -90,7 +120,7 @@ async def serve_web(settings: Settings, status: StatusReader, history: History, 
         host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
         url = f"http://[{host}]:{port}/" if ":" in host else f"http://{host}:{port}/"
         config = uvicorn.Config(
-            create_app(settings, status, history),
+            create_app(settings, status, history, alarms),
             log_config=None,
             access_log=False,  # it would hold the token of "/?token="
             server_header=False,

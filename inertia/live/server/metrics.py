@@ -10,7 +10,15 @@ from inertia.live.monitoring.alarms import LEVELS
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 STATES = ("fresh", "refused", "stale", "waiting")
-AREA_ALARMS = ("low_inertia", "low_damping", "forced_oscillation", "stale_data")
+AREA_ALARMS = (
+    "low_inertia",
+    "low_damping",
+    "forced_oscillation",
+    "stale_data",
+    "no_estimate",
+    "bad_channel",
+    "rocof_margin",
+)
 VALUE_MEANINGS = {
     "kinetic_energy_mws": "Kinetic energy, in MW s.",
     "frequency_response_mw_per_hz": "Frequency response.",
@@ -56,6 +64,10 @@ def metrics_text(status: dict[str, Any]) -> bytes:
     levels |= {(alarm["area"], alarm["kind"]): LEVELS.index(alarm["level"]) for alarm in status["alarms"]}
     for (name, kind), level in levels.items():
         scrape.add("alarm_level", "0 is normal, 1 a warning, 2 an alarm.", level, area=name, kind=kind)
+    for alarm in status["alarms"]:
+        for name, key in (("acknowledged", "acknowledged_at"), ("shelved", "shelved_until")):
+            meaning, labels = f"1 if a standing alarm is {name}.", {"area": alarm["area"], "kind": alarm["kind"]}
+            scrape.add(f"alarm_{name}", meaning, alarm.get(key) is not None, **labels)
     for area in status["areas"]:
         _add_area(scrape, area)
         if area["state"] == "fresh":

@@ -68,16 +68,17 @@ def api_routes(status: StatusReader, history: History, events_folder: Path) -> A
         every_s: Every = None,
     ) -> Response:
         """Past updates as a table. It is streamed, and is cut short only if ``limit`` is given."""
+        text = _csv_text(history.records("updates", area or None, start, end, limit, every_s))
         return StreamingResponse(
-            _csv_text(history.records("updates", area or None, start, end, limit, every_s)),
+            itertools.chain([next(text)], text),  # so that an unreadable history is an error, and not an empty table
             media_type="text/csv",
             headers={"Content-Disposition": 'attachment; filename="updates.csv"'},
         )
 
     @routes.get("/events", response_model=schemas.Events)
-    def events(area: AreaName = None, limit: Limit = USUAL_ENTRIES) -> Response:
+    def events(area: AreaName = None, start: Time = None, end: Time = None, limit: Limit = USUAL_ENTRIES) -> Response:
         """Captured events, the oldest first."""
-        return listed("events", area=area or None, limit=limit)
+        return listed("events", area=area or None, start=start, end=end, limit=limit)
 
     @routes.get(
         "/events/{file}",
@@ -86,14 +87,19 @@ def api_routes(status: StatusReader, history: History, events_folder: Path) -> A
     )
     def recording(file: str) -> Response:
         """An event's recording, by the name that ``/api/events`` gives."""
-        if Path(file).name != file or not history.has_recording(file) or not (events_folder / file).is_file():
+        if Path(file).name != file or not history.event_saved_as(file) or not (events_folder / file).is_file():
             raise HTTPException(404, "There is no such recording; /api/events lists them.")
         return FileResponse(events_folder / file, media_type="application/x-netcdf", filename=file)
 
     @routes.get("/alarms", response_model=schemas.Alarms)
-    def alarms(limit: Limit = USUAL_ENTRIES) -> Response:
-        """Past changes of alarm level, the oldest first."""
-        return listed("alarms", limit=limit)
+    def alarms(area: AreaName = None, start: Time = None, end: Time = None, limit: Limit = USUAL_ENTRIES) -> Response:
+        """Past changes of an alarm's level or cause, the oldest first."""
+        return listed("alarms", area=area or None, start=start, end=end, limit=limit)
+
+    @routes.get("/alarms/actions", response_model=schemas.Actions)
+    def actions(area: AreaName = None, start: Time = None, end: Time = None, limit: Limit = USUAL_ENTRIES) -> Response:
+        """Who acknowledged and shelved what, the oldest first."""
+        return listed("actions", area=area or None, start=start, end=end, limit=limit)
 
     return routes
 

@@ -2,8 +2,9 @@
 
 from typing import Literal
 
-from pydantic import BaseModel
+from pydantic import BaseModel, ConfigDict, Field
 
+MAX_SHELF_S = 7 * 86_400  # nothing is put out of sight for good
 Level = Literal["normal", "warning", "alarm"]
 Interval = tuple[float | None, float | None] | None
 
@@ -117,6 +118,40 @@ class Alarm(BaseModel):
     time: float
 
 
+class StandingAlarm(Alarm):
+    """An alarm that stands. `time` is when it took its level or a new cause, and `message` follows the cause."""
+
+    acknowledged_at: float | None
+    shelved_until: float | None
+
+
+class AlarmChoice(BaseModel):
+    """A standing alarm. Give its `time` too, and the request is refused if the alarm has changed since."""
+
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
+
+    area: str
+    kind: str
+    time: float | None = None
+    note: str = Field("", max_length=500, description="Who acts and why, for the log.")
+
+
+class Shelving(AlarmChoice):
+    duration_s: float = Field(ge=1, le=MAX_SHELF_S)
+
+
+class Action(BaseModel):
+    """What was done to an alarm. `by` is the caller's address, or empty where a shelf ended by itself."""
+
+    area: str
+    kind: str
+    action: Literal["acknowledge", "shelve", "unshelve"]
+    time: float
+    by: str
+    note: str
+    until: float | None
+
+
 class Limits(BaseModel):
     """An area's limits, from the TOML file."""
 
@@ -212,7 +247,7 @@ class Status(BaseModel):
     update_s: float
     window_s: float
     areas: list[Area]
-    alarms: list[Alarm]
+    alarms: list[StandingAlarm]
     sources: list[Source]
     system: System | None = None
 
@@ -229,6 +264,10 @@ class Alarms(BaseModel):
     alarms: list[Alarm]
 
 
+class Actions(BaseModel):
+    actions: list[Action]
+
+
 class Health(BaseModel):
     ok: bool
-    problems: list[Literal["stale_data", "storage"]]
+    problems: list[Literal["stale_data", "storage", "no_estimate"]]

@@ -90,3 +90,30 @@ async def test_the_webhook_posts_in_order_retries_and_follows_no_redirect(codes,
         async with running(hook.run()):
             await until(lambda: len(requests) >= len(times))
     assert requests == [("POST /hook", fields | {"time": time}) for time in times]
+
+
+def rocof(pairs):
+    """Changes for pairs of a RoCoF and its value at the low end of the inertia's interval, against a limit of 1."""
+    heard, area = [], Area("north", ("f",), ("p",), loss_mw=700, rocof_limit_hz_per_s=1.0)
+    alarms = Alarms(heard.append, lambda: number)
+    for number, (value, worst) in enumerate(pairs):  # noqa: B007
+        alarms.judge(area, BLANK | {"rocof_hz_per_s": value, "margin_hz_per_s": worst and 1 - worst})
+    return [(alarm.time, alarm.kind, alarm.level) for alarm in heard]
+
+
+def test_a_rocof_limit_that_may_be_broken_warns_and_one_that_is_broken_alarms():
+    pairs = [(0.7, 0.99)] * 3 + [(0.9, 1.1)] * 2 + [(1.1, 1.3)] * 2 + [(None, None), (0.98, 1.1)] * 8 + [(0.7, 0.8)] * 6
+    assert rocof(pairs) == [
+        (4, "rocof_margin", "warning"),
+        (6, "rocof_margin", "alarm"),
+        (28, "rocof_margin", "normal"),
+    ]
+
+
+def test_the_text_follows_its_cause_and_is_not_announced_again():
+    heard = []
+    alarms = Alarms(heard.append, lambda: 1.0)
+    for value in (95, 95, 85):
+        alarms.judge(AREA, BLANK | {"kinetic_energy_mws": 1000 * value})
+    assert [each["message"] for each in alarms.listed()] == ["Inertia is 85 GW·s; the warning level is 100."]
+    assert len(heard) == 1

@@ -44,6 +44,35 @@ def test_a_file_of_schema_1_opens_and_takes_more(tmp_path):
         assert times(history) == [1797873740, 1797873745]
 
 
+def test_migration_changes_no_row_and_revives_no_alarm_that_the_old_release_forgot(tmp_path):
+    path = make(tmp_path / "old.sqlite", Path(__file__).with_name("history_schema_1.sql").read_text("utf-8"))
+    with closing(sqlite3.connect(path)) as plain:
+        before = [plain.execute(f"SELECT * FROM {table}").fetchall() for table in TABLES]
+    with closing(History(path)) as history:
+        assert [history.connection.execute(f"SELECT * FROM {table}").fetchall() for table in TABLES] == before
+        assert history.alarm_state() == []
+        history.add_action({"area": "New England", "time": 7})
+        assert times(history, "actions") == [7]
+
+
+@pytest.mark.parametrize("old", [False, True], ids=["new file", "schema 1"])
+def test_a_start_on_a_full_disk_is_no_error_and_the_file_opens_once_there_is_room(tmp_path, old):
+    resource, path = pytest.importorskip("resource"), tmp_path / "history.sqlite"
+    if old:
+        make(path, Path(__file__).with_name("history_schema_1.sql").read_text("utf-8"))
+    usual = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (0, usual[1]))
+    try:
+        history = History(path)
+        with pytest.raises(sqlite3.Error):
+            history.add_update({"area": "A", "time": 1})
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, usual)
+    with closing(history):
+        history.add_update({"area": "A", "time": 2})
+        assert times(history) == [2, 1797873740][: 1 + old]
+
+
 def test_a_later_schema_is_refused(tmp_path):
     History(path := tmp_path / "later.sqlite").close()
     make(path, f"PRAGMA user_version = {SCHEMA_VERSION + 1}")

@@ -149,6 +149,14 @@ def test_events_and_alarms_are_listed(connect, history):
     assert connect().get("/api/alarms?limit=1").json() == {"alarms": [ALARM]}
 
 
+def test_an_unreadable_history_is_said_to_be_so_and_the_present_is_still_served(connect, history):
+    history.connection.executescript("DROP TABLE updates; DROP TABLE events")
+    for path in ("/api/updates", "/api/updates.csv", "/api/events"):
+        answer = connect().get(path)
+        assert (answer.status_code, answer.json()["detail"][:26]) == (503, "The history cannot be read")
+    assert [connect().get(path).status_code for path in ("/", "/api/status", "/metrics")] == [200] * 3
+
+
 def test_only_recordings_in_the_history_are_served(connect, history, tmp_path):
     (tmp_path / "events" / "private.nc").write_text("not an event")
     for file in ("gone.nc", "../history.sqlite"):
@@ -179,9 +187,16 @@ def test_a_value_that_is_not_fresh_leaves_the_metrics(connect, status, state):
 
 @pytest.mark.parametrize(
     ("state", "alarms", "problems"),
-    [("refused", [], []), ("stale", [], ["stale_data"]), ("fresh", [ALARM], ["storage"])],
+    [
+        ("refused", [], []),
+        ("stale", [], ["stale_data"]),
+        ("fresh", [ALARM], ["storage"]),
+        ("refused", [ALARM | {"kind": "no_estimate", "shelved_until": 9e9}], ["no_estimate"]),
+    ],
 )
-def test_health_fails_on_stale_data_or_storage_and_needs_no_token(connect, status, state, alarms, problems):
+def test_health_fails_on_stale_data_a_blind_area_or_storage_and_needs_no_token(
+    connect, status, state, alarms, problems
+):
     status["areas"][0]["state"], status["alarms"] = state, alarms
     answer = connect(token=TOKEN).get("/health")
     assert (answer.status_code, answer.json()) == (503 if problems else 200, {"ok": not problems, "problems": problems})
