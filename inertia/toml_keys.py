@@ -105,6 +105,16 @@ class SourceKeys(Keys):
     silence_s: float | None = _number(below=86400)
 
 
+class PublishKeys(Keys):
+    """``[publish]``."""
+
+    host: str | None = _text()
+    port: int | None = _integer(0, 65535)
+    idcode: int | None = _integer(1, 64000)  # the stations take the numbers from it on
+    rate_hz: int | None = _integer(1, 120)
+    max_age_s: float | None = _number()
+
+
 class ServerKeys(Keys):
     """``[server]``."""
 

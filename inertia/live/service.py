@@ -10,6 +10,7 @@ from pathlib import Path
 from inertia.errors import InertiaError
 from inertia.live.monitoring.history import History
 from inertia.live.monitoring.loop import Monitor
+from inertia.live.publishing import publish
 from inertia.live.server.app import serve_web
 from inertia.live.settings import Server, Settings
 
@@ -22,6 +23,7 @@ async def serve(settings: Settings, started: Started) -> None:
         monitor = Monitor(settings, history)
         async with asyncio.TaskGroup() as tasks:
             tasks.create_task(serve_web(settings, monitor.status, history, started, monitor.alarms))
+            tasks.create_task(publish(settings, monitor.status))
             tasks.create_task(monitor.run())
 
 

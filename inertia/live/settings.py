@@ -12,7 +12,7 @@ from inertia.areas import Area, areas_in
 from inertia.conditioning.units import POWER_UNITS
 from inertia.errors import InputError
 from inertia.live.stream.client import Source
-from inertia.toml_keys import MonitorKeys, ServerKeys, SourceKeys
+from inertia.toml_keys import MonitorKeys, PublishKeys, ServerKeys, SourceKeys
 from inertia.toml_reader import Section, read_toml, suggestion
 
 TOKEN_VARIABLE = "INERTIA_TOKEN"
@@ -34,6 +34,17 @@ class Server:
             return ipaddress.ip_address(self.host).is_loopback
         except ValueError:
             return self.host == "localhost"
+
+
+@dataclass(frozen=True)
+class Publishing:
+    """Where and how the results are served as a C37.118 stream. An estimate older than ``max_age_s`` is sent as bad."""
+
+    host: str = "127.0.0.1"
+    port: int = 4714  # beside the protocol's own 4712 and 4713, which a PDC on this machine may hold
+    idcode: int = 1
+    rate_hz: int = 1
+    max_age_s: float | None = None
 
 
 @dataclass(frozen=True)
@@ -64,6 +75,7 @@ class Settings:
     power_unit: str | None = None
     retention_days: float = 90.0
     webhook: str | None = field(default=None, repr=False)  # its path is often a secret
+    publishing: Publishing | None = None
 
 
 def read_settings(path: str | os.PathLike[str]) -> Settings:
@@ -74,6 +86,7 @@ def read_settings(path: str | os.PathLike[str]) -> Settings:
         document.complain("source", "is missing; give each stream a table headed [source.NAME], with its url.")
     sources = tuple(filter(None, (_source(name, section) for name, section in document.sections("source").items())))
     monitor, server = _monitor(document.section("monitor")), _server(document.section("server"))
+    publishing = _publishing(document.section("publish")) if "publish" in document.content else None
     document.check()
     return Settings(
         areas=areas,
@@ -81,6 +94,7 @@ def read_settings(path: str | os.PathLike[str]) -> Settings:
         history=path.parent / (monitor.history or f"{path.stem}-history.sqlite"),
         events=path.parent / (monitor.events or f"{path.stem}-events"),
         server=server,
+        publishing=publishing,
         **monitor.model_dump(exclude={"history", "events"}, exclude_none=True),
     )
 
@@ -124,6 +138,13 @@ def _source(name: str, section: Section) -> Source | None:
     if source.data_port and source.transport != "tcp":
         section.complain("data_port", "is only for a tcp:// source whose data comes by UDP.")
     return source
+
+
+def _publishing(section: Section) -> Publishing:
+    publishing = Publishing(**PublishKeys.read(section).model_dump(exclude_none=True))
+    if not _is_host(publishing.host):
+        section.complain("host", f'takes a bare name or address, with no port or "tcp://", not {publishing.host!r}.')
+    return publishing
 
 
 def _server(section: Section) -> Server:

@@ -19,6 +19,7 @@ AREA_ALARMS = (
     "bad_channel",
     "rocof_margin",
 )
+OWN_ALARMS = ("storage", "stream_lag", "standby")
 VALUE_MEANINGS = {
     "kinetic_energy_mws": "Kinetic energy, in MW s.",
     "frequency_response_mw_per_hz": "Frequency response.",
@@ -26,6 +27,7 @@ VALUE_MEANINGS = {
     "margin_hz_per_s": "How far that RoCoF is under its limit, at the low end of the inertia's interval.",
     "largest_loss_mw": "The largest loss that keeps RoCoF within its limit.",
     "fit_percent": "How well the model fits the window.",
+    "measured_percent": "How much of the kinetic energy is measured, and not taken from the register.",
 }
 SOURCE_COUNTS = {
     "frames": "Data frames received.",
@@ -60,7 +62,8 @@ def metrics_text(status: dict[str, Any]) -> bytes:
     """Render ``Monitor.status()``. An area's estimates appear only while its state is fresh."""
     scrape = _Scrape()
     scrape.add("build_info", "The release.", 1, version=status["version"])
-    levels = {(area["name"], kind): 0 for area in status["areas"] for kind in AREA_ALARMS} | {("", "storage"): 0}
+    levels = {(area["name"], kind): 0 for area in status["areas"] for kind in AREA_ALARMS}
+    levels |= {("", kind): 0 for kind in OWN_ALARMS}
     levels |= {(alarm["area"], alarm["kind"]): LEVELS.index(alarm["level"]) for alarm in status["alarms"]}
     for (name, kind), level in levels.items():
         scrape.add("alarm_level", "0 is normal, 1 a warning, 2 an alarm.", level, area=name, kind=kind)
@@ -72,6 +75,10 @@ def metrics_text(status: dict[str, Any]) -> bytes:
         _add_area(scrape, area)
         if area["state"] == "fresh":
             _add_values(scrape, area["name"], area["latest"])
+    if (system := status.get("system")) and system["state"] == "fresh":
+        scrape.add("system_kinetic_energy_mws", "The sum of all the areas.", system["kinetic_energy_mws"])
+        for bound, value in zip(("low", "high"), system["kinetic_energy_interval_mws"] or (), strict=False):
+            scrape.add("system_kinetic_energy_bound_mws", "The ends of that sum's interval.", value, bound=bound)
     for source in status["sources"]:
         _add_source(scrape, source)
     registry = CollectorRegistry()
@@ -84,7 +91,7 @@ def _add_area(scrape: _Scrape, area: dict[str, Any]) -> None:
     for state in STATES:
         scrape.add("area_state", "1 for the state that the area is in.", area["state"] == state, area=name, state=state)
     scrape.add("frequency_hz", "The pilot's latest frequency.", area["frequency_hz"], area=name)
-    scrape.add("update_age_seconds", "Time since the last update.", area["age_s"], area=name)
+    scrape.add("update_age_seconds", "The age of the data behind the last update.", area["age_s"], area=name)
     scrape.add("update_duration_seconds", "How long the last update took.", area["update_took_s"], area=name)
     scrape.add("updates_total", "Updates made, refusals included.", area["updates"], area=name)
     scrape.add("missed_updates_total", "Updates left out to catch up.", area["missed_updates"], area=name)
@@ -93,9 +100,14 @@ def _add_area(scrape: _Scrape, area: dict[str, Any]) -> None:
 def _add_values(scrape: _Scrape, area: str, update: dict[str, Any]) -> None:
     scrape.add("constant_seconds", "The inertia constant H, on the monitor's base.", update["inertia_s"], area=area)
     for key, meaning in VALUE_MEANINGS.items():
-        scrape.add(key, meaning, update[key], area=area)
+        scrape.add(key, meaning, update.get(key), area=area)
     for bound, value in zip(("low", "high"), update["kinetic_energy_interval_mws"] or (), strict=False):
         scrape.add("kinetic_energy_bound_mws", "The ends of the energy's interval.", value, area=area, bound=bound)
+    for unit in update.get("units", ()):
+        labels, online = {"area": area, "unit": unit["name"]}, {"on": 1, "off": 0}.get(unit["state"])
+        scrape.add("unit_online", "1 while a unit is on line; absent if that is unknown.", online, **labels)
+        scrape.add("unit_output_mw", "A unit's power.", unit["output_mw"], **labels)
+        scrape.add("unit_kinetic_energy_mws", "What a unit has when on line.", unit["kinetic_energy_mws"], **labels)
     # Modes are labelled by rank: their own numbers grow without end, and each would start a new series.
     for rank, mode in enumerate(sorted(update["modes"], key=lambda mode: -mode["energy_share"]), 1):
         for key in ("frequency_hz", "damping_percent", "energy_share"):
@@ -105,6 +117,10 @@ def _add_values(scrape: _Scrape, area: str, update: dict[str, Any]) -> None:
 def _add_source(scrape: _Scrape, source: dict[str, Any]) -> None:
     name = source["name"]
     scrape.add("source_receiving", "1 while frames arrive.", source["receiving"], source=name)
+    scrape.add("source_lag_seconds", "How far its time stamps are behind our clock.", source.get("lag_s"), source=name)
+    scrape.add(
+        "source_on_standby", "1 while the standby stream is used.", source.get("active") == "standby", source=name
+    )
     for key, meaning in SOURCE_COUNTS.items():
         scrape.add(f"source_{key}_total", meaning, source[key], source=name)
     scrape.add("source_skipped", "Frames still missing; it falls when one comes late.", source["skipped"], source=name)

@@ -21,6 +21,7 @@ StatusReader = Callable[[], dict[str, Any]]
 USUAL_UPDATES, USUAL_ENTRIES = 2000, 100
 MAX_ROWS = 20_000  # a JSON answer is built in memory, at about 1.5 kB an update; the CSV is streamed
 CSV_BATCH_ROWS = 200
+BULKY_KEYS = ("units", "trace", "fit")
 MAX_TIME_S = 1e11  # far past any record; a time in milliseconds is over it, and is refused
 # An interval takes two columns: inertia_interval_s becomes inertia_low_s and inertia_high_s.
 CSV_BOUNDS = {
@@ -38,14 +39,17 @@ Every = Annotated[
     float | None,
     Query(ge=0.001, allow_inf_nan=False, description="Keep each area's last update in every so many seconds."),
 ]
+Brief = Annotated[bool, Query(description=f"Leave out the bulky keys: {', '.join(BULKY_KEYS)}.")]
 
 
 def api_routes(status: StatusReader, history: History, events_folder: Path) -> APIRouter:
     """The routes. Their schemas only describe: a record goes out as it was stored, whichever release wrote it."""
     routes = APIRouter(prefix="/api")
 
-    def listed(table: str, **choice: Any) -> Response:
-        return JSONResponse({table: [finite_or_null(record) for record in history.records(table, **choice)]})
+    def listed(table: str, brief: bool = False, **choice: Any) -> Response:
+        left_out = BULKY_KEYS if brief else ()
+        records = ({key: each[key] for key in each if key not in left_out} for each in history.records(table, **choice))
+        return JSONResponse({table: [finite_or_null(record) for record in records]})
 
     @routes.get("/status", response_model=schemas.Status)
     async def present_status() -> Response:
@@ -54,10 +58,15 @@ def api_routes(status: StatusReader, history: History, events_folder: Path) -> A
 
     @routes.get("/updates", response_model=schemas.Updates)
     def updates(
-        area: AreaName = None, start: Time = None, end: Time = None, limit: Limit = USUAL_UPDATES, every_s: Every = None
+        area: AreaName = None,
+        start: Time = None,
+        end: Time = None,
+        limit: Limit = USUAL_UPDATES,
+        every_s: Every = None,
+        brief: Brief = False,
     ) -> Response:
         """Past updates, the oldest first."""
-        return listed("updates", area=area or None, start=start, end=end, limit=limit, every_s=every_s)
+        return listed("updates", brief, area=area or None, start=start, end=end, limit=limit, every_s=every_s)
 
     @routes.get("/updates.csv", response_class=Response, responses={200: {"content": {"text/csv": {}}}})
     def updates_as_csv(
@@ -76,9 +85,11 @@ def api_routes(status: StatusReader, history: History, events_folder: Path) -> A
         )
 
     @routes.get("/events", response_model=schemas.Events)
-    def events(area: AreaName = None, start: Time = None, end: Time = None, limit: Limit = USUAL_ENTRIES) -> Response:
+    def events(
+        area: AreaName = None, start: Time = None, end: Time = None, limit: Limit = USUAL_ENTRIES, brief: Brief = False
+    ) -> Response:
         """Captured events, the oldest first."""
-        return listed("events", area=area or None, start=start, end=end, limit=limit)
+        return listed("events", brief, area=area or None, start=start, end=end, limit=limit)
 
     @routes.get(
         "/events/{file}",

@@ -113,14 +113,14 @@ class ReplaySource:
 class StreamServer:
     """Answers commands, and sends frames to every client that has asked for data. Playing starts with the first."""
 
-    def __init__(self, configuration: Configuration) -> None:
-        self.configuration = configuration
+    def __init__(self, configuration: Configuration, header: str = "A record, replayed by inertia.") -> None:
+        self.configuration, self._header = configuration, header
         self._listeners: dict[Any, Callable[[bytes], None]] = {}
         self._writers: set[asyncio.StreamWriter] = set()
         self._wanted = asyncio.Event()
         self._closers: list[Callable[[], None]] = []
 
-    async def listen(self, host: str, port: int, udp: bool = False) -> int:
+    async def listen(self, host: str, port: int, udp: bool = False, cure: str = "Choose another --port.") -> int:
         """Start listening, and return the port."""
         try:
             if udp:
@@ -130,9 +130,7 @@ class StreamServer:
                 return transport.get_extra_info("sockname")[1]
             server = await asyncio.start_server(self._converse, host, port)
         except OSError as error:
-            raise InputError(
-                f"Cannot listen on {host}:{port}: {error.strerror or error}. Choose another --port."
-            ) from None
+            raise InputError(f"Cannot listen on {host}:{port}: {error.strerror or error}. {cure}") from None
         self._closers.append(server.close)
         return server.sockets[0].getsockname()[1]
 
@@ -161,7 +159,7 @@ class StreamServer:
         elif command == Command.DATA_OFF:
             self._listeners.pop(client, None)
         elif command == Command.SEND_HEADER:
-            send(seal(Kind.HEADER, self.configuration.idcode, b"A record, replayed by inertia.", int(time.time())))
+            send(seal(Kind.HEADER, self.configuration.idcode, self._header.encode(), int(time.time())))
         elif command in kinds:
             with contextlib.suppress(FrameError):  # too large for CFG-2: the client will turn to CFG-3
                 for part in encode_configuration(self.configuration, kinds[Command(command)], int(time.time())):
@@ -175,12 +173,16 @@ class StreamServer:
             while batch:
                 due = int((time.monotonic() - began_at) * pace_hz) + 1 - sent
                 now, batch = batch[: max(0, due)], batch[max(0, due) :]
-                for client, send in list(self._listeners.items()):
-                    for data in [b"".join(now)] if client in self._writers else now:
-                        send(data)
+                await self.broadcast(now)
                 sent += len(now)
-                await self._let_clients_read()
                 await asyncio.sleep(TICK_S if batch else 0)
+
+    async def broadcast(self, frames: list[bytes]) -> None:
+        """Send frames now to every client that has asked for data."""
+        for client, send in list(self._listeners.items()):
+            for data in [b"".join(frames)] if client in self._writers else frames:
+                send(data)
+        await self._let_clients_read()
 
     async def _let_clients_read(self) -> None:
         for writer in [each for each in self._writers if each.transport.get_write_buffer_size() > MAX_BACKLOG_BYTES]:

@@ -88,7 +88,7 @@ def test_the_status_goes_out_unchanged_but_for_nan(connect, status, update):
 def test_the_description_has_a_schema_for_every_key(connect, status):
     assert schemas.Status.model_validate(status).model_dump(mode="json") == status
     blank = refused("A", 1.0, 100.0, "Too short.").update
-    assert schemas.Update.model_validate(blank).model_dump() == blank
+    assert schemas.Update.model_validate(blank).model_dump(exclude_unset=True) == blank
     paths = connect().get("/openapi.json").json()["paths"]
     for name in ("status", "updates", "events", "alarms"):
         schema = paths[f"/api/{name}"]["get"]["responses"]["200"]["content"]["application/json"]["schema"]
@@ -178,7 +178,13 @@ def test_metrics_keep_names_as_text_and_twin_stations_apart(connect, status, upd
 @pytest.mark.parametrize("state", ["stale", "refused", "waiting"])
 def test_a_value_that_is_not_fresh_leaves_the_metrics(connect, status, state):
     client = connect()
-    names = ["kinetic_energy_mws", "constant_seconds", "kinetic_energy_bound_mws", "mode_damping_percent"]
+    names = [
+        "kinetic_energy_mws",
+        "constant_seconds",
+        "kinetic_energy_bound_mws",
+        "mode_damping_percent",
+        "unit_online",
+    ]
     assert all(samples(client, f"inertia_{name}") for name in names)
     status["areas"][0]["state"] = state
     assert not any(samples(client, f"inertia_{name}") for name in names)
@@ -200,6 +206,15 @@ def test_health_fails_on_stale_data_a_blind_area_or_storage_and_needs_no_token(
     status["areas"][0]["state"], status["alarms"] = state, alarms
     answer = connect(token=TOKEN).get("/health")
     assert (answer.status_code, answer.json()) == (503 if problems else 200, {"ok": not problems, "problems": problems})
+
+
+def test_the_metrics_have_every_kind_of_alarm_the_lag_and_only_a_whole_total(connect, status):
+    client, kinds = connect(), {"no_estimate", "bad_channel", "stream_lag", "rocof_margin"}
+    assert kinds <= {labels["kind"] for labels, _ in samples(client, "inertia_alarm_level")}
+    assert samples(client, "inertia_source_lag_seconds") == [({"source": "simulated"}, 0.12)]
+    assert samples(client, "inertia_system_kinetic_energy_mws") == [({}, 28451.8)]
+    status["system"]["state"] = "partial"
+    assert samples(client, "inertia_system_kinetic_energy_mws") == []
 
 
 def test_a_standing_alarm_shows_in_the_metrics(connect, status):
