@@ -31,6 +31,10 @@ def links(page):
     return [target for target in re.findall(r"\]\(([^)\s]+)\)", prose) if "://" not in target]
 
 
+def flags_of(parameters):
+    return {flag for each in parameters for flag in each.opts + each.secondary_opts if flag.startswith("--")}
+
+
 def anchors(page):
     prose = FENCE.sub("", text_of(page))
     headings = re.findall(r"^#+ (.+)$", prose, re.MULTILINE)
@@ -97,8 +101,15 @@ def test_the_command_reference_has_every_flag(name):
     sections = dict(part.split("\n", 1) for part in text_of(DOCS / "reference/commands.md").split("\n### ")[1:])
     text = sections[name] + (sections["Reading options"] if "#reading-options" in sections[name] else "")
     cells = " ".join(re.findall(r"^\| `(.+?)` \|", text, re.MULTILINE))
-    flags = {flag for each in commands.commands[name].params for flag in each.opts + each.secondary_opts}
-    assert set(re.findall(r"--[\w-]+", cells)) == {flag for flag in flags if flag.startswith("--")}, "Run: make docs"
+    shown = [each for each in commands.commands[name].params if not getattr(each, "hidden", False)]
+    assert set(re.findall(r"--[\w-]+", cells)) == flags_of(shown), "Run: make docs"
+
+
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
+def test_a_page_names_only_flags_that_exist(page):
+    known = flags_of(each for command in commands.commands.values() for each in command.params)
+    named = re.findall(r"(?<![\w-])--[a-z][\w-]*", FENCE.sub("", text_of(page)))
+    assert set(named) - known - {"--help", "--write", "--records"} == set()
 
 
 def test_the_api_reference_has_every_public_name():
