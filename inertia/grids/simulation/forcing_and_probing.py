@@ -32,8 +32,10 @@ def injections_of(grid: Grid, scenario: Scenario, warm_up: int, frames: int, ran
         if isinstance(event, Forcing):
             machine = grid.machines[grid.machine_indices([event.machine])[0]]
             column[machine.speed] = 1 / (2 * machine.inertia_s)
+            if event.exciter_pu:
+                column[:] = _reference(grid, event.machine)
             since_s = (frame + 0.5) / rate_hz - event.time_s
-            signal[:] = event.mw / BASE_MVA * np.sin(2 * np.pi * event.frequency_hz * since_s)
+            signal[:] = (event.exciter_pu or event.mw / BASE_MVA) * np.sin(2 * np.pi * event.frequency_hz * since_s)
             signal[since_s < (0 if event.time_s else -np.inf)] = 0
         else:
             column[:] = sum(sign * _reference(grid, name) for sign, name in zip((1, -1), event.machines, strict=False))

@@ -87,7 +87,7 @@ class UnitTrip:
 
 @dataclass(frozen=True)
 class Forcing:
-    """A sine wave on a machine's mechanical power, which makes a forced oscillation.
+    """A sine wave on a machine's mechanical power, or in its exciter, which makes a forced oscillation.
 
     Attributes
     ----------
@@ -99,6 +99,8 @@ class Forcing:
         The amplitude, in MW.
     time_s : float
         When it starts, in seconds; at 0 it is already running.
+    exciter_pu : float
+        If not 0, the wave has this amplitude on the voltage regulator's reference, in place of ``mw``.
 
     Raises
     ------
@@ -118,6 +120,7 @@ class Forcing:
     frequency_hz: float
     mw: float = 10.0
     time_s: float = 0.0
+    exciter_pu: float = 0.0
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "machine", str(self.machine))
