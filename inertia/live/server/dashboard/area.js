@@ -1,12 +1,19 @@
 // One area's card.
 
 import { drawModes, drawTrend } from "./charts.js";
-import { MARKS, counted, duration, element, fill, gws, quantity } from "./text.js";
+import { zoomTo } from "./range.js";
+import { LATE_S, MARKS, counted, duration, element, fill, gws, interval, lagWords, quantity } from "./text.js";
+import { showUnits } from "./units.js";
 
 const STATES = { refused: "REFUSED", stale: "STALE", waiting: "WAITING", lost: "NOT LIVE" };
 
+/** The present by the stream's clock, which may be far from ours, and must move on when the updates stop. */
+export function streamTime({ latest, age_s: ageS, lag_s: lagS }, monitorS, sinceS) {
+  return sinceS + (latest ? latest.time - (latest.data_age_s ?? 0) + (ageS ?? 0) : monitorS - (lagS ?? 0));
+}
+
 /** `sinceS` is the age of the status itself. Only a fresh area shows anything but its last good inertia. */
-export function showArea(card, area, { lost, sinceS, updates, events, spanS, stepS, nowS }) {
+export function showArea(card, area, { lost, sinceS, nowS, trend }) {
   const part = (name) => card.querySelector(`.${name}`);
   const say = (name, text) => fill(part(name), text ? [new Text(text)] : []);
   const state = lost ? "lost" : area.state;
@@ -15,19 +22,23 @@ export function showArea(card, area, { lost, sinceS, updates, events, spanS, ste
   const ageS = (area.age_s ?? 0) + sinceS;
   const level = lost || (!fresh && area.level === "normal") ? "unknown" : area.level;
   Object.assign(card.dataset, { state, level });
-  say("name", area.name);
+  fill(part("name"), [Object.assign(element("a", "", area.name), { href: `#${new URLSearchParams({ area: area.name })}` })]);
   say("level", MARKS[level] ?? (area.level === "normal" ? "? Unknown" : `? Was ${area.level}`));
   part("level").className = `level ${level}`;
 
   const [energy, band] = [shown?.kinetic_energy_mws, shown?.kinetic_energy_interval_mws];
-  say("value", Number.isFinite(energy) ? gws(energy) : "—");
+  say("value", gws(energy));
   part("value").classList.toggle("old", !fresh && Boolean(shown));
-  say("band", band ? `95 % interval ${gws(band[0])} – ${gws(band[1])}` : "");
-  const old = shown ? `last good estimate ${duration(ageS + area.latest.time - shown.time)} ago` : "no estimate yet";
+  say("band", band ? `95 % interval ${interval(band)}` : "");
+  const old = shown ? `last good estimate ${duration(nowS - shown.time)} ago` : "no estimate yet";
   // An estimate from an event stays the same for as long as the event is in the window.
-  const basis = current.event_time ? `, from an event ${duration(ageS + current.time - current.event_time)} ago` : "";
-  say("state", fresh ? `Updated ${duration(ageS)} ago${basis}` : `${STATES[state]} · ${old}`);
+  const basis = current.event_time ? `, from an event ${duration(nowS - current.event_time)} ago` : "";
+  say("state", fresh ? `Updated from data ${duration(ageS)} old${basis}` : `${STATES[state]} · ${old}`);
   say("reason", lost ? "No answer from the server." : area.reason);
+  part("reason").title = part("reason").textContent; // a crowded page cuts it short
+  say("lag", !lost && Math.abs(area.lag_s) > LATE_S ? `▲ The stream is ${lagWords(area.lag_s)}` : "");
+  say("faults", lost ? "" : (area.faults ?? []).map(({ station, reason }) => `▲ ${station}: ${reason}`).join(" "));
+  showUnits(card, area.latest?.units?.length ? area.latest : area.last_good, (fresh || state === "refused") && area.latest.units?.length > 0);
 
   say("frequency", quantity(lost ? null : area.frequency_hz, 3, "Hz"));
   say("response", quantity(current.frequency_response_mw_per_hz, 0, "MW/Hz"));
@@ -45,8 +56,6 @@ export function showArea(card, area, { lost, sinceS, updates, events, spanS, ste
   card.querySelector("details").hidden = !warnings.length;
   fill(part("warnings"), warnings.map((text) => element("li", "", text)));
 
-  // The stream's clock may be far from ours, and the axis must move on when the updates stop.
-  const endS = area.latest ? area.latest.time + ageS : nowS;
-  drawTrend(part("trend"), { updates, events, limits: area.limits, endS, spanS, stepS });
+  drawTrend(part("trend"), { ...trend, limits: area.limits }, zoomTo);
   drawModes(part("modes"), modes, forced, area.limits.least_damping_percent);
 }
