@@ -14,6 +14,7 @@ RENAMED = {
     "--area": "areas",
     "--band": "band_hz",
     "--channel": "channels",
+    "--converter-share": "converter_shares",
     "--currents": "currents=True",
     "--day-first": "day_first=True",
     "--duration": "duration_s",

@@ -7,7 +7,7 @@ from typing import NoReturn
 
 import click
 
-from inertia.cli import demo, estimate, info, modes, monitor, pilot, replay, simulate, study, track
+from inertia.cli import demo, estimate, forecast, info, modes, monitor, pilot, replay, simulate, study, track, units
 from inertia.cli.output import print_json, printable
 from inertia.errors import InputError, RefusalError
 from inertia.spelling import naming_flags
@@ -23,7 +23,7 @@ def commands() -> None:
     """
 
 
-for module in (demo, info, estimate, track, modes, pilot, simulate, study, monitor, replay):
+for module in (demo, info, estimate, track, units, forecast, modes, pilot, simulate, study, monitor, replay):
     commands.add_command(module.command)
 
 

@@ -34,8 +34,7 @@ if TYPE_CHECKING:
 @click.option(
     "--engine", type=click.Choice(["native", "sippy"]), default="native", help="The code that fits the ARMAX models."
 )
-@click.option("--rocof-loss-mw", type=float, help="Also give the RoCoF that losing this many MW would cause.")
-@click.option("--rocof-limit", type=float, metavar="HZ/S", help="Also give the margin from the RoCoF to this limit.")
+@options.rocof_options
 @click.option("--diagnostics", is_flag=True, help="Also print each step's values, and the residual tests.")
 @click.option("--working", "diagnostics", is_flag=True, hidden=True)
 @options.plot_option("the signals and the fit")
@@ -73,7 +72,7 @@ def command(
         raise InputError("--plot and --save take one area; choose it with --area.")
     check_files(files, {"--save": save, "--plot": plot, "--report": report}, areas)
     areas = _with_voltage(areas, channels["voltage"], loss_mw) if areas else (Area("", **channels),)
-    areas = tuple(_with_credible_loss(area, rocof_loss_mw, rocof_limit) for area in areas)
+    areas = tuple(options.with_credible_loss(area, rocof_loss_mw, rocof_limit) for area in areas)
     _warn_of_unused(areas, method, loss_mw, as_json)
 
     armax = ArmaxSettings(engine=engine, remove_decay=not literal_slope)
@@ -99,15 +98,6 @@ def _with_voltage(areas: tuple[Area, ...], voltage: tuple[str, ...], loss_mw: fl
     elif voltage:
         return tuple(replace(area, voltage=voltage) for area in areas)
     return areas
-
-
-def _with_credible_loss(area: Area, loss_mw: float | None, limit_hz_per_s: float | None) -> Area:
-    """Put the flags for the RoCoF in place of the area's own keys."""
-    loss_mw = area.loss_mw if loss_mw is None else loss_mw
-    limit_hz_per_s = area.rocof_limit_hz_per_s if limit_hz_per_s is None else limit_hz_per_s
-    if limit_hz_per_s is not None and loss_mw is None:
-        raise InputError("--rocof-limit needs the loss that it applies to; give --rocof-loss-mw.")
-    return replace(area, loss_mw=loss_mw, rocof_limit_hz_per_s=limit_hz_per_s)
 
 
 def _warn_of_unused(areas: Sequence[Area], method: str, loss_mw: float | None, as_json: bool) -> None:

@@ -97,9 +97,14 @@ def reading_options(command: Command) -> Command:
 
 def area_channel_options(command: Command) -> Command:
     """Add the options that name one area's channels, each under the name of its field of an ``Area``."""
+    return frequency_option(power_option(unit_options(command)))
+
+
+def unit_options(command: Command) -> Command:
+    """Add those of them that name units and references."""
     for key, (flag, metavar, text) in reversed(_AREA_CHANNELS.items()):
         command = click.option(flag, key, multiple=True, metavar=metavar, help=text)(command)
-    return frequency_option(power_option(command))
+    return command
 
 
 def areas_option(command: Command) -> Command:
@@ -139,6 +144,24 @@ def chosen_areas(areas_file: str | None, register_file: str | None, area_name: s
     if listed:
         register.check_areas([area.name for area in listed], str(areas_file))
     return areas_of(register if area_name is None else register.of_area(area_name), areas)
+
+
+def rocof_options(command: Command) -> Command:
+    """Add ``--rocof-loss-mw`` and ``--rocof-limit``."""
+    loss = click.option("--rocof-loss-mw", type=float, help="Also give the RoCoF that losing this many MW would cause.")
+    limit = click.option(
+        "--rocof-limit", type=float, metavar="HZ/S", help="Also give the margin from the RoCoF to this limit."
+    )
+    return loss(limit(command))
+
+
+def with_credible_loss(area: Area, loss_mw: float | None, limit_hz_per_s: float | None) -> Area:
+    """Put the flags for the RoCoF in place of the area's own keys."""
+    loss_mw = area.loss_mw if loss_mw is None else loss_mw
+    limit_hz_per_s = area.rocof_limit_hz_per_s if limit_hz_per_s is None else limit_hz_per_s
+    if limit_hz_per_s is not None and loss_mw is None:
+        raise InputError("--rocof-limit needs the loss that it applies to; give --rocof-loss-mw.")
+    return replace(area, loss_mw=loss_mw, rocof_limit_hz_per_s=limit_hz_per_s)
 
 
 def case_options(command: Command) -> Command:

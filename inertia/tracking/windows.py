@@ -109,7 +109,8 @@ def window_row(window: AreaSignals, area: Area, method: str = "refined", *, mode
 
 def _unit_row(unit: UnitEstimate) -> dict[str, Any]:
     """A unit's summary, and under ``fit`` this window's own energy of one machine with its scatter, for pooling."""
-    fit = unit.diagnostics
+    # Of a plant that has since stopped, it is not known how many machines were fitted.
+    fit = unit.diagnostics if unit.online or unit.machine_mws == unit.kinetic_energy_mws else None
     return unit.summary() | {"fit": fit and (fit.energy_mws / max(1, unit.machines), fit.log_sd)}
 
 

@@ -103,6 +103,20 @@ def track_files(
     """
     channels = {"frequency": frequency, "power": power, "units": units, "ties": ties, "loads": loads, "probe": probe}
     plan = TrackPlan.of(channels, areas, signal, window_s, step_s, method, None, modes, register)
+    segments, skipped = track_segments(files, plan, reading, checkpoint, workers, scheduler, progress)
+    return plan.gather(segments).assign_attrs(skipped_files="\n".join(skipped))
+
+
+def track_segments(
+    files: Place | Iterable[Place],
+    plan: TrackPlan,
+    reading: Mapping[str, Any] | None = None,
+    checkpoint: Place | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: Callable[[float], None] | None = None,
+) -> tuple[list[Segment], list[str]]:
+    """Carry a plan out over files. Return the windows' rows, and a line for each file that was skipped."""
     outputs = [os.fspath(checkpoint), os.fspath(checkpoint).removesuffix(".progress")] if checkpoint else []
     found = find_files([files] if isinstance(files, str | os.PathLike) else files, outputs)
     check_outputs({"the checkpoint": checkpoint}, [file.url for file in found])
@@ -112,7 +126,7 @@ def track_files(
     try:
         with closing(Checkpoint(checkpoint)) as kept, start_workers(workers, scheduler) as pool:
             runner = _Runner(kept, pool, bool(scheduler), progress or (lambda fraction: None))
-            runs = runs_of(runner.survey(found, wanted), window_s)
+            runs = runs_of(runner.survey(found, wanted), plan.window_s)
             blocks = [block for run in runs for block in blocks_of(run, plan, wanted, start, end, runs[0])]
             if not blocks:
                 raise InputError("No file has samples between --start and --end.")
@@ -123,7 +137,7 @@ def track_files(
         ) from None
     finally:
         load.cache_clear()
-    return plan.gather(segments).assign_attrs(skipped_files="\n".join(sorted(runner.skipped)))
+    return segments, sorted(runner.skipped)
 
 
 class _Runner:
