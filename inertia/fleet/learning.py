@@ -109,7 +109,7 @@ def starting_table(register: Place | None, out: Place, dyr: Place | None = None)
     units = (replace(unit, learned=learned.get((unit.name, unit.terminal)) or unit.learned) for unit in found.units)
     another = earlier and register is not None and not os.path.samefile(register, out)
     if another and "learned_version" not in register_table(out).names:
-        raise InputError(f"{out} is a register of its own, and would be lost; choose another name for --out.")
+        raise InputError(f"{out} is a register of its own, and would be lost; write to another name.")
     return table, replace(found, units=tuple(units))
 
 
@@ -120,7 +120,7 @@ def _earlier(out: Place) -> Register | None:
         return read_register(out)
     except InputError as error:
         raise InputError(
-            f"{out} is there already, and cannot be added to; mend it, or choose another --out. {error}"
+            f"{out} is there already, and cannot be added to; mend it, or write to another name. {error}"
         ) from None
 
 
