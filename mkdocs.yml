@@ -55,6 +55,7 @@ nav:
   - Guide:
       - guide/data.md
       - guide/estimate.md
+      - guide/register.md
       - guide/oscillations.md
       - guide/tracking.md
       - guide/monitor.md
