@@ -45,7 +45,7 @@ class Belief:
         unmodelled = np.linalg.norm(
             [
                 priors.interval_floor,
-                priors.interval_fraction * np.hypot(best.pilot_error, best.turbine_fraction),
+                priors.interval_fraction * np.hypot(best.pilot_error, best.turbine_fraction * best.unreferenced),
                 best.incoherence**2,  # as with turbine noise, the bias is about the square of what is unexplained
                 best.last_change,
             ]

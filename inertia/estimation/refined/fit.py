@@ -57,6 +57,7 @@ class SwingFit:
 
     ``centre`` and ``simulated`` are the modelled centre of inertia and pilot. ``turbine_noise`` is the variance that
     the turbines add to both, and ``departure`` the part of both that turbines caused and no linear governor would.
+    ``unreferenced`` is the rms of the power that no reference explains, over the whole power's.
     ``incoherence_s2`` is the pilot's error that neither power, turbines nor its meter explain, as a reactance: it
     equals the signal at an angular frequency of one over its root.
     ``lost_power`` is the step down in the turbines' power at each event, in per unit.
@@ -73,6 +74,7 @@ class SwingFit:
     pmu_weights: Array
     last_change: float
     turbine_noise: Array
+    unreferenced: float
     incoherence_s2: float
     departure: Array
     lost_power: Array
@@ -212,18 +214,18 @@ class _Fitter:
         added = {name: found[name] @ term.rows for name, term in powers.items()}
         other_power = unknowns @ ends + sum(added.values())
         self.centre = -(power + other_power) / impedance
-        slow = (self.priors.slow_hz / window.frequency_hz) ** 4
-        self.variance = (
-            noise + slow * self.turbine_noise + (self.priors.model_floor**2) * window.smooth.power(self.centre)
+        drive, floor = (
+            window.smooth.power(window.s * power),
+            self.priors.model_floor**2 * window.smooth.power(self.centre),
         )
+        self._reweigh(noise + floor, drive)
         self._learn_scales(squares, learned)
         if not self.priors.power_drift:  # what other inputs miss is load, and not turbine noise
             self._learn_turbine_noise(noise, impedance * self.inertia, -added.get("turbine noise", 0) * self.inertia)
         self.delay_s += unknowns[DELAY]
         if self.dead_band:
             self.dead_band = float(np.clip(self.dead_band + found["dead band"][0], *self._dead_band_limits()))
-        pilots_own = noise + self.priors.model_floor**2 * window.smooth.power(self.centre) - self.turbine_noise
-        drive, swings = window.smooth.power(window.s * power), window.band(*SWING_BAND_HZ)
+        pilots_own, swings = noise + floor - self.turbine_noise, window.band(*SWING_BAND_HZ)
         fit = SwingFit(
             window=window,
             hypothesis=replace(self.hypothesis, dead_band=self.dead_band),
@@ -233,9 +235,10 @@ class _Fitter:
             centre=self.centre,
             simulated=-(measured + other_power) / impedance + pilot_gain * (measured - burst),
             influence=regression.influence(covariance),
-            pmu_weights=found["other PMUs"][: len(speeds) - 1],
+            pmu_weights=found["other PMUs"],
             last_change=float(unknowns[INERTIA] - 1),
             turbine_noise=self.turbine_noise,
+            unreferenced=self.turbines.unreferenced_fraction(window.band(*GOVERNOR_BAND_HZ)),
             incoherence_s2=float(np.sqrt((pilots_own - self.speed_floor).clip(0) / drive)[swings].mean()),
             departure=-added.get("departure", 0) / impedance,
             lost_power=found.get("lost turbines", np.zeros(0)) * self.inertia,
@@ -247,6 +250,14 @@ class _Fitter:
         self.unknowns[[INERTIA, DELAY]] = 1, 0
         self.incoherence = np.sqrt(pilots_own / drive) * change
         return fit
+
+    def _reweigh(self, noise: Array, drive: Array) -> None:
+        """Set each bin's variance: its noise, and more at the two ends of the band, where the model is roughest.
+
+        Without the second, PMUs that cancel one another's noise would let the reactance's fine ripple decide M.
+        """
+        slow = (self.priors.slow_hz / self.window.frequency_hz) ** 4 * self.turbine_noise
+        self.variance = noise + slow + self.priors.ripple**2 * drive
 
     def _learn_turbine_noise(self, noise: Array, impedance: Array, expected: Array) -> None:
         """Part the turbines' noise from the rest of the residual's. Powers here are not divided by M."""
@@ -294,7 +305,7 @@ class _Fitter:
         if self.window.terminal is not None:
             direct["terminal"] = nuisance.terminal(self.inertia)
         if self.window.references is not None:
-            direct["local loads"] = nuisance.local_loads(self.turbines.parts[1] / self.inertia)
+            direct["local loads"] = nuisance.local_loads(self.turbines.contrast / self.inertia)
         if self.window.onset is not None:
             direct["angle shift"] = nuisance.angle_shift(self.inertia, inflation)
             direct["ringing"] = nuisance.ringing(self.inertia, self.ringing_scale * self.mode_scales)

@@ -19,7 +19,7 @@ LEAST_RATE_HZ = 4.0  # slower frames fold the local modes into the band that is 
 SHOWN_RATE_HZ, SHOWN_BINS = 5.0, 80
 WORST_DAMPING_SPREAD, WORST_RESPONSE_SPREAD = 0.05, 0.2
 WEAK_HALF_WIDTH = 0.25
-MIN_FIT_PERCENT = 35.0  # at which about half the variance is left unexplained
+MIN_FIT_PERCENT = 30.0  # at which half the variance is left unexplained
 AMPLE_AMBIENT_S = 60.0  # less seldom adds to what an event shows
 MAX_LOST_FRACTION = 0.03  # of the generation; a smaller trip takes less inertia with it than an interval spans
 NOTABLE_SHIFT_S = 0.04
@@ -94,10 +94,13 @@ def _well_fitted(fitted: Attempt) -> Attempt:
     """Refuse a model that reproduces little of the frequency, however narrow its interval."""
     working = _working(fitted)
     if (percent := fit_percent(working.speed, working.simulated)) < MIN_FIT_PERCENT:
-        raise RefusalError(
-            f"The swing equation reproduces only {max(percent, 0):.0f} % of the frequency: the turbines move in ways "
-            "that no governor explains. Use a larger event, or --unit."
+        fit = fitted.belief.best
+        cause = (
+            "the turbines move in ways that no governor explains. Use a larger event, or --unit"
+            if fit.turbine_fraction > fit.pilot_error
+            else "the pilot bus moves on its own. Choose another with inertia pilot, or use --unit"
         )
+        raise RefusalError(f"The swing equation reproduces only {max(percent, 0):.0f} % of the frequency: {cause}.")
     return fitted
 
 
@@ -149,7 +152,7 @@ def _cautions(fit: SwingFit) -> Iterator[str]:
     if fit.turbine_fraction > NOTABLE_FRACTION and fit.window.references is None:
         yield (
             f"Turbine noise makes {100 * fit.turbine_fraction:.0f} % of the frequency's movement. The interval allows "
-            "for its bias; --tie, --load or --probe lets the fit measure it."
+            "for its bias; --tie, --load or --probe may narrow it."
         )
     if fit.departure_fraction > NOTABLE_FRACTION:
         yield (

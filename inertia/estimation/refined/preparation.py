@@ -11,10 +11,12 @@ from inertia.estimation.refined.priors import Priors
 from inertia.estimation.refined.reference_selection import usable_references
 from inertia.estimation.refined.segments import BEFORE_EVENT_S, SWITCHING_S, Segment
 from inertia.estimation.refined.spectra import Window
+from inertia.estimation.screening import SHORT_RECORD_S
 from inertia.estimation.signals import AreaSignals
 
 MAX_TONES = 4  # a limit cycle brings its harmonics
 MAX_PROBE_TONES = 12
+MAX_DECAY = 1.5  # from one half of a window to the other
 TONE_BAND_HZ = (0.03, 1.5)
 PROBE_CONTRAST = 30.0  # of a probe's spectrum at a tone, over that around it
 OFF_LINE = 0.02  # of its earlier output: what a meter shows of a unit that has tripped
@@ -81,7 +83,11 @@ def _forced_tones(signals: AreaSignals, rows: Array) -> list[float]:
     for _ in range(MAX_TONES + MAX_PROBE_TONES * bool(len(probes))):
         if len(forced) == MAX_TONES or not (tone_hz := strongest_tone(rows, signals.rate_hz, *TONE_BAND_HZ)):
             break
-        rows, at = remove_tone(rows, signals.rate_hz, tone_hz), round(tone_hz * signals.duration_s)
+        rest, at = remove_tone(rows, signals.rate_hz, tone_hz), round(tone_hz * signals.duration_s)
+        first, second = (half.std() for half in np.array_split(rows[0] - rest[0], 2))
+        if signals.duration_s < SHORT_RECORD_S and first > MAX_DECAY * second:
+            break  # so short a window shows a ringing mode as a line too
+        rows = rest
         around = np.median(spectra[:, max(0, at - 12) : at + 13], axis=1)
         if not np.any(spectra[:, at] > PROBE_CONTRAST * around):
             forced.append(tone_hz)

@@ -35,7 +35,7 @@ class Priors:
     reactance: float = 0.015  # 0.55 pu of machine, transformer and line, with H = 5 s at 60 Hz
     reactance_sd: float = 0.015  # tuned
     lagged_sd: float = 0.01  # tuned: what the rotor windings add as their flux decays
-    ripple: float = 0.0025  # tuned: X changes with frequency as the mix of disturbances does, by this much
+    ripple: float = 0.004  # tuned: X changes with frequency as the mix of disturbances does, by this much
     ripple_hz: float = 0.12  # tuned: over this much of the spectrum
     ripple_fraction: float = 0.4  # tuned: and by this much of the pilot's error that the power does not explain
 
@@ -98,7 +98,7 @@ SHIFTED_EVENT_ERROR = 0.2  # one event cannot well tell a late clock from a pilo
 
 def for_fault(event: Priors) -> Priors:
     """After a fault the area swings against its neighbours, as in ambient data. Its voltages recover unmodelled."""
-    return replace(event, reactance_sd=AMBIENT.reactance_sd, interval_scale=1.5 * event.interval_scale)
+    return replace(event, reactance_sd=AMBIENT.reactance_sd, interval_scale=1.4 * event.interval_scale)
 
 
 def for_plant(event: Priors) -> Priors:
@@ -112,7 +112,7 @@ def for_plant(event: Priors) -> Priors:
         top_hz=2.5,
         reactance_sd=event.reactance / 2,
         lagged_sd=event.reactance / 3,
-        ripple=event.ripple / 2,
+        ripple=event.ripple / 3,
         ringing=event.ringing / 10,
         angle_drift=0,
         interval_floor=0.03,

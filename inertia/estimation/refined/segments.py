@@ -2,13 +2,15 @@
 
 from dataclasses import dataclass
 
-from inertia.estimation.screening import BLUR_S, MIN_AMBIENT_S, largest_event
+import numpy as np
+
+from inertia.estimation.screening import BLUR_S, MIN_AMBIENT_S, SHORT_RECORD_S, largest_event
 from inertia.estimation.signals import AreaSignals
 
 BEFORE_EVENT_S = 8.0
 AFTER_EVENT_S = 30.0  # secondary control, which is not modelled, acts after about this long
 MIN_AFTER_EVENT_S = 3.0
-MIN_LEAD_IN_S = 0.1  # a PMU's filter spreads a step this far, so less shows no level from before it
+AT_REST = 0.03  # of the event's first swing; a level that is out by this much puts H out by as much
 SWITCHING_S = 0.5  # an event's jumps, and a fault's clearing, are over by then
 MAX_LATER_EVENTS = 3  # each brings its own unknowns
 MAX_AMBIENT_S = 1200.0  # inertia changes as units start and stop, so older data is not used
@@ -48,7 +50,7 @@ def _around(signals: AreaSignals, onset: int, onsets: list[int]) -> Segment:
         round(seconds * signals.rate_hz) for seconds in (BEFORE_EVENT_S, AFTER_EVENT_S, MIN_AFTER_EVENT_S, SWITCHING_S)
     )
     first = max(0, onset - before, *(min(at + switching, onset) for at in onsets if at < onset))
-    if onset - first < MIN_LEAD_IN_S * signals.rate_hz:
+    if not _has_lead_in(signals, first, onset):
         first = onset = onset + round(BLUR_S * signals.rate_hz)
     stop = min(onset + after, signals.power.size)
     following = [at for at in onsets if onset < at < stop]
@@ -59,6 +61,16 @@ def _around(signals: AreaSignals, onset: int, onsets: list[int]) -> Segment:
     return Segment(slice(first, min([stop, *cut])), onset - first, tuple(at - first for at in later), crowded)
 
 
+def _has_lead_in(signals: AreaSignals, first: int, onset: int) -> bool:
+    """Whether the samples before an onset are from before the event. A few must show that by being at rest."""
+    if onset - first > SWITCHING_S * signals.rate_hz:
+        return True
+    rows = np.array([signals.pilot, signals.power])[:, first : onset + round(MIN_AFTER_EVENT_S * signals.rate_hz)]
+    return onset - first > 1 and bool(
+        np.all(np.ptp(rows[:, : onset - first], axis=1) <= AT_REST * np.ptp(rows, axis=1))
+    )
+
+
 def ambient_segment(signals: AreaSignals, onsets: list[int], min_s: float) -> Segment | None:
     """The latest ambient segment that lasts for ``min_s``, if there is one and the power is the generators'."""
     after, margin, shortest, longest = (
@@ -66,4 +78,8 @@ def ambient_segment(signals: AreaSignals, onsets: list[int], min_s: float) -> Se
     )
     spans = zip([0, *(at + after for at in onsets)], [*(at - margin for at in onsets), signals.power.size], strict=True)
     parts = [slice(max(first, stop - longest), stop) for first, stop in spans if stop - first >= shortest]
-    return Segment(parts[-1]) if parts and signals.input_kind == "generators" else None
+    if not parts or signals.input_kind != "generators":
+        return None
+    # A short record may open on an event's very instant, when a bus's frequency has a spike that nothing can find.
+    opens_short = parts[-1].start == 0 and signals.duration_s < SHORT_RECORD_S
+    return Segment(slice(round(BLUR_S * signals.rate_hz), parts[-1].stop) if opens_short else parts[-1])

@@ -105,11 +105,14 @@ class Nuisance:
         rows = -(fed_back[:, None] * shapes).reshape(-1, self.window.s.size)
         return Term(rows, np.repeat(sds, len(shapes)), np.outer(means, np.eye(len(shapes))[0]).ravel())
 
-    def local_loads(self, referenced: Array) -> Term:
-        """Loads inside the area turn the pilot's angle through reactances of their own."""
+    def local_loads(self, contrast: Array) -> Term:
+        """Loads inside the area turn the pilot's angle through reactances of their own.
+
+        ``contrast`` is unrelated to the whole power, whose own reactance is therefore not freed by this term.
+        """
         s = self.window.s
         shapes = np.vstack([1 / (1 + np.array([[0], [TRANSIENT_S]]) * s), self._bumps / 3])
-        return Term(-shapes * s * referenced, self.priors.load_reactance_sd)
+        return Term(-shapes * s * contrast, self.priors.load_reactance_sd)
 
     @cached_property
     def departure(self) -> Term:
@@ -140,15 +143,13 @@ class Nuisance:
         return difference - power * window.smooth(difference * power.conj()) / window.smooth.power(power)
 
     def other_pmus(self, differences: Array) -> Term:
-        """The pilot less each other PMU: the first rows' coefficients are those PMUs' weights in the centre."""
-        priors, s, count = self.priors, self.window.s, len(differences)
+        """The pilot less each other PMU: the coefficients are those PMUs' weights in the centre."""
+        priors = self.priors
         if self.window.onset is None:
             differences = np.array([self._harmless(difference) for difference in differences]).reshape(
                 differences.shape
             )
-        rows = np.vstack([differences, differences * (s / LOCAL_PER_S) ** 2, differences / (1 + TRANSIENT_S * s)])
-        spreads = np.repeat(priors.weight_sd * np.array([1, 0.25, 0.25]), count)
-        return Term(rows, spreads, np.repeat([priors.shared_weight / (count + 1), 0, 0], count))
+        return Term(differences, priors.weight_sd, priors.shared_weight / (len(differences) + 1))
 
     @cached_property
     def _events(self) -> tuple[Array, Array, Array]:

@@ -17,8 +17,7 @@ from inertia.arrays import Array
 from inertia.estimation.refined.spectra import Smoother, Window
 
 LEVEL_BINS = 15  # each side; fixes a spectrum's level to about 15 %
-REFERENCE_TOP_HZ = 0.4  # above this a load moves the pilot bus directly, by more than the turbines do
-PROJECTION_BINS = 25  # each side; a useless reference then explains under 2 % of the power by chance
+PROJECTION_BINS = 12  # each side; a useless reference then explains under 3 % of the power by chance
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,8 +50,18 @@ class TurbineNoise:
                 reference = without(reference, earlier)
             done.append(reference)
             rest = without(rest, reference)
-        referenced = (whole - rest) / (1 + (window.frequency_hz / REFERENCE_TOP_HZ) ** 8)
-        return np.array([whole - referenced, referenced]) / window.s
+        return np.array([rest, whole - rest]) / window.s
+
+    @cached_property
+    def contrast(self) -> Array:
+        """The references' part of the power, less what of it is in step with the whole power."""
+        s, referenced, whole = self.window.s, self.parts[1], self.parts.sum(axis=0)
+        return referenced - whole * self.smooth((s * referenced) * (s * whole).conj()) / self.smooth.power(s * whole)
+
+    def unreferenced_fraction(self, band: Array) -> float:
+        """The rms in a band of the power that no reference explains, over the whole power's."""
+        rest, whole = (np.linalg.norm((self.window.s * part)[band]) for part in (self.parts[0], self.parts.sum(axis=0)))
+        return min(1.0, float(rest / whole))
 
     def spectrum(self, unexplained: Array, sensors: Array) -> Array:
         """The turbines' part of an unexplained spectrum, of which ``sensors`` is the meters'. All are powers squared.
