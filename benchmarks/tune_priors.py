@@ -17,8 +17,8 @@ from benchmarks import coverage
 from benchmarks.harness import run, table
 from inertia.errors import RefusalError
 from inertia.estimation.api import estimate_signals
+from inertia.estimation.area_input import AreaSignals, area_signals
 from inertia.estimation.refined import priors
-from inertia.estimation.signals import AreaSignals, area_signals
 
 AMBIENT, EVENT, BOTH = ("AMBIENT",), ("EVENT",), ("AMBIENT", "EVENT")
 # Each tuned value: its field, the sets of priors that share it, and the factor of one move.

@@ -1,6 +1,7 @@
 """The main job: an area's signals in, its inertia and damping out."""
 
 from inertia.estimation.api import estimate
+from inertia.estimation.area_input import AreaSignals, area_signals
 from inertia.estimation.published import (
     ArmaxDiagnostics,
     ArmaxSettings,
@@ -11,7 +12,6 @@ from inertia.estimation.published import (
 from inertia.estimation.refined import RefinedWorking
 from inertia.estimation.result import Estimate
 from inertia.estimation.rocof import Rocof
-from inertia.estimation.signals import AreaSignals, area_signals
 from inertia.estimation.units import UnitDiagnostics, UnitEstimate
 from inertia.estimation.units.total import system_total
 

@@ -10,12 +10,12 @@ import numpy as np
 
 from inertia.areas import Area
 from inertia.errors import InputError, RefusalError
-from inertia.estimation.oscillations import area_modes, with_modes
+from inertia.estimation.area_input import AreaSignals, area_signals, signals_of
+from inertia.estimation.data_checks import largest_event, screen
+from inertia.estimation.mode_warnings import area_modes, with_modes
 from inertia.estimation.published import ArmaxSettings, run_armax
-from inertia.estimation.refined.method import run_refined
+from inertia.estimation.refined.estimator import run_refined
 from inertia.estimation.result import Estimate
-from inertia.estimation.screening import largest_event, screen
-from inertia.estimation.signals import AreaSignals, area_signals, signals_of
 from inertia.estimation.units.area import AreaUnits, area_units
 from inertia.estimation.units.estimator import run_units
 from inertia.estimation.units.terminals import terminals_with_phasors

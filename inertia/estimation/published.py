@@ -11,7 +11,7 @@ import numpy as np
 from inertia.arrays import Array
 from inertia.conditioning.filters import detrend, lowpass, resample
 from inertia.errors import InputError, RefusalError
-from inertia.estimation.signals import AreaSignals
+from inertia.estimation.area_input import AreaSignals
 from inertia.identification import (
     ArmaxModel,
     Candidate,

@@ -9,7 +9,7 @@ import numpy as np
 from inertia.arrays import Array
 from inertia.errors import RefusalError
 from inertia.estimation.api import estimate_signals
-from inertia.estimation.signals import area_signals
+from inertia.estimation.area_input import area_signals
 from inertia.grids.model import BASE_MVA, Grid
 from inertia.grids.simulation.run import simulate
 from inertia.grids.simulation.scenario import LoadStep, Scenario

@@ -11,8 +11,8 @@ from inertia.arrays import runs
 from inertia.conditioning.events import HISTORY_S, find_events
 from inertia.errors import RefusalError
 from inertia.estimation.api import estimate_signals
-from inertia.estimation.oscillations import area_modes, with_modes
-from inertia.estimation.signals import AreaSignals
+from inertia.estimation.area_input import AreaSignals
+from inertia.estimation.mode_warnings import area_modes, with_modes
 from inertia.estimation.units.area import AreaUnits
 from inertia.estimation.units.result import UnitEstimate
 from inertia.modal.result import ModalAnalysis

@@ -7,7 +7,7 @@ import xarray as xr
 from scipy.signal import lfilter
 
 import inertia
-from inertia.estimation.oscillations import with_modes
+from inertia.estimation.mode_warnings import with_modes
 from inertia.grids import LoadStep, Scenario, load_grid, simulate
 from inertia.modal.mode import Mode, polar
 from inertia.modal.mode_matching import ModeFollower

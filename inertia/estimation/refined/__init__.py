@@ -3,6 +3,6 @@
 docs/refined-method.md gives the model. Nothing in this package is public except :class:`RefinedWorking`.
 """
 
-from inertia.estimation.refined.working import RefinedWorking
+from inertia.estimation.refined.diagnostics import RefinedWorking
 
 __all__ = ["RefinedWorking"]

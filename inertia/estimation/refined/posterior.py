@@ -6,7 +6,7 @@ import numpy as np
 from scipy import linalg
 
 from inertia.arrays import Array
-from inertia.estimation.refined.governors import (
+from inertia.estimation.refined.governor_prior import (
     DAMPING,
     DELAY,
     GOVERNOR,

@@ -6,13 +6,13 @@ import numpy as np
 
 from inertia.arrays import Array
 from inertia.conditioning.sinusoids import remove_tone, strongest_tone
+from inertia.estimation.area_input import AreaSignals
+from inertia.estimation.data_checks import SHORT_RECORD_S
 from inertia.estimation.refined import priors as known
 from inertia.estimation.refined.priors import Priors
 from inertia.estimation.refined.reference_selection import usable_references
 from inertia.estimation.refined.segments import BEFORE_EVENT_S, SWITCHING_S, Segment
-from inertia.estimation.refined.spectra import Window
-from inertia.estimation.screening import SHORT_RECORD_S
-from inertia.estimation.signals import AreaSignals
+from inertia.estimation.refined.window_spectra import Window
 
 MAX_TONES = 4  # a limit cycle brings its harmonics
 MAX_PROBE_TONES = 12

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from inertia.estimation.screening import BLUR_S, MIN_AMBIENT_S, SHORT_RECORD_S, largest_event
-from inertia.estimation.signals import AreaSignals
+from inertia.estimation.area_input import AreaSignals
+from inertia.estimation.data_checks import BLUR_S, MIN_AMBIENT_S, SHORT_RECORD_S, largest_event
 
 BEFORE_EVENT_S = 8.0
 AFTER_EVENT_S = 30.0  # secondary control, which is not modelled, acts after about this long

@@ -10,8 +10,8 @@ import numpy as np
 from inertia.arrays import Array
 from inertia.conditioning.units import speed_deviations
 from inertia.errors import InputError
+from inertia.estimation.area_input import AreaSignals
 from inertia.estimation.references import pick_references
-from inertia.estimation.signals import AreaSignals
 from inertia.estimation.units.result import UnitEstimate
 from inertia.estimation.units.terminals import ACTIVE, ANGLE, UnitSignals, pick_units, registered_unit
 from inertia.recording import Channels, Flag, Recording, match_channels

@@ -11,7 +11,7 @@ import numpy as np
 from inertia.conditioning.events import HOLD_OFF_S, SEPARATION_S, find_events
 from inertia.conditioning.gaps import longest_stretch
 from inertia.errors import InertiaError
-from inertia.estimation.signals import AreaSignals
+from inertia.estimation.area_input import AreaSignals
 from inertia.io import write
 from inertia.recording import Recording
 

@@ -8,10 +8,10 @@ import pytest
 from scipy import signal
 
 import inertia
-from inertia.estimation.refined import method
+from inertia.estimation.refined import estimator
 from inertia.grids import LoadStep, UnitTrip
 from tests.estimation.machine import RATE, ambient_power, record, respond, step_power
-from tests.estimation.test_refined import holds, simulate
+from tests.estimation.refined.test_estimator import holds, simulate
 
 G3_S, G6_S = 35.8, 34.8
 
@@ -135,8 +135,8 @@ def test_an_angle_that_disagrees_with_the_frequency_is_not_used():
 
 
 def test_a_model_that_reproduces_little_is_never_an_answer(monkeypatch):
-    working = method._working
-    monkeypatch.setattr(method, "_working", lambda fit: replace(each := working(fit), simulated=0.23 * each.speed))
+    working = estimator._working
+    monkeypatch.setattr(estimator, "_working", lambda fit: replace(each := working(fit), simulated=0.23 * each.speed))
     with pytest.raises(inertia.RefusalError, match="only 23 %"):
         inertia.estimate(record(respond(step_power()), step_power()))
 

@@ -8,9 +8,9 @@ import numpy as np
 from scipy.special import ndtr, ndtri, softmax
 
 from inertia.arrays import Array
-from inertia.estimation.refined.fit import SwingFit, fit_swing
-from inertia.estimation.refined.governors import INERTIA
+from inertia.estimation.refined.governor_prior import INERTIA
 from inertia.estimation.refined.priors import Priors
+from inertia.estimation.refined.swing_fit import SwingFit, fit_swing
 
 DEAD_BANDS = np.array([0.009, 0.017, 0.033]) / 60  # grid codes ask for 10 to 36 mHz; each guess is then refined
 NONLINEAR_ODDS = 0.05  # of each dead band, and of free turbines, against linear governors

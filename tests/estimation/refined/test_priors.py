@@ -3,8 +3,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from benchmarks import tune_priors
+from inertia.estimation.area_input import area_signals
 from inertia.estimation.refined import priors
-from inertia.estimation.signals import area_signals
 from tests.estimation.machine import record, respond, step_power
 
 

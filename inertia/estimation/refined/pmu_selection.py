@@ -7,7 +7,7 @@ from scipy import linalg
 
 from inertia.arrays import Array
 from inertia.conditioning.filters import block_means
-from inertia.estimation.signals import AreaSignals
+from inertia.estimation.area_input import AreaSignals
 
 MOST_OTHERS = 6  # more would only let an event's few degrees of freedom be over-fitted
 WORST_FILLED_SHARE = 0.2

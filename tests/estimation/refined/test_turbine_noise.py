@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
+from inertia.estimation.entry import estimate_signals
 
 import inertia
-from inertia.estimation.entry import estimate_signals
-from inertia.estimation.signals import signals_of
+from inertia.estimation.area_input import signals_of
 from inertia.grids import Scenario, Sensors, load_grid
 from tests.estimation.machine import RATE, two_areas
-from tests.estimation.test_refined import holds
+from tests.estimation.refined.test_estimator import holds
 
 NOISY = two_areas(0, turbine_mw=2)
 

@@ -9,9 +9,9 @@ from functools import cached_property
 import numpy as np
 
 from inertia.arrays import Array
-from inertia.estimation.refined.governors import GOVERNOR, LAGS_S
+from inertia.estimation.refined.governor_prior import GOVERNOR, LAGS_S
 from inertia.estimation.refined.priors import Priors
-from inertia.estimation.refined.spectra import SWING_BAND_HZ, Window
+from inertia.estimation.refined.window_spectra import SWING_BAND_HZ, Window
 
 LOCAL_MODE_DAMPING = 0.08
 MODE_COUNT, MODE_BAND_HZ = 20, (0.28, 2.2)

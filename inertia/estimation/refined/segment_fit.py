@@ -7,15 +7,15 @@ import numpy as np
 
 from inertia.arrays import Array
 from inertia.errors import RefusalError
-from inertia.estimation.refined.alignment import SMALL_SHIFT_S, SWINGS_HZ, Alignment, align
-from inertia.estimation.refined.averaging import Belief, weigh_governors
-from inertia.estimation.refined.channels import most_central_first, usable_speeds, with_angle_speeds
-from inertia.estimation.refined.fit import Hypothesis, SwingFit, fit_swing
+from inertia.estimation.area_input import AreaSignals
+from inertia.estimation.refined.model_averaging import Belief, weigh_governors
+from inertia.estimation.refined.pmu_selection import most_central_first, usable_speeds, with_angle_speeds
 from inertia.estimation.refined.preparation import prepare, without_tripped_units
 from inertia.estimation.refined.priors import SHIFTED_EVENT_ERROR, Priors
 from inertia.estimation.refined.segments import Segment
-from inertia.estimation.refined.spectra import Window
-from inertia.estimation.signals import AreaSignals
+from inertia.estimation.refined.sign_and_delay import SMALL_SHIFT_S, SWINGS_HZ, Alignment, align
+from inertia.estimation.refined.swing_fit import Hypothesis, SwingFit, fit_swing
+from inertia.estimation.refined.window_spectra import Window
 
 DECISIVE = 6.0  # a difference in log evidence
 WIDEST_HALF_WIDTH = 0.5  # an interval wider than this tells an operator nothing

@@ -5,14 +5,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from inertia.errors import RefusalError
-from inertia.estimation.refined.attempt import Attempt, attempt
-from inertia.estimation.refined.fit import SwingFit
-from inertia.estimation.refined.governors import DAMPING, GOVERNOR, UNKNOWNS
+from inertia.estimation.area_input import AreaSignals
+from inertia.estimation.refined.diagnostics import RefinedWorking
+from inertia.estimation.refined.governor_prior import DAMPING, GOVERNOR, UNKNOWNS
+from inertia.estimation.refined.segment_fit import Attempt, attempt
 from inertia.estimation.refined.segments import MIN_AFTER_EVENT_S, Segment, ambient_segment, event_segments
-from inertia.estimation.refined.spectra import Smoother
-from inertia.estimation.refined.working import RefinedWorking
+from inertia.estimation.refined.swing_fit import SwingFit
+from inertia.estimation.refined.window_spectra import Smoother
 from inertia.estimation.result import Estimate
-from inertia.estimation.signals import AreaSignals
 from inertia.identification import fit_percent
 
 LEAST_RATE_HZ = 4.0  # slower frames fold the local modes into the band that is fitted

@@ -11,7 +11,8 @@ from functools import cached_property
 import numpy as np
 
 from inertia.arrays import Array
-from inertia.estimation.refined.governors import DAMPING, DELAY, GOVERNOR, INERTIA, UNKNOWNS
+from inertia.estimation.refined.governor_prior import DAMPING, DELAY, GOVERNOR, INERTIA, UNKNOWNS
+from inertia.estimation.refined.nuisance_terms import MODE_COUNT, Nuisance, Term
 from inertia.estimation.refined.posterior import (
     USUAL_GAIN_PER_S,
     Posterior,
@@ -20,9 +21,8 @@ from inertia.estimation.refined.posterior import (
     loose_posterior,
 )
 from inertia.estimation.refined.priors import Priors
-from inertia.estimation.refined.spectra import SWING_BAND_HZ, Window
-from inertia.estimation.refined.terms import MODE_COUNT, Nuisance, Term
 from inertia.estimation.refined.turbine_noise import TurbineNoise
+from inertia.estimation.refined.window_spectra import SWING_BAND_HZ, Window
 
 LOOSE_PASSES, LEAST_PASSES, MOST_PASSES = 4, 6, 12
 SETTLED, SETTLED_S = 0.02, 0.005  # a pass that moves M and the delay by less than these ends the fit

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import inertia
-from inertia.estimation.refined.governors import UNKNOWNS
+from inertia.estimation.refined.governor_prior import UNKNOWNS
 from inertia.estimation.refined.posterior import Regression
 from inertia.grids import LoadStep, Scenario, Sensors, UnitTrip, load_grid
 from tests.estimation.machine import RATE, ambient_power, record, respond, step_power

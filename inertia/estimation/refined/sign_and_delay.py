@@ -7,7 +7,7 @@ import numpy as np
 from inertia.arrays import Array
 from inertia.conditioning.filters import detrend
 from inertia.estimation.refined.priors import SMALL_SHIFT_S
-from inertia.estimation.refined.spectra import Smoother
+from inertia.estimation.refined.window_spectra import Smoother
 
 BAND_HZ = (0.03, 0.7)
 SWINGS_HZ = (0.3, 1.0)  # what is left where turbines rule the slow band

@@ -7,10 +7,10 @@ import numpy as np
 
 from inertia.conditioning.gaps import longest_stretch
 from inertia.errors import RefusalError
+from inertia.estimation.area_input import AreaSignals
+from inertia.estimation.data_checks import frozen_samples
 from inertia.estimation.refined import RefinedWorking
 from inertia.estimation.result import Estimate
-from inertia.estimation.screening import frozen_samples
-from inertia.estimation.signals import AreaSignals
 from inertia.modal.ambient.fit import BAND_HZ
 from inertia.modal.analysis import SUSTAINED_PERCENT, analyse
 from inertia.modal.input_signals import LEAST_STRETCH_SHARE, WORST_FILLED_SHARE, ModalSignals

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from inertia.arrays import Array
-from inertia.estimation.refined.governors import GOVERNOR, INERTIA, LAGS_S, impedance_basis
+from inertia.estimation.refined.governor_prior import GOVERNOR, INERTIA, LAGS_S, impedance_basis
 
 LEAST_BINS_EACH_SIDE = 3.7  # a variance from fewer bins is too rough to weight by
 SWING_BAND_HZ = (0.15, 0.7)  # where inertia, not governors or local modes, mostly sets the response

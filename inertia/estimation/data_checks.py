@@ -8,7 +8,7 @@ from inertia.arrays import Array, runs
 from inertia.conditioning.events import CONTRAST, find_events
 from inertia.conditioning.gaps import longest_stretch
 from inertia.errors import RefusalError
-from inertia.estimation.signals import AreaSignals
+from inertia.estimation.area_input import AreaSignals
 
 MIN_AMBIENT_S = 20.0  # fewer bins cannot show their own noise; beyond this, the interval decides
 LEAST_AFTER_EVENT_S = 1.0
