@@ -7,11 +7,9 @@ from pathlib import Path
 
 from inertia.errors import InputError
 from inertia.register import Register
-from inertia.toml_reader import Section, read_toml, suggestion
+from inertia.toml_reader import TOP_LEVEL_KEYS, Section, read_toml, suggestion
 
 POOR_DAMPING_PERCENT = 5.0  # the usual planning limit, which holds where an area sets none
-# Every command reads the same file, so this names the tables of them all.
-TOP_LEVEL_KEYS = ("area", "source", "monitor", "server", "publish")
 
 
 @dataclass(frozen=True)

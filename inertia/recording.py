@@ -44,6 +44,7 @@ class Flag(enum.IntFlag):
     STATUS = 16  # a bad C37.118 status word
     HELD = 32  # a repeat of the last value, as a PDC fills a gap
     SPIKE = 64  # far from its neighbours
+    IMPOSSIBLE = 128  # a filler such as −9999, or a size that no grid reaches
 
 
 @dataclass(frozen=True)

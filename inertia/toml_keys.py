@@ -81,6 +81,22 @@ class AreaKeys(Keys):
     buses: Any = None  # only a study reads these, by read_buses
 
 
+class TimeKeys(Keys):
+    """``[time]``."""
+
+    column: Names = ()
+    unit: str | None = _text()
+
+
+class ChannelKeys(Keys):
+    """``[channel.NAME]``."""
+
+    quantity: str | None = _text()
+    unit: str | None = _text()
+    terminal: str | None = Field(None, description="a text in quotes")
+    phase: str | None = Field(None, description="a text in quotes")
+
+
 class MonitorKeys(Keys):
     """``[monitor]``."""
 

@@ -11,6 +11,8 @@ from typing import Any
 from inertia.errors import InputError
 
 MAX_BYTES = 1_000_000  # a settings file is a few pages; anything larger is a data file given by mistake
+# Every command reads the same file, so this names the tables of them all.
+TOP_LEVEL_KEYS = ("area", "source", "monitor", "server", "publish", "time", "channel", "scale")
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:

@@ -9,6 +9,7 @@ import click
 
 from inertia.areas import Area, areas_of, choose_area, read_areas
 from inertia.errors import InputError
+from inertia.toml_reader import read_toml
 
 Command = Callable[..., None]
 
@@ -46,6 +47,21 @@ _AREA_CHANNELS = {
 }
 AREA_CHANNEL_KEYS = ("frequency", "power", *_AREA_CHANNELS)
 
+
+def _factors(context: click.Context, parameter: click.Parameter, given: tuple[str, ...]) -> tuple[Any, ...]:
+    factors = {}
+    for text in given:
+        name, _, factor = text.rpartition("=")
+        try:
+            number = float(factor.replace("−", "-"))
+        except ValueError:
+            name = ""
+        if not name or name in factors:
+            raise InputError(f'--scale takes each name once, with its factor, as in G1=-1; not "{text}".')
+        factors[name] = number
+    return tuple(factors.items())
+
+
 _READING = {
     "start": click.option(
         "--start", metavar="TIME", help="Read from this time on: seconds on the file's time axis, or an ISO time."
@@ -81,6 +97,26 @@ _READING = {
     "day_first": click.option(
         "--day-first/--month-first", default=None, help="The order of day and month in a date such as 03/08/2021."
     ),
+    "time_column": click.option(
+        "--time-column", multiple=True, metavar="CH", help="The column that holds the time. Repeats, for several."
+    ),
+    "time_unit": click.option(
+        "--time-unit",
+        metavar="UNIT",
+        help="The unit of a time in plain numbers: s, ms, us, ns, min, h, day, cycles or hhmmss.",
+    ),
+    "scale": click.option(
+        "--scale",
+        multiple=True,
+        metavar="CH=FACTOR",
+        callback=_factors,
+        help="Multiply a channel, or a terminal's current and powers; -1 reverses it. Repeats.",
+    ),
+    "layout": click.option(
+        "--layout",
+        metavar="FILE",
+        help="A TOML file that states the time column and what channels measure; info --out drafts it.",
+    ),
 }
 
 
@@ -89,10 +125,19 @@ def reading_options(command: Command) -> Command:
 
     @functools.wraps(command)
     def gathered(**arguments: Any) -> None:
-        reading = {key: value for key in _READING if (value := arguments.pop(key)) is not None}
+        reading = {key: value for key in _READING if (value := arguments.pop(key)) not in (None, ())}
+        if areas_file := click.get_current_context().params.get("areas_file"):
+            _add_layout(reading, areas_file)
         command(reading=reading, **arguments)
 
     return functools.reduce(lambda wrapped, option: option(wrapped), reversed(_READING.values()), gathered)
+
+
+def _add_layout(reading: dict[str, Any], areas_file: str) -> None:
+    """The file of ``--areas`` is the layout too, if it has any of those tables."""
+    states = not read_toml(areas_file).content.keys().isdisjoint(("time", "channel", "scale"))
+    if states and reading.setdefault("layout", areas_file) != areas_file:
+        raise InputError(f"{areas_file} states a layout too; keep it in one file, or leave out --layout.")
 
 
 def area_channel_options(command: Command) -> Command:

@@ -32,7 +32,7 @@ def check_files(
 ) -> None:
     """Before any work, refuse an output that cannot be written, or would replace an input or another output.
 
-    The file of ``--areas`` counts as an input, and so does the register of any of ``areas``.
+    The files of ``--areas`` and ``--layout`` count as inputs, and so does the register of any of ``areas``.
     """
     from inertia.io.overwriting import check_outputs
     from inertia.io.writing import check_target
@@ -41,7 +41,7 @@ def check_files(
         check_target(path)
     given = click.get_current_context().params
     registers = [area.register.path for area in areas if area.register]
-    check_outputs(outputs, [*inputs, given.get("areas_file"), *registers])
+    check_outputs(outputs, [*inputs, given.get("areas_file"), given.get("layout"), *registers])
 
 
 def case_files(case: str, loading: Mapping[str, Any]) -> list[str | None]:

@@ -38,13 +38,18 @@ def angle_unit_of(angle: Array) -> str:
     return "deg" if abs(known[0]) > 1.001 * TURN["rad"] and largest <= TURN["deg"] else ""
 
 
-def angle_unit_from_drift(angle: Array, deviation_hz: Array, rate_hz: float) -> str:
-    """The unit in which an angle turns as fast as a measured frequency deviation says it should, or ""."""
+def angle_unit_from_drift(angle: Array, deviation_hz: Array, rate_hz: float, least_fit: float = 0.0) -> str:
+    """The unit in which an angle turns as fast as a measured frequency deviation says it should, or "".
+
+    The deviation must explain the fraction ``least_fit`` of the angle's motion.
+    """
     turns, steps = (deviation_hz[1:] + deviation_hz[:-1]) / (2 * rate_hz), np.diff(angle)
     known = np.isfinite(turns + steps)
     if not (energy := turns[known] @ turns[known]):
         return ""
     turn = steps[known] @ turns[known] / energy
+    if turn**2 * energy < least_fit * (steps[known] @ steps[known]):
+        return ""
     return next((unit for unit, size in TURN.items() if 0.7 < turn / size < 1.4), "")
 
 

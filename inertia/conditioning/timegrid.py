@@ -12,26 +12,38 @@ ON_GRID_FRAMES = 0.45  # a time stamp this close to a frame belongs to it
 MAX_BUNCHING_S = 1.5  # time stamps cut to whole seconds are the coarsest that exports use
 COMMON_REPEATS = 0.15  # above this fraction, repeated time stamps are coarse time stamps of distinct frames
 SPARSE_FRAMES_PER_ROW = 3  # a grid this empty more likely fits the spacing inside bunches than the frames
+MIN_PMU_STEP_S = 1 / 300  # only a solver or a wave recorder steps faster
+MAX_STRIDE_S = 1.0  # a solver's lone step is no longer than this
+MAX_FRAMES_PER_SOLVER_ROW = 4
 
 
 @dataclass(frozen=True)
 class FrameGrid:
-    """A uniform grid, and the frame of each row on it. ``frames`` is None where rows must be interpolated."""
+    """A uniform grid, and the frame of each row on it. ``frames`` is None where rows must be interpolated.
+
+    ``solved`` says that the rows are a solver's, whose long steps lose no data.
+    """
 
     start_s: float
     rate_hz: float
     size: int
     frames: Array | None
     note: str = ""
+    solved: bool = False
 
 
-def fit_grid(time_s: Array, rate_hz: float | None = None, hint_hz: float | None = None) -> FrameGrid:
+def fit_grid(
+    time_s: Array, rate_hz: float | None = None, hint_hz: float | None = None, dated: bool = True
+) -> FrameGrid:
     """Find the frame grid behind sorted time stamps, which may be rounded, jittered, bunched, repeated or uneven.
 
     ``rate_hz`` is imposed. ``hint_hz``, a rate that the file states, is tried first if the time stamps bear it out.
+    Time stamps that are not ``dated`` may be a solver's.
     """
     offsets = time_s - time_s[0]
     steps = np.diff(offsets)
+    if not dated and _has_strides(steps):
+        return _resampled(time_s, rate_hz, solved=True)
     if rate_hz is not None and not _plausible(offsets, rate_hz):
         note = f"The time stamps disagree with --rate {rate_hz:g}, so the rows were taken as consecutive frames."
         return FrameGrid(time_s[0], rate_hz, time_s.size, np.arange(time_s.size), note)
@@ -49,9 +61,30 @@ def fit_grid(time_s: Array, rate_hz: float | None = None, hint_hz: float | None 
             return FrameGrid(time_s[0], rate, int(frames[-1]) + 1, frames, note)
     if grid := _nearest_grid(time_s, sparse):
         return grid
-    rate = rate_hz or _tidy(1 / np.median(steps[steps > 0]), 0.01)
+    return _resampled(time_s, rate_hz, solved=not dated)
+
+
+def _resampled(time_s: Array, rate_hz: float | None, solved: bool) -> FrameGrid:
+    steps, span_s = np.diff(time_s), time_s[-1] - time_s[0]
+    usual_hz = 1 / np.median(steps[steps > 0])
+    if solved and not _holes(steps, 0.0, solved).any():  # most of its rows may lie in a few milliseconds
+        usual_hz = min(usual_hz, MAX_FRAMES_PER_SOLVER_ROW * time_s.size / span_s)
+    rate = rate_hz or _tidy(usual_hz, 0.01)
     note = f"Uneven time steps were resampled to {rate:g} frames/s."
-    return FrameGrid(time_s[0], rate, int(offsets[-1] * rate + 1e-3) + 1, None, note)
+    return FrameGrid(time_s[0], rate, int(min(span_s * rate, 2.0**62) + 1e-3) + 1, None, note, solved)
+
+
+def _has_strides(steps: Array) -> bool:
+    """Whether much of the time passes in long steps that are no lost frames: they come in runs, or far too fast."""
+    steps = steps[steps > 0]
+    typical = np.median(steps[:: 1 + steps.size // 2000]) if steps.size else 0.0
+    long = steps > 2.5 * typical
+    if not long.any():
+        return False
+    strides = long & np.roll(long, 1) & np.roll(long, -1)
+    if typical < MIN_PMU_STEP_S:
+        strides |= long & (steps <= MAX_STRIDE_S)
+    return bool(np.count_nonzero(strides) >= 5 and steps[strides].sum() > 0.2 * steps.sum())
 
 
 def _nearest_grid(time_s: Array, rates: list[float]) -> FrameGrid | None:
@@ -131,18 +164,31 @@ def _counted_frames(offsets: Array, rate_hz: float) -> Array | None:
     parts = np.array_split(lead - skipped, max(1, min(20, offsets.size // round(2 * max(rate_hz, width, 5)))))
     if np.ptp([part.min() for part in parts]) > 1.5 or np.mean(np.diff(skipped) > 0) > 0.1:
         return None
+    # Where most steps are just one frame, the time stamps are true, and rows between them are extra ones.
+    if np.mean(np.abs(np.diff(lead)) < 0.06) > 0.6:
+        drift = lead - skipped
+        if drift[0] - drift[-1] > 0.5 and np.mean(np.diff(offsets) == 0) < COMMON_REPEATS:
+            return None
     return np.arange(offsets.size) + skipped.astype(np.int64)
+
+
+def nearest_frames(time_s: Array, grid: FrameGrid) -> Array:
+    """The frame of each row, or the nearest one where rows are interpolated."""
+    if grid.frames is not None:
+        return grid.frames
+    return np.rint((time_s - grid.start_s) * grid.rate_hz).astype(int).clip(0, grid.size - 1)
 
 
 def place(values: Array, time_s: Array, grid: FrameGrid, out: Array) -> None:
     """Write one channel's rows to ``out``, with NaN where a frame has none. Rows of one frame are averaged."""
-    if grid.frames is None:
+    known = np.isfinite(values)
+    # A slow channel among fast ones has no two values in a row to draw a line between.
+    if grid.frames is None and np.any(known[1:] & known[:-1]):
         out[:] = _cell_means(values, time_s - grid.start_s, grid)
-    elif values.size == grid.size and np.all(grid.frames[1:] > grid.frames[:-1]):
+    elif grid.frames is not None and values.size == grid.size and np.all(grid.frames[1:] > grid.frames[:-1]):
         out[:] = values
     else:
-        known = np.isfinite(values)
-        frames = grid.frames[known]
+        frames = nearest_frames(time_s, grid)[known]
         with np.errstate(invalid="ignore"):
             out[:] = np.bincount(frames, values[known], grid.size) / np.bincount(frames, minlength=grid.size)
 
@@ -163,9 +209,16 @@ def _cell_means(values: Array, offsets: Array, grid: FrameGrid) -> Array:
     frame_times = np.arange(grid.size) / grid.rate_hz
     row = (np.searchsorted(offsets, frame_times + 1e-3 / grid.rate_hz) - 1).clip(0, offsets.size - 2)
     on_a_row = np.abs(offsets[row] - frame_times) < 1e-3 / grid.rate_hz
-    steps = np.diff(offsets)
-    # A long step among long steps is a solver's stride; one among short steps is lost data.
-    neighbours = np.maximum(np.roll(steps, 1), np.roll(steps, -1))
-    hole = (steps > 4 / grid.rate_hz) & (steps > 4 * neighbours)
+    hole = _holes(np.diff(offsets), 4 / grid.rate_hz, grid.solved)
     means[~known[row] | (~on_a_row & (~known[row + 1] | hole[row]))] = np.nan
+    if not known.all():  # a frame's mean must not lean on a line drawn across missing rows
+        means[nearest_frames(offsets + grid.start_s, grid)[~known]] = np.nan
     return means
+
+
+def _holes(steps: Array, least_s: float, solved: bool) -> Array:
+    """A long step among long steps is a solver's stride; one among short steps is lost data."""
+    neighbours = np.maximum(np.roll(steps, 1), np.roll(steps, -1))
+    if solved:
+        return (steps > max(least_s, MAX_STRIDE_S)) & (steps > 10 * neighbours)
+    return (steps > least_s) & (steps > 4 * neighbours)

@@ -8,6 +8,7 @@ import numpy as np
 from inertia.arrays import Array
 from inertia.conditioning.units import FREQUENCY_UNITS, POWER_UNITS
 from inertia.errors import InputError
+from inertia.io.stated_layout import TIME_UNITS, Factors, StatedChannel
 from inertia.recording import Instant
 
 VOLTAGE_KINDS = ("phase", "line")
@@ -32,6 +33,8 @@ class Column:
         Set where the format says which channels belong together, and which of "A", "B", "C" or "+" this is.
     bad : array of bool or None
         The rows that the file itself marks as not measured.
+    impossible : array of bool or None
+        The rows whose values were found to be impossible, and are now NaN.
     """
 
     name: str
@@ -42,6 +45,7 @@ class Column:
     terminal: str = ""
     phase: str = ""
     bad: Array | None = None
+    impossible: Array | None = None
 
 
 @dataclass
@@ -49,7 +53,8 @@ class Table:
     """Rows of channels with a time stamp each, in seconds: from ``epoch`` if the file holds dates.
 
     Rows are in the file's order, and may be late, repeated or strays. ``rate_hz`` is a rate that the file states.
-    ``powers_derived`` says that the reader has already worked out the powers of its phasors.
+    ``powers_derived`` says that the reader has already worked out the powers of its phasors. ``time_column`` and
+    ``time_unit`` say where a table's time was found, as ``[time]`` would state it.
     """
 
     time_s: Array
@@ -59,6 +64,8 @@ class Table:
     warnings: list[str] = field(default_factory=list)
     rate_hz: float | None = None
     powers_derived: bool = False
+    time_column: tuple[str, ...] = ()
+    time_unit: str = ""
 
 
 @dataclass(frozen=True)
@@ -75,12 +82,16 @@ class ReadOptions:
     angle_unit: str | None = None
     start: Instant = None
     end: Instant = None
+    time_column: tuple[str, ...] = ()
+    time_unit: str | None = None
+    stated: tuple[StatedChannel, ...] = ()
+    scale: Factors = ()
 
     def __post_init__(self) -> None:
         for flag, value in (("--rate", self.rate_hz), ("--nominal-hz", self.nominal_hz), ("--base-mva", self.base_mva)):
             if value is not None and not 0 < value < np.inf:
                 raise InputError(f"{flag} must be a positive number, not {value:g}.")
-        choices = {"frequency_unit": FREQUENCY_UNITS, "power_unit": POWER_UNITS}
+        choices = {"frequency_unit": FREQUENCY_UNITS, "power_unit": POWER_UNITS, "time_unit": TIME_UNITS}
         for key, allowed in (*choices.items(), ("voltage_kind", VOLTAGE_KINDS), ("angle_unit", ANGLE_UNITS)):
             if (unit := getattr(self, key)) is not None:
                 spelled = {name.lower(): name for name in allowed}.get(unit.lower())

@@ -129,10 +129,11 @@ class Picker:
         if self._powers:
             voltage, current = self._pairs[..., 0], self._pairs[..., 1]
             with np.errstate(all="ignore"):
-                along = np.cos(frames.angles_rad[:, voltage] - frames.angles_rad[:, current] - self._turns)
-                values[:, self._powers] = 1e-6 * np.sum(
-                    frames.magnitudes[:, voltage] * frames.magnitudes[:, current] * along, axis=2
-                )
+                # A filler such as −9999 would give a power that looks possible.
+                angles = np.where(np.abs(frames.angles_rad) < 999, frames.angles_rad, np.nan)
+                sizes = np.where(frames.magnitudes < 0, np.nan, frames.magnitudes)
+                along = np.cos(angles[:, voltage] - angles[:, current] - self._turns)
+                values[:, self._powers] = 1e-6 * np.sum(sizes[:, voltage] * sizes[:, current] * along, axis=2)
         return values, bad_stations(frames)[:, self._stations] & self._judged
 
 

@@ -5,6 +5,8 @@ with zeros, and leaves secondary values, time zones and two-digit years alone; t
 """
 
 import re
+import zipfile
+from collections.abc import Sequence
 from datetime import UTC, datetime, timedelta, timezone
 from pathlib import Path
 from typing import Any
@@ -13,16 +15,24 @@ import numpy as np
 import pyarrow as pa
 
 from inertia.arrays import Array
+from inertia.conditioning.impossible_values import impossible
 from inertia.errors import InputError
-from inertia.io.limits import MAX_CONFIGURATION_BYTES, check_bytes, check_shape
+from inertia.io.formats.comtrade_status import mark_invalid
+from inertia.io.formats.tabular.cell_types import Kind, kind_of
+from inertia.io.formats.tabular.decode_text import SMALL_BYTES, UNPACKING_ERRORS
+from inertia.io.limits import MAX_BYTES, MAX_CONFIGURATION_BYTES, MAX_EXPANSION, check_bytes, check_shape
+from inertia.io.parsing.channel_names import interpret
+from inertia.io.parsing.code_pages import decode_legacy
 from inertia.io.parsing.date_text import from_text
+from inertia.io.parsing.name_words import QUANTITY_OF_UNIT, unit_named
 from inertia.io.raw_table import Column, ReadOptions, Table
 
 VALUE_BYTES = {"BINARY": 2, "BINARY32": 4, "FLOAT32": 4}
 PHASES = {"A": "A", "R": "A", "B": "B", "S": "B", "C": "C", "T": "C", "P": "+", "+": "+", "1": "+"}
 _SECTION = re.compile(rb"--- *file type: *(cfg|inf|hdr|dat)\b[^\r\n]*---[ \t]*\r?\n", re.IGNORECASE)
 _PHASOR_PART = re.compile(r"([ABCRSTP+1N\-2Z0])([mari])")
-_INVALID_BIT = re.compile(r"(.*?)[:_ ]*(DTVLD|PMUERR)", re.IGNORECASE)  # the top two bits of a C37.118 status word
+_COMMA = "\ue000"  # stands for a comma in a field, which the package would split at
+_PHASE_FIELD = re.compile(r"(?:[A-Za-z+\-0-3][A-Za-z]?)?")
 
 
 def partner(path: Path, ending: str) -> Path | None:
@@ -32,11 +42,11 @@ def partner(path: Path, ending: str) -> Path | None:
 
 
 def read_comtrade(path: Path, options: ReadOptions, label: str) -> Table:
-    """Read a .cff file, or a .cfg and .dat pair given either."""
+    """Read a .cff file, or a .cfg and .dat pair given either or zipped."""
     import comtrade
 
-    lines, data = _contents(path, label)
     warnings: list[str] = []
+    lines, data = _contents(path, label, warnings)
     try:
         layout = _prepare(lines, data, options, label, warnings)
     except (ValueError, IndexError, OverflowError):
@@ -63,15 +73,16 @@ def read_comtrade(path: Path, options: ReadOptions, label: str) -> Table:
         )
         for column in columns:
             column.quantity = "other" if column.name in waves else column.quantity
-    _mark_invalid(columns, record)
-    for channel, bits in zip(config.status_channels, record.status, strict=True):
-        columns.append(Column(channel.name or f"D{channel.n}", bits.astype(float), len(columns) + 2, "other"))
+    digitals = [(_name(each, "D"), bits) for each, bits in zip(config.status_channels, record.status, strict=True)]
+    mark_invalid(columns, digitals, warnings)
+    for name, bits in digitals:
+        columns.append(Column(name, bits.astype(float), len(columns) + 2, "other"))
     start_s = epoch.microsecond / 1e6 if epoch else 0.0
     rate_hz = rate_hz if rate_hz and 0 < rate_hz < np.inf else None
     return Table(time_s + start_s, columns, epoch and epoch.replace(microsecond=0), nominal_hz, warnings, rate_hz)
 
 
-def _contents(path: Path, label: str) -> tuple[list[str], bytes]:
+def _contents(path: Path, label: str, warnings: list[str]) -> tuple[list[str], bytes]:
     if path.suffix.lower() == ".cff":
         whole, sections = path.read_bytes(), {}
         position, name = 0, b""
@@ -81,6 +92,8 @@ def _contents(path: Path, label: str) -> tuple[list[str], bytes]:
         if name != b"dat" or b"cfg" not in sections:
             raise InputError(f"{label} lacks the CFG or the DAT section of a COMTRADE file; export it again.")
         config, data = sections[b"cfg"], whole[position:]
+    elif path.suffix.lower() not in (".cfg", ".dat"):
+        config, data = _unzipped(path, label)
     else:
         config_path, data_path = (
             path if path.suffix.lower() == end else partner(path, end) for end in (".cfg", ".dat")
@@ -95,8 +108,62 @@ def _contents(path: Path, label: str) -> tuple[list[str], bytes]:
     try:
         text = config.decode("utf-16" if config[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
     except UnicodeDecodeError:
-        text = config.decode("cp1252", errors="replace")
+        text = decode_legacy(config, label, warnings)
     return re.split(r"\r*\n|\r", text.replace("\x1a", "").rstrip()), data
+
+
+def zipped_pairs(names: Sequence[str]) -> list[tuple[str, str]]:
+    """The .cfg and the .dat of each record among an archive's names."""
+    folded = {name.lower(): name for name in names if not Path(name).name.startswith(".")}
+    return [
+        (name, folded[key[:-3] + "dat"])
+        for key, name in folded.items()
+        if key.endswith(".cfg") and key[:-3] + "dat" in folded
+    ]
+
+
+def _unzipped(path: Path, label: str) -> tuple[bytes, bytes]:
+    try:
+        with zipfile.ZipFile(path) as archive:
+            if len(pairs := zipped_pairs(archive.namelist())) != 1:
+                raise InputError(f"{label} holds {len(pairs)} COMTRADE records; unpack it and name the files.")
+            config, data = map(archive.getinfo, pairs[0])
+            check_bytes(config.filename, config.file_size, MAX_CONFIGURATION_BYTES)
+            most = min(MAX_BYTES, max(SMALL_BYTES, MAX_EXPANSION * path.stat().st_size))
+            check_bytes(f"{label}, unpacked,", data.file_size, most)
+            with archive.open(config) as first, archive.open(data) as second:
+                return first.read(config.file_size), second.read(data.file_size)
+    except UNPACKING_ERRORS as error:
+        raise InputError(f"{label} cannot be read: {error}. Copy or export it again.") from None
+
+
+def _revision(heading: list[str]) -> str:
+    """Recorders also write the years of drafts, such as 1997. Only 1991 has no year, and the month first."""
+    years = [int(field) for field in heading[2:] if re.fullmatch(r"(19|20)[0-9][0-9]", field)]
+    return "1991" if not years or years[-1] <= 1991 else "1999" if years[-1] < 2013 else "2013"
+
+
+def _with_whole_names(fields: list[str], stop: int) -> list[str]:
+    """Join what commas split between a channel's number and ``stop``, into its name, phase and circuit."""
+    texts = fields[1:stop]
+    if len(texts) <= 3:
+        return fields
+    phase = next((at for at in range(1, len(texts) - 1) if _PHASE_FIELD.fullmatch(texts[at])), len(texts) - 2)
+    return [fields[0], _COMMA.join(texts[:phase]), texts[phase], _COMMA.join(texts[phase + 1 :]), *fields[stop:]]
+
+
+def _mend_channels(lines: list[str], analogs: int, digitals: int) -> None:
+    for row in range(2, 2 + analogs):
+        fields = lines[row].split(",")
+        numeric = [kind_of(field.strip()) is Kind.NUMBER for field in fields]
+        unit = next((at for at in range(4, len(fields)) if numeric[at : at + 3] == [False, True, True]), 4)
+        fields = _with_whole_names(fields, 4 if numeric[5:7] == [True, True] else unit)
+        # The package wants the limits and ratios that many writers leave empty.
+        lines[row] = ",".join(fields[:8] + [field.strip() or "0" for field in fields[8:]])
+    for row in range(2 + analogs, 2 + analogs + digitals):
+        fields = lines[row].rstrip(", ").split(",")
+        if len(fields) > 5:
+            lines[row] = ",".join(_with_whole_names(fields, len(fields) - 1))
 
 
 def _prepare(
@@ -108,11 +175,9 @@ def _prepare(
         raise ValueError
     check_shape(label, analogs + digitals, 0)
     heading = [field.strip() for field in lines[0].split(",")]
-    revision = heading[-1] if len(heading) > 2 and heading[-1] in ("1999", "2001", "2013") else "1991"
+    revision = _revision(heading)
     lines[0] = f"{heading[0]},,{revision}"
-    for row in range(2, 2 + analogs):  # the package wants the limits and ratios that many writers leave empty
-        fields = lines[row].split(",")
-        lines[row] = ",".join(fields[:8] + [field.strip() or "0" for field in fields[8:]])
+    _mend_channels(lines, analogs, digitals)
     count_row = 3 + analogs + digitals
     rate_row = count_row + max(int(lines[count_row]), 1)
     rate, claimed = lines[rate_row].split(",")
@@ -181,14 +246,30 @@ def _start(line: str, zone: str, day_first: bool) -> datetime | None:
     return start
 
 
+def _name(channel: Any, letter: str) -> str:
+    return str(channel.name).replace(_COMMA, ",") or f"{letter}{channel.n}"
+
+
+def _passes_a_transformer(column: Column, phase: str) -> bool:
+    """Angles and frequencies are the same on both sides of one."""
+    if kind := QUANTITY_OF_UNIT.get(unit_named(column.unit)):
+        return kind not in ("angle", "frequency", "rocof")
+    if phase.upper() in ("F", "DF") or (_PHASOR_PART.fullmatch(phase) and phase.endswith("a")):
+        return False
+    return not interpret(column.name).quantity.endswith(("angle", "frequency", "rocof"))
+
+
 def _analogs(record: Any, label: str, warnings: list[str]) -> list[Column]:
     channels = record.cfg.analog_channels
     columns: list[Column] = []
     for number, (channel, values) in enumerate(zip(channels, record.analog, strict=True), 2):
-        column = Column(channel.name or f"A{channel.n}", values, number, unit=channel.uu)
-        if channel.pors.upper() == "S" and channel.uu.lower() not in ("hz", "mhz", "hz/s", "deg", "rad"):
+        column = Column(_name(channel, "A"), values, number, unit=channel.uu)
+        if channel.pors.upper() == "S" and _passes_a_transformer(column, channel.ph):
             if 0 < channel.primary < np.inf and 0 < channel.secondary < np.inf:
-                values *= channel.primary / channel.secondary
+                fillers = impossible(values, "other", "")  # the ratio would disguise them
+                np.multiply(
+                    values, channel.primary / channel.secondary, values, where=True if fillers is None else ~fillers
+                )
             else:
                 warnings.append(f'"{column.name}" in {label} is in secondary units with no ratio, and was left so.')
         if channel.ph.upper() in ("F", "DF"):
@@ -203,7 +284,7 @@ def _analogs(record: Any, label: str, warnings: list[str]) -> list[Column]:
 
 
 def _make_phasor(size: Column, angle: Column, phase: str, rectangular: bool) -> None:
-    kind = {"v": "voltage", "a": "current"}.get(size.unit.lower().removeprefix("k")[:1])
+    kind = {"v": "voltage", "a": "current"}.get((unit_named(size.unit) or size.unit).lower().removeprefix("k")[:1])
     if kind is None:
         return
     if rectangular:
@@ -216,14 +297,6 @@ def _make_phasor(size: Column, angle: Column, phase: str, rectangular: bool) -> 
         # Negative and zero sequences must not be taken for the phasors that carry the power.
         column.quantity = quantity if phase in PHASES else "other"
         column.phase, column.terminal = PHASES.get(phase, ""), terminal
-
-
-def _mark_invalid(columns: list[Column], record: Any) -> None:
-    for channel, bits in zip(record.cfg.status_channels, record.status, strict=True):
-        if (found := _INVALID_BIT.fullmatch(channel.name)) and bits.any():
-            own = [column for column in columns if re.match(rf"{re.escape(found[1])}[:_ ]", column.name)]
-            for column in own or columns:
-                column.bad = bits != 0 if column.bad is None else column.bad | (bits != 0)
 
 
 def _is_waveform(values: Array, time_s: Array, nominal_hz: float | None) -> bool:

@@ -46,7 +46,7 @@ def file_format(path: Path, label: str) -> str:
         return "comtrade"
     kind = next((kind for signature, kind in SIGNATURES if head.startswith(signature)), None)
     if kind == "zip":
-        return "workbook" if ending in (".xlsx", ".xlsm") or _holds_workbook(path, label) else "text"
+        return "workbook" if ending in (".xlsx", ".xlsm") else _zipped_format(path, label)
     if kind or head.startswith(PACKED):
         return kind or "text"
     if is_capture(path):
@@ -67,12 +67,17 @@ def _is_text(head: bytes) -> bool:
     return len(head) - len(head.translate(None, CONTROL_BYTES)) <= 0.03 * len(head) and any(head)
 
 
-def _holds_workbook(path: Path, label: str) -> bool:
+def _zipped_format(path: Path, label: str) -> str:
+    from inertia.io.formats.comtrade import zipped_pairs
+
     try:
         with zipfile.ZipFile(path) as archive:
-            return any(name.startswith("xl/") or name == "content.xml" for name in archive.namelist())
+            names = archive.namelist()
     except (zipfile.BadZipFile, ValueError, NotImplementedError):
         raise InputError(f"{label} is a damaged zip file or workbook; export it again.") from None
+    if any(name.startswith("xl/") or name == "content.xml" for name in names):
+        return "workbook"
+    return "comtrade" if zipped_pairs(names) else "text"
 
 
 def read_file(path: Path, options: ReadOptions, label: str, wanted: Wanted | None) -> Table | Recording:

@@ -1,4 +1,4 @@
-"""MATLAB files: a time vector with named matrices, or the DSI Toolbox's signal matrix and channel key."""
+"""MATLAB files: a time vector with named matrices, the DSI Toolbox's matrix and key, or a Modelica result."""
 
 import math
 import re
@@ -6,6 +6,7 @@ import struct
 import warnings
 import zlib
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -14,9 +15,11 @@ import pyarrow as pa
 
 from inertia.arrays import Array
 from inertia.errors import InputError
+from inertia.io.formats import modelica
 from inertia.io.limits import MAX_VALUES, check_bytes, check_shape
 from inertia.io.parsing.time_columns import is_time_name, parse_time
 from inertia.io.raw_table import Column, ReadOptions, Table
+from inertia.toml_reader import suggestion
 
 DEEPEST_STRUCT = 4
 NOMINAL_NAMES = ("sys_freq", "fn", "f0", "fnom", "f_nom", "nominal_hz")
@@ -43,6 +46,8 @@ def read_matlab(path: Path, options: ReadOptions, label: str) -> Table:
         raise
     except Exception as error:  # scipy answers a damaged file with a dozen kinds of exception
         raise InputError(f"{label} is a damaged MATLAB file ({str(error)[:80]}); save it again.") from None
+    if variables.keys() >= modelica.KEYS:
+        return modelica.read_modelica(path, label)
     if "PSMsigsX" in variables:
         return _from_toolbox(variables, options, label)
     return _from_vectors(variables, options, label)
@@ -120,10 +125,14 @@ def _is_signal(value: Array) -> bool:
 
 
 def _timed(name: str, time: Array, columns: list[Column], options: ReadOptions, label: str) -> Table | None:
+    heading = "time " * bool(options.time_column) + name.rpartition(".")[2]
     stamps = parse_time(
-        [(name, pa.array(time.real.astype(np.int64 if time.dtype.kind in "iu" else float)))], options, label
+        [(heading, pa.array(time.real.astype(np.int64 if time.dtype.kind in "iu" else float)))], options, label
     )
-    return Table(stamps.time_s, columns, stamps.epoch, warnings=list(stamps.warnings)) if stamps else None
+    if stamps is None:
+        return None
+    table = Table(stamps.time_s, columns, stamps.epoch, warnings=list(stamps.warnings))
+    return replace(table, time_column=(name,) * bool(name), time_unit=stamps.unit)
 
 
 def _from_toolbox(variables: dict[str, Array], options: ReadOptions, label: str) -> Table:
@@ -136,15 +145,15 @@ def _from_toolbox(variables: dict[str, Array], options: ReadOptions, label: str)
     columns = [Column(names[index], signals[:, index].astype(float), index + 1) for index in range(1, len(names))]
     table = _timed("time (s)", signals[:, 0], columns, options, label)
     assert table is not None
-    return table
+    return replace(table, time_column=())
 
 
 def _from_vectors(variables: dict[str, Array], options: ReadOptions, label: str) -> Table:
     signals = {name: value for name, value in variables.items() if _is_signal(value)}
     if not signals:
         raise InputError(f"{label} holds no numeric vector or matrix. Save a table or timeseries as plain arrays.")
-    clock = _time_variable(signals)
-    time = None if clock is None else (clock.rpartition(".")[2], signals.pop(clock))
+    clock = _stated_time(signals, options, label) or _time_variable(signals)
+    time = None if clock is None else (clock, signals.pop(clock))
     frames = time[1].size if time else max(max(value.shape) for value in signals.values())
     fitting = {name: value for name, value in signals.items() if frames in value.shape}
     check_shape(label, sum(value.size for value in fitting.values()) // frames, frames)
@@ -159,6 +168,14 @@ def _from_vectors(variables: dict[str, Array], options: ReadOptions, label: str)
     table.warnings += _shape_warnings(signals, frames, label)
     table.nominal_hz = _stated_nominal_hz(variables)
     return table
+
+
+def _stated_time(signals: dict[str, Array], options: ReadOptions, label: str) -> str | None:
+    vectors = [name for name, value in signals.items() if value.ndim == 1]
+    if options.time_column and options.time_column[0] not in vectors:
+        name = options.time_column[0]
+        raise InputError(f'{label} has no vector "{name}" for --time-column. {suggestion(name, vectors[:40])}')
+    return next(iter(options.time_column), None)
 
 
 def _time_variable(signals: dict[str, Array]) -> str | None:

@@ -1,8 +1,9 @@
 """From a reader's table to a recording.
 
-In order: choose the rows and their frame grid, describe the channels, mark bad samples, convert to standard units, fill
-short gaps, and derive power and frequency from phasors. A gap of up to half a second is bridged with a straight line,
-the short way round for an angle, and stays flagged. A longer one stays empty, and splits the record.
+In order: choose the rows and their frame grid, describe the channels, take out impossible values, scale, mark bad
+samples, convert to standard units, fill short gaps, and derive power and frequency from phasors. A gap of up to half a
+second is bridged with a straight line, the short way round for an angle, and stays flagged. A longer one stays empty,
+and splits the record.
 """
 
 from dataclasses import replace
@@ -15,7 +16,7 @@ from inertia.arrays import Array
 from inertia.conditioning import phasors
 from inertia.conditioning.bad_data import mark_bad
 from inertia.conditioning.gaps import SHORT_GAP_S, fill_short_gaps
-from inertia.conditioning.timegrid import place
+from inertia.conditioning.timegrid import nearest_frames, place
 from inertia.errors import InputError
 from inertia.io.ingest.describe_channels import (
     describe_columns,
@@ -25,13 +26,16 @@ from inertia.io.ingest.describe_channels import (
     standardise,
     unique_names,
 )
-from inertia.io.ingest.phasor_channels import derive, plan_derived
+from inertia.io.ingest.phasor_channels import derive, plan_derived, unpaired_currents
+from inertia.io.ingest.rectangular_phasors import with_polar
+from inertia.io.ingest.scale_channels import scale_derived, turn_angles
 from inertia.io.ingest.time_axis import Rows, choose_rows
 from inertia.io.limits import check_shape
 from inertia.io.raw_table import Column, ReadOptions, Table
 from inertia.recording import Channel, Flag, Recording
 
 FINDINGS = {
+    Flag.IMPOSSIBLE: "are fillers such as -9999, or are impossible in their unit",
     Flag.MARKED: "are marked in the file as not measured",
     Flag.STATUS: "have a bad status word",
     Flag.DEAD: "come from a dead device (zeros or 65.536 Hz)",
@@ -51,12 +55,16 @@ def assemble(table: Table, options: ReadOptions, source: str, **attributes: Any)
         raise InputError(f"{source} has no channel besides its time.")
     check_shape(source, len(table.columns), 1)
     rows = choose_rows(table, options, source, warnings)
+    table = replace(table, columns=with_polar(table.columns))
     grid, measured = rows.grid, len(table.columns)
     check_shape(source, measured, grid.size)
-    channels, hints = describe_columns(table.columns, options, warnings)
+    described = describe_columns(table, options, source, warnings)
+    channels, hints = described.channels, described.hints
     plan = plan_derived(channels, hints)
     if table.powers_derived:
         plan = replace(plan, circuits=[])
+    else:
+        warnings += unpaired_currents(plan, channels)
 
     values = np.empty((measured + plan.size, grid.size))
     flags = np.zeros(values.shape, np.uint8)
@@ -65,11 +73,13 @@ def assemble(table: Table, options: ReadOptions, source: str, **attributes: Any)
         _place(column, channel, rows, one_a_frame, row, flag)
     channels = settle_angles(channels, values[:measured], grid.rate_hz, warnings)
     warnings += mark_bad(channels, values[:measured], flags[:measured], grid.rate_hz)
+    turn_angles(described.scaling.turned, channels, values, source)
     nominal_hz = options.nominal_hz or table.nominal_hz or nominal_of(channels, values[:measured], warnings)
     channels = standardise(channels, values[:measured], nominal_hz, options.base_mva, warnings)
     warnings += _repair(channels, values, flags, grid.rate_hz)
 
     channels += derive(plan, channels, hints, values, flags, grid.rate_hz, nominal_hz, options, warnings)
+    scale_derived(described.scaling.left, channels, values)
     for row, flag in zip(values[measured : len(channels)], flags[measured:], strict=False):
         if (empty := np.isnan(row)).any():
             flag[empty & (flag == 0)] = Flag.ABSENT.value
@@ -95,7 +105,8 @@ def _place(column: Column, channel: Channel, rows: Rows, one_a_frame: bool, out:
     """Move one column to its row of the grid, with NaN and a flag wherever it has no measurement."""
     values, grid = np.asarray(column.values, float)[rows.index], rows.grid
     bad = None if column.bad is None else np.asarray(column.bad, bool)[rows.index]
-    column.values, column.bad = np.empty(0), None
+    impossible = None if column.impossible is None else column.impossible[rows.index]
+    column.values, column.bad, column.impossible = np.empty(0), None, None
     if bad is not None:
         values = np.where(bad, np.nan, values)
     whole = bool(np.isfinite(values).all())
@@ -119,10 +130,10 @@ def _place(column: Column, channel: Channel, rows: Rows, one_a_frame: bool, out:
     else:
         place(values, rows.time_s, grid, out)
     flags[:] = np.isnan(out)
-    if bad is not None and bad.any():
-        nearest = np.rint((rows.time_s - grid.start_s) * grid.rate_hz).astype(int).clip(0, grid.size - 1)
-        frames = (nearest if grid.frames is None else grid.frames)[bad]
-        flags[frames[np.isnan(out[frames])]] = Flag.MARKED.value
+    for marks, flag in ((impossible, Flag.IMPOSSIBLE), (bad, Flag.MARKED)):
+        if marks is not None and marks.any():
+            frames = nearest_frames(rows.time_s, grid)[marks]
+            flags[frames[np.isnan(out[frames])]] = flag.value
 
 
 def _repair(channels: list[Channel], values: Array, flags: Array, rate_hz: float) -> list[str]:

@@ -8,18 +8,24 @@ stays near 50 or 60. A unit that stays in doubt is left empty, and its flag is a
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from inertia.arrays import Array
 from inertia.conditioning import phasors, units
+from inertia.conditioning.impossible_values import impossible
+from inertia.io.ingest.pair_phasors import pair_phasors
+from inertia.io.ingest.scale_channels import Scaling, named_rows, plan_scaling
 from inertia.io.parsing.channel_names import Meaning, habits_of, interpret
-from inertia.io.raw_table import Column, ReadOptions
+from inertia.io.parsing.name_words import QUANTITY_OF_UNIT
+from inertia.io.raw_table import Column, ReadOptions, Table
+from inertia.io.stated_layout import StatedChannel, fits
 from inertia.recording import Channel
 
 USUAL_DEVIATION_HZ = 0.5  # an unnamed column further than this from nominal is not taken for a frequency
 WIDEST_DEVIATION_HZ = 2.5
+LEAST_FIT_OF_ANOTHER_BUS = 0.9  # of an angle's motion, that another terminal's frequency must explain to tell its unit
 
 
 def listed(names: Sequence[str]) -> str:
@@ -42,35 +48,86 @@ def unique_names(names: Sequence[str]) -> list[str]:
     return unique
 
 
-def describe_columns(
-    columns: Sequence[Column], options: ReadOptions, warnings: list[str]
-) -> tuple[list[Channel], list[str]]:
-    """Return each column's channel, in the file's own unit, and the hint that its name gave."""
+@dataclass(frozen=True)
+class Described:
+    """Each column's channel, in the file's own unit; the hint that its name gave; and what is left of the scaling."""
+
+    channels: list[Channel]
+    hints: list[str]
+    scaling: Scaling
+
+
+def describe_columns(table: Table, options: ReadOptions, source: str, warnings: list[str]) -> Described:
+    """Describe the columns. On the way their impossible values become NaN, and the rest are scaled."""
+    columns = table.columns
     given = [column.name or f"#{column.number or place}" for place, column in enumerate(columns, 1)]
     habits, names = habits_of(given), unique_names(given)
     if renamed := [name for name, old in zip(names, given, strict=True) if name != old]:
         warnings.append(f"Repeated names were numbered: {listed(renamed)}.")
-    meanings = [_stated(column, interpret(column.name, column.unit, habits)) for column in columns]
+    named = [Channel(name, column=column.number) for name, column in zip(names, columns, strict=True)]
+    statements = [(row, each) for each in options.stated for row in named_rows(each.pattern, named)]
+    meanings = _overruled([_stated(each, interpret(each.name, each.unit, habits)) for each in columns], statements)
+    scaled = {row for pattern, _ in options.scale for row in named_rows(pattern, named)}
+    for row, (column, meaning) in enumerate(zip(columns, meanings, strict=True)):
+        _screen(column, meaning.quantity, "" if row in scaled else _given_unit(meaning, options))
+    if not table.powers_derived:
+        meanings = pair_phasors(meanings, columns, habits)
     if not any(meaning.quantity == "frequency" for meaning in meanings):
         meanings = _with_frequencies(meanings, columns, names, warnings)
-    channels, judged = [], []
-    for name, column, meaning in zip(names, columns, meanings, strict=True):
-        unit = meaning.unit
-        if meaning.quantity == "frequency":
-            unit = options.frequency_unit or unit or units.frequency_unit_of(units.level(column.values))
-        elif meaning.quantity == "power":
-            unit = options.power_unit or unit
-            if not unit and (unit := units.power_unit_of(units.level(column.values))):
-                judged.append((name, unit))
-        elif meaning.quantity.endswith("angle"):
-            unit = options.angle_unit or unit
-        channels.append(Channel(name, meaning.quantity, unit, column.number, False, meaning.terminal, meaning.phase))
-    for unit in dict.fromkeys(unit for _, unit in judged):
-        chosen = [name for name, its in judged if its == unit]
-        warnings.append(
-            f"With no unit given, {listed(chosen)} was taken as {unit} from its size; --power-unit overrides."
-        )
-    return channels, [meaning.hint for meaning in meanings]
+    meanings = _overruled(meanings, statements)
+    channels = [
+        replace(each, quantity=its.quantity, unit=_given_unit(its, options), terminal=its.terminal, phase=its.phase)
+        for each, its in zip(named, meanings, strict=True)
+    ]
+    scaling = plan_scaling(options.scale, channels, table.powers_derived, source)
+    for row, factor in scaling.factors.items():
+        columns[row].values = columns[row].values * factor
+    hints = [meaning.hint if meaning.hint in ("rotor", "line") else "" for meaning in meanings]
+    return Described(_with_judged_units(channels, columns, warnings), hints, scaling)
+
+
+def _given_unit(meaning: Meaning, options: ReadOptions) -> str:
+    if meaning.quantity.endswith("angle"):
+        return options.angle_unit or meaning.unit
+    return {"frequency": options.frequency_unit, "power": options.power_unit}.get(meaning.quantity) or meaning.unit
+
+
+def _screen(column: Column, quantity: str, unit: str) -> None:
+    if (found := impossible(np.asarray(column.values, float), quantity, unit)) is not None:
+        column.values = np.where(found, np.nan, column.values)
+        column.impossible = found if column.impossible is None else column.impossible | found
+
+
+def _overruled(meanings: list[Meaning], statements: Sequence[tuple[int, StatedChannel]]) -> list[Meaning]:
+    """What the user states outranks all else. A unit alone also says what the quantity is."""
+    for row, stated in statements:
+        old = meanings[row]
+        quantity = stated.quantity or old.quantity
+        if stated.unit and not stated.quantity and not fits(stated.unit, quantity):
+            quantity = QUANTITY_OF_UNIT.get(stated.unit, quantity)
+            quantity = quantity.replace("angle", "current_angle" if old.quantity == "current" else "voltage_angle")
+        unit = stated.unit or (old.unit if quantity == old.quantity or fits(old.unit, quantity) else "")
+        terminal, label = (old.terminal, old.label) if stated.terminal is None else (stated.terminal, "")
+        phase = old.phase if stated.phase is None else stated.phase
+        hint = old.hint if quantity == old.quantity and (not stated.quantity or old.hint in ("rotor", "line")) else ""
+        meanings[row] = Meaning(quantity, unit, terminal, phase, hint, label)
+    return meanings
+
+
+def _with_judged_units(channels: list[Channel], columns: Sequence[Column], warnings: list[str]) -> list[Channel]:
+    judged: dict[str, list[str]] = {}
+    for row, (channel, column) in enumerate(zip(channels, columns, strict=True)):
+        if channel.quantity == "frequency" and not channel.unit:
+            channels[row] = replace(channel, unit=units.frequency_unit_of(units.level(column.values)))
+        elif channel.quantity == "power" and not channel.unit:
+            channels[row] = replace(channel, unit=units.power_unit_of(units.level(column.values)))
+            judged.setdefault(channels[row].unit, []).append(channel.name)
+    warnings += [
+        f"With no unit given, {listed(names)} was taken as {unit} from its size; --power-unit overrides."
+        for unit, names in judged.items()
+        if unit
+    ]
+    return channels
 
 
 def _stated(column: Column, meaning: Meaning) -> Meaning:
@@ -83,7 +140,12 @@ def _stated(column: Column, meaning: Meaning) -> Meaning:
         allowed = tuple(phasors.TURN)
     if allowed and unit not in allowed:
         unit = ""
-    return Meaning(quantity, unit, column.terminal or meaning.terminal, column.phase or meaning.phase, meaning.hint)
+    hint = "" if column.quantity and meaning.hint in ("bare", "letter") else meaning.hint
+    # A header's upper rows are only the start of the name, which may be a vendor's, or end in the phasor's own.
+    in_name = not column.quantity and (meaning.label or column.terminal.startswith(f"{meaning.terminal}:"))
+    if column.terminal and not in_name:
+        return Meaning(quantity, unit, column.terminal, column.phase or meaning.phase, hint)
+    return Meaning(quantity, unit, meaning.terminal, column.phase or meaning.phase, hint, meaning.label)
 
 
 def _with_frequencies(
@@ -96,6 +158,7 @@ def _with_frequencies(
             meaning = replace(meaning, quantity="frequency")
         elif meaning.quantity == "other" and not meaning.unit and not column.quantity and _near_nominal(column.values):
             meaning = replace(meaning, quantity="frequency", unit="Hz")
+            _screen(column, "frequency", "Hz")
             judged.append(name)
         found.append(meaning)
     if judged:
@@ -131,12 +194,13 @@ def settle_angles(channels: Sequence[Channel], values: Array, rate_hz: float, wa
         for n, channel in enumerate(channels)
         if channel.quantity == "frequency" and channel.unit == "Hz"
     }
-    shown = {}
+    shown = {n: phasors.angle_unit_of(values[n]) for n in bare}
+    any_hertz = None if any(shown.values()) else next(iter(hertz.values()), None)
     for n in bare:
-        shown[n] = phasors.angle_unit_of(values[n])
-        beside = hertz.get(channels[n].terminal, next(iter(hertz.values()), None))
+        beside = hertz.get(channels[n].terminal, any_hertz)
+        fit = 0.0 if channels[n].terminal in hertz else LEAST_FIT_OF_ANOTHER_BUS
         if not shown[n] and beside is not None and (nominal := units.nominal_near(units.level(values[beside]))):
-            shown[n] = phasors.angle_unit_from_drift(values[n], values[beside] - nominal, rate_hz)
+            shown[n] = phasors.angle_unit_from_drift(values[n], values[beside] - nominal, rate_hz, fit)
     seen = set(shown.values()) - {""}
     settled = list(channels)
     for n in bare:

@@ -42,33 +42,45 @@ def check_clocks(labels: Sequence[str], origins: Sequence[datetime | None]) -> l
 
 def join_tables(parts: Sequence[Part]) -> list[Part]:
     """Merge the tables that have the same time stamps, and then those that have the same columns and follow on."""
+    zero = parts[0][1].epoch
+    spans = {id(table): _span(table, zero) for _, table in parts}
+    twins = {id(table) for _, table in parts if any(_is_twin(table, other, spans) for _, other in parts)}
     widened: list[Part] = []
     for label, table in parts:
         for index, (other_label, other) in enumerate(widened):
-            if _same_rows(other, table):
+            if _same_rows(other, table) and twins.isdisjoint((id(other), id(table))):
                 widened[index] = (f"{other_label} + {label}", _widen(other, table))
                 break
         else:
             widened.append((label, table))
-    zero = parts[0][1].epoch
     chains: list[list[Part]] = []
-    for part in sorted(widened, key=lambda part: _span(part[1], zero)):
-        chain = next((chain for chain in chains if _follows(chain[-1][1], part[1])), None)
-        chains.append([part]) if chain is None else chain.append(part)
+    spans = {id(table): _span(table, zero) for _, table in widened}
+    for part in sorted(widened, key=lambda part: spans[id(part[1])]):
+        before = [chain for chain in chains if _follows(chain[-1][1], part[1])]
+        # Of files for several line ends under the same names, nothing tells which one goes on in which.
+        sure = len(before) == 1 and twins.isdisjoint((id(part[1]), id(before[0][-1][1])))
+        before[0].append(part) if sure else chains.append([part])
     order = {id(table): index for index, (_, table) in enumerate(widened)}
     chains.sort(key=lambda chain: min(order[id(table)] for _, table in chain))
     return [chain[0] if len(chain) == 1 else _lengthen(chain) for chain in chains]
 
 
-def _offset_s(origin: datetime | None, zero: datetime | None) -> float:
+def offset_s(origin: datetime | None, zero: datetime | None) -> float:
+    """The seconds from ``zero`` to ``origin``. A time with no zone is in UTC."""
     if origin is None or zero is None:
         return 0.0
     return (origin.replace(tzinfo=origin.tzinfo or UTC) - zero.replace(tzinfo=zero.tzinfo or UTC)).total_seconds()
 
 
 def _span(table: Table, zero: datetime | None) -> tuple[float, float]:
-    known = table.time_s[np.isfinite(table.time_s)] + _offset_s(table.epoch, zero)
+    known = table.time_s[np.isfinite(table.time_s)] + offset_s(table.epoch, zero)
     return (float(known.min()), float(known.max())) if known.size else (np.inf, np.inf)
+
+
+def _is_twin(table: Table, other: Table, spans: dict[int, tuple[float, float]]) -> bool:
+    (start, end), (other_start, other_end) = spans[id(table)], spans[id(other)]
+    overlaps = other is not table and start <= other_end and other_start <= end
+    return overlaps and [each.name for each in table.columns] == [each.name for each in other.columns]
 
 
 def _same_rows(first: Table, second: Table) -> bool:
@@ -79,7 +91,7 @@ def _same_rows(first: Table, second: Table) -> bool:
         and set(names).isdisjoint(column.name for column in second.columns)
         # A status column speaks for its own file only.
         and not any(_STATUS.search(column.name) for column in first.columns + second.columns)
-        and np.allclose(first.time_s, second.time_s + _offset_s(second.epoch, first.epoch), 0, 1e-6, equal_nan=True)
+        and np.allclose(first.time_s, second.time_s + offset_s(second.epoch, first.epoch), 0, 1e-6, equal_nan=True)
     )
 
 
@@ -102,7 +114,7 @@ def _follows(first: Table, second: Table) -> bool:
 
 def _lengthen(chain: Sequence[Part]) -> Part:
     tables, label = [table for _, table in chain], f"{chain[0][0]} to {chain[-1][0]}"
-    time_s = np.concatenate([table.time_s + _offset_s(table.epoch, tables[0].epoch) for table in tables])
+    time_s = np.concatenate([table.time_s + offset_s(table.epoch, tables[0].epoch) for table in tables])
     check_shape(label, len(tables[0].columns), time_s.size)
     columns: list[Column] = []
     for pieces in zip(*(table.columns for table in tables), strict=True):
@@ -116,7 +128,7 @@ def _lengthen(chain: Sequence[Part]) -> Part:
 
 def join_recordings(parts: Sequence[Recording], source: str) -> Recording:
     """Lay recordings on one frame grid. Where two hold the same sample they must agree."""
-    starts_s = [_offset_s(part.origin, parts[0].origin) + float(part.time_s[0]) for part in parts]
+    starts_s = [offset_s(part.origin, parts[0].origin) + float(part.time_s[0]) for part in parts]
     first = parts[int(np.argmin(starts_s))]
     warnings = [f"{part.source}: {warning}" for part in parts for warning in part.warnings]
     firsts = _first_frames(parts, np.array(starts_s) - min(starts_s), first, warnings)

@@ -70,6 +70,17 @@ def plan_derived(channels: Sequence[Channel], hints: Sequence[str]) -> Plan:
     return Plan(circuits, angles)
 
 
+def unpaired_currents(plan: Plan, channels: Sequence[Channel]) -> list[str]:
+    """A warning, if the file has voltage phasors and yet some terminal's current phasor gives no power."""
+    served = {circuit.terminal for circuit in plan.circuits} | {c.terminal for c in channels if c.quantity == "power"}
+    lost = [each.name for each in channels if each.quantity == "current_angle" and each.terminal not in served]
+    note = (
+        f"No power was derived from {listed(lost)}, as it is not plain which voltage and magnitudes go with it; "
+        "give them one terminal in a --layout file, which inertia info --out FILE.toml drafts."
+    )
+    return [note] * bool(lost and plan.angles)
+
+
 class _PhasorRows:
     """The rows of a file's phasors, by terminal, quantity and phase."""
 

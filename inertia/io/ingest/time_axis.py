@@ -14,6 +14,7 @@ import numpy as np
 from inertia.arrays import Array
 from inertia.conditioning.timegrid import COMMON_REPEATS, MAX_BUNCHING_S, FrameGrid, fit_grid
 from inertia.errors import InputError, RefusalError
+from inertia.io.ingest.stamp_faults import check_not_doubled, check_one_run, spread_cut_stamps
 from inertia.io.raw_table import ReadOptions, Table
 from inertia.recording import to_seconds
 
@@ -38,15 +39,20 @@ class Rows:
 
 def choose_rows(table: Table, options: ReadOptions, source: str, warnings: list[str]) -> Rows:
     """Sort, clean and cut a table's time stamps, and fit their grid. A cut keeps a margin, for the caller to trim."""
+    table = replace(table, time_s=spread_cut_stamps(table.time_s, options.rate_hz or table.rate_hz, source, warnings))
     index, shuffled = _in_time_order(table, source, warnings)
     kept, zero_s = _cut(table, index, options, source, warnings)
+    if shuffled:
+        check_one_run(table.time_s, np.sort(kept), [column.values for column in table.columns], source)
     if shuffled and (late := int(np.sum(np.diff(table.time_s[np.sort(kept)]) < 0))):
         warnings.append(f"{late} rows were out of order, and were sorted by time.")
     time_s = table.time_s[kept]
     if time_s[0] == time_s[-1]:
         raise RefusalError(f"{source} is too short: it holds a single instant.")
     fresh = ~_repeats(table, kept, time_s)
-    if (grid := _dense_grid(time_s, fresh, options.rate_hz, table.rate_hz)) is None:
+    if table.epoch:
+        check_not_doubled(time_s[fresh], zero_s, source)
+    if (grid := _dense_grid(time_s, fresh, options.rate_hz, table)) is None:
         raise _too_sparse(time_s, table, source, zero_s)
     warnings += [grid.note] * bool(grid.note)
     grid = _in_step_with(zero_s, _with_repeats(grid, fresh, warnings))
@@ -78,11 +84,11 @@ def _cut(table: Table, index: Array, options: ReadOptions, source: str, warnings
     return kept, zero_s
 
 
-def _dense_grid(time_s: Array, fresh: Array, rate_hz: float | None, hint_hz: float | None) -> FrameGrid | None:
+def _dense_grid(time_s: Array, fresh: Array, rate_hz: float | None, table: Table) -> FrameGrid | None:
     """The grid of the rows that are no repeats; None if it would be almost all gap."""
     if rate_hz is None and _usual_step(time_s) > MAX_STEP_S:
         return None
-    grid = fit_grid(time_s[fresh], rate_hz, hint_hz)
+    grid = fit_grid(time_s[fresh], rate_hz, table.rate_hz, dated=table.epoch is not None)
     return None if grid.size > MAX_FRAMES_PER_ROW * time_s.size else grid
 
 

@@ -1,5 +1,6 @@
 """Telling a channel's quantity, unit, terminal and phase from its name.
 
+- Vendors' patterns are in :mod:`inertia.io.parsing.vendor_names`.
 - PSS/E and PowerFactory names are known by their form. PSS/E's machine powers are per unit on the system base, its
   branch flows are in MW, and its SPD and FREQ are per-unit deviations.
 - In ``TERMINAL:TYPE`` only the type is read, if it names a quantity; so a station may be called anything.
@@ -16,14 +17,20 @@ from functools import lru_cache
 
 from inertia.io.parsing import name_words as known
 from inertia.io.parsing.name_words import unaccented, unit_named
+from inertia.io.parsing.vendor_names import is_micro_pmu, tag_vendors, vendor_name
 
 _WORD = re.compile(
     r"(?i:d_?f/d_?t|dfdt|dfreq|m?hz/s(?:ec)?|rad[/_]s(?:ec)?|m/s|p\.u\.?|per[ _-]unit|[mk]vars?|mhz)(?![a-z])"
+    r"|(?i:k?[va]_?rms|kva)(?![a-z])|(?<=[(\[\d])\s?(?i:k [vaw]|m w|[km] var)(?![A-Za-z])|[А-Яа-я]+"
     r"|(?i:power|freq|frequency|dev|voltage|current)(?=mHz|k[VWA])"
     r"|(?:k[VWA]h?|mW|MWh)(?![a-z])|[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+|[°º%]"
 )
 _PSSE = re.compile(r"(?:^|[\s:])([A-Z]{3,4}) +(\d+ *(?:\[.*\].*|TO +\d+.*))$")
 _POWERFACTORY = re.compile(r"(?:^|[\s:])[smcne]:(\w+)(?::(\w+))?(?::([ABC]))?(?: in (\S+))?$")
+# A machine's states on its d and q axes, such as e1q, Eq_p and i_d, and a simulator's derivatives.
+_STATE = re.compile(r"(?<![A-Za-z])(?:(?:[Ee]|[Pp]si)[12p'\"]{0,2}|[IiVvUu])_?[dq]p{0,2}(?![A-Za-z])|^der\(")
+_POINT_ID = re.compile(r"^\[[\w:]*\d\]\s+")  # a historian numbers each column
+_BRACKETS = re.compile(r"[(\[].*")
 _SEPARATORS = " _-.:,;/"
 _PHASORS = ("voltage", "current")
 _SEQUENCES = {"0": "0", "1": "+", "2": "-"}
@@ -34,7 +41,9 @@ class Meaning:
     """What a name says of its channel.
 
     ``phase`` is "A", "B", "C", a pair such as "AB", a sequence ("+", "-", "0"), or empty. ``hint`` is "change" for
-    a change of frequency, "rotor" for a machine's angle, and "line" for a voltage stated to be line to line.
+    a change of frequency, "rotor" for a machine's angle, and "line" for a voltage stated to be line to line. It is
+    "bare" for an angle that names neither a voltage nor a current, and "letter" for one known only by the A of ``VA``.
+    ``label`` tells a phasor from the others of a station, which is then the terminal.
     """
 
     quantity: str = "other"
@@ -42,14 +51,20 @@ class Meaning:
     terminal: str = ""
     phase: str = ""
     hint: str = ""
+    label: str = ""
 
 
 @dataclass(frozen=True)
 class Habits:
-    """How a file uses the two ambiguous forms: ``VA`` as phase A, and ``V1`` as the first of several voltages."""
+    """How a file uses the two ambiguous forms: ``VA`` as phase A, and ``V1`` as the first of several voltages.
+
+    ``vendors`` and ``micro_pmu`` say which vendors' patterns its names prove.
+    """
 
     lettered: bool = False
     numbered: bool = False
+    vendors: frozenset[str] = frozenset()
+    micro_pmu: bool = False
 
 
 @dataclass(frozen=True)
@@ -64,7 +79,8 @@ def habits_of(names: Sequence[str]) -> Habits:
     text = "\n".join(names).lower()
     numbers = set(re.findall(r"(?<![a-z])[vi](\d+)", text))
     sequences = numbers <= {"1"} or ("0" in numbers and numbers <= {"0", "1", "2"})
-    return Habits(bool(re.search(r"(?<![a-z])[vi]b(?![a-z])", text)), not sequences)
+    lettered = bool(re.search(r"(?<![a-z])[vi]b(?![a-z])", text))
+    return Habits(lettered, not sequences, tag_vendors(names), is_micro_pmu(names))
 
 
 def describe(name: str) -> tuple[str, str]:
@@ -79,6 +95,9 @@ def interpret(name: str, unit_text: str = "", habits: Habits | None = None) -> M
     name, unit, habits = name.strip(), unit_named(unit_text), habits or Habits()
     if meaning := _simulator(name, unit):
         return meaning
+    if found := vendor_name(name, habits.vendors, habits.micro_pmu):
+        return Meaning(found.quantity, unit or unit_named(found.unit), found.station, found.phase, label=found.label)
+    name = _POINT_ID.sub("", name)
     station, colon, kind = name.rpartition(":")
     if kind == "F_ANGLE":
         return Meaning("frequency", unit or "Hz", station)
@@ -87,12 +106,24 @@ def interpret(name: str, unit_text: str = "", habits: Habits | None = None) -> M
         if meaning.quantity == named:
             return meaning
     if colon:
+        if part := _phasor_part(station, kind, unit, habits):
+            return part
         meaning = _from_words(kind, unit, habits)
         if meaning.quantity != "other" or meaning.hint or meaning.unit not in ("", "pu"):
             return replace(meaning, terminal=":".join(filter(None, (station.strip(), meaning.terminal))))
         if re.search(r"[A-Za-z]{2}", kind) and kind.strip().lower() not in known.MAGNITUDE_WORDS | {"value"}:
             return replace(meaning, terminal=station.strip())  # an unknown type, whatever the station is called
     return _from_words(name, unit, habits)
+
+
+def _phasor_part(station: str, kind: str, unit: str, habits: Habits) -> Meaning | None:
+    """In ``STATION:I1:Angle`` the type is only a part, of the phasor named before it."""
+    if _BRACKETS.sub("", kind).strip().lower() in known.MAGNITUDE_WORDS | known.ANGLE_WORDS:
+        owner, _, phasor = station.rpartition(":")
+        if _from_words(phasor, "", habits).quantity.startswith(_PHASORS):
+            whole = _from_words(f"{phasor} {kind}", unit, habits)
+            return replace(whole, terminal=":".join(filter(None, (owner.strip(), whole.terminal))))
+    return None
 
 
 def _simulator(name: str, unit: str) -> Meaning | None:
@@ -115,8 +146,10 @@ def _simulator(name: str, unit: str) -> Meaning | None:
 def _from_words(name: str, stated_unit: str, habits: Habits) -> Meaning:
     """Read a name of no known form, word by word."""
     parse = _Parse(name, stated_unit)
-    if known.OTHER_WORDS.intersection(parse.texts) or parse.of_unit == "other":
+    if known.OTHER_WORDS.intersection(parse.texts) or parse.of_unit == "other" or parse.is_apparent_power:
         return parse.meaning("other")
+    if _STATE.search(name) and (name.startswith("der(") or not known.QUANTITIES.keys() & parse.texts):
+        return parse.meaning("other") if not parse.of_unit.endswith("power") else parse.meaning(parse.of_unit)
     if parse.take_frequency_change():
         return parse.meaning("other", hint="change")
     quantity, phase = parse.settle_quantity(), ""
@@ -125,8 +158,7 @@ def _from_words(name: str, stated_unit: str, habits: Habits) -> Meaning:
             return parse.meaning("other")
         quantity, phase = parse.take_phasor(quantity, habits)
     parse.take_fillers(quantity)
-    rotor = quantity == "voltage_angle" and {"rotor", "delta", "power"}.intersection(parse.texts)
-    return parse.meaning(quantity, phase, "rotor" if rotor else "")
+    return parse.meaning(quantity, phase, parse.angle_hint(quantity) if quantity.endswith("angle") else "")
 
 
 class _Parse:
@@ -144,15 +176,19 @@ class _Parse:
 
     def __init__(self, name: str, stated_unit: str) -> None:
         self.name, self.stated_unit = name, stated_unit
-        self.words = [_Word(match[0].lower(), *match.span()) for match in _WORD.finditer(unaccented(name))]
-        self.texts = [re.sub(r"^d_?f/d_?t$", "dfdt", word.text) for word in self.words]
+        self.words = [_Word(match[0].lower().strip(), *match.span()) for match in _WORD.finditer(unaccented(name))]
+        self.texts = [re.sub(r"^d_?f/d_?t$", "dfdt", word.text.replace(" ", "")) for word in self.words]
         self.enclosed = {n for n, word in enumerate(self.words) if _is_enclosed(name, word) and unit_named(word.text)}
+        self.is_apparent_power = self.texts[-1:] == ["va"] and self.texts[-2:-1] in (["power"], ["s"])
+        self.enclosed -= self._places(("va",))  # otherwise it is phase A's voltage
         self.at, self.of_word = _quantity_word(self.texts, self.enclosed)
         self.angle_words = {n for n in range(len(self.texts)) if _is_angle_word(self.texts, n)}
         self.unit_at = _unit_word(
             name, self.words, self.enclosed, self.at, "angle" if self._says_angle else self.of_word
         )
         self.unit = stated_unit or ("" if self.unit_at is None else unit_named(self.texts[self.unit_at]))
+        if self.at is not None and self.texts[self.at] == "vrms":
+            self.unit = self.unit or "V"
         self.of_unit = known.QUANTITY_OF_UNIT.get(self.unit, "")
         self.used = {n for n in (self.at, self.unit_at) if n is not None}
 
@@ -169,6 +205,13 @@ class _Parse:
 
     def meaning(self, quantity: str, phase: str = "", hint: str = "") -> Meaning:
         return Meaning(quantity, self.unit, _without(self.name, self.words, self.used), phase, hint)
+
+    def angle_hint(self, quantity: str) -> str:
+        if quantity == "voltage_angle" and {"rotor", "delta", "power"}.intersection(self.texts):
+            return "rotor"
+        if self.at is None:
+            return "bare"
+        return "letter" if self.texts[self.at] in ("va", "ia") and not self.angle_words and not self.unit else ""
 
     def take_frequency_change(self) -> bool:
         """Whether the name is of a change of frequency, as ``delta f`` and ``df (Hz)`` are."""
@@ -253,7 +296,8 @@ def _quantity_word(texts: list[str], enclosed: set[int]) -> tuple[int | None, st
         return next((pair for pair in named if pair[1] == "reactive_power" and named[-1][1] == "power"), named[-1])
     # A symbol opens or closes a name, as in f_bus7 or "L1 P"; one in the middle more likely numbers a station.
     short = sorted(coded + symbols, key=lambda pair: (pair[0] != 0, pair not in coded, -pair[0]))
-    return short[0] if short else (None, "")
+    rms = [(n, _PHASORS[text[0] != "v"]) for n, text in free if text in ("vrms", "irms")]
+    return next(iter(short + rms), (None, ""))
 
 
 def _unit_word(name: str, words: list[_Word], enclosed: set[int], at: int | None, quantity: str) -> int | None:

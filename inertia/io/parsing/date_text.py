@@ -20,6 +20,7 @@ DAY_S = 86_400
 UNIX_DAY = date(1970, 1, 1).toordinal()
 STRAY_S = 400 * DAY_S  # farther from the median than exchanging day and month can move a time stamp
 CONTINUOUS_S = 3600  # an order of day and month that leaves no longer jump than this is believed
+SAMPLED_STAMPS = 2000
 
 # How each month's name starts, without accents, in English, German, Dutch, the Nordic and Romance languages and Polish.
 MONTH_STARTS = (
@@ -50,7 +51,7 @@ class Moments:
     """Instants as whole seconds and the rest, kept apart so that neither loses digits. NaN is unreadable.
 
     ``whole_s`` counts from 1970 if ``dated`` (in UTC if there is a ``zone``). ``period_s`` is set for a clock that
-    starts again from zero.
+    starts again from zero. ``unit`` is that of a time in plain numbers.
     """
 
     whole_s: Array
@@ -59,11 +60,14 @@ class Moments:
     zone: tzinfo | None = None
     period_s: int = 0
     warnings: tuple[str, ...] = ()
+    unit: str = ""
 
 
 def as_floats(values: pa.Array) -> Array:
-    """Return numbers as a writable array, with NaN for nulls."""
-    return np.array(pc.cast(values, pa.float64(), safe=False).to_numpy(zero_copy_only=False))
+    """Return numbers as a writable array, with NaN for nulls and infinities."""
+    floats = np.array(pc.cast(values, pa.float64(), safe=False).to_numpy(zero_copy_only=False))
+    floats[np.isinf(floats)] = np.nan
+    return floats
 
 
 def from_ticks(values: pa.Array, per_second: int) -> Moments:
@@ -96,7 +100,7 @@ def from_text(
     """
     known = texts.drop_null()
     sample = known[len(known) // 2].as_py() if len(known) else ""
-    if re.match(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d", sample):
+    if re.match(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d", sample) and not _may_be_unpadded(known[:SAMPLED_STAMPS]):
         offset_s = _tail(re.sub(r"^.{19}[.\d]*", "", sample))[1]
         try:
             moments = from_temporal(pc.cast(texts, pa.timestamp("ns", None if np.isnan(offset_s) else "UTC")))
@@ -112,6 +116,22 @@ def from_text(
     return _from_parts(texts, day_first, label, trial)
 
 
+def _may_be_unpadded(texts: pa.Array) -> bool:
+    """Whether fractions of a second differ in length, and none starts with the zero that padding would give it."""
+    lengths = pc.min_max(pc.binary_length(texts))
+    return lengths["min"] != lengths["max"] and not pc.any(pc.match_substring_regex(texts, r"[.,]0\d")).as_py()
+
+
+def _counts_ticks(second_s: Array, digits: Array, widths: Array) -> bool:
+    """Whether .20 means 20 ms: no fraction has a leading zero, and time then runs more smoothly."""
+    if widths.max() not in (3, 6) or np.any((widths > 1) & (digits < 10.0 ** (widths - 1))):
+        return False
+    steps = (np.diff(second_s + digits / 10.0**scale) for scale in (widths.max(), widths))
+    counted, decimal = (np.nansum(np.abs((each + 30) % 60 - 30)) for each in steps)
+    trimmed = not np.any((widths > 1) & (digits % 10 == 0))
+    return bool(counted < decimal - 0.05 or (not trimmed and counted < decimal + 1 and np.ptp(widths[digits > 0])))
+
+
 def _from_parts(texts: pa.Array, day_first: bool | None, label: str, trial: bool) -> Moments:
     head, second, mark, digits, tail = pc.extract_regex(texts, _PARTS).flatten()
     # A time stamp with no colon is a date alone, which is also how some programs write midnight.
@@ -124,7 +144,7 @@ def _from_parts(texts: pa.Array, day_first: bool | None, label: str, trial: bool
     widths = pc.fill_null(pc.binary_length(digits), 0).to_numpy()
     # After a colon the digits count milliseconds, and some programs leave out the leading zeros.
     counted = pc.any(pc.equal(mark, ":")).as_py() and widths.max() == 3
-    fraction_s /= 1000 if counted else 10.0**widths
+    fraction_s /= 10.0 ** (widths.max() if counted or _counts_ticks(second_s, fraction_s, widths) else widths)
     has_seconds = np.isfinite(second_s).any()
     second_s = np.where(second_s > 60, np.nan, np.nan_to_num(second_s))
 

@@ -9,29 +9,31 @@ def _meaning(**spellings: str) -> dict[str, str]:
 
 
 UNITS = _meaning(
-    Hz="hz hertz",
-    mHz="mhz",
-    pu="pu perunit",
-    W="w watt watts",
-    kW="kw",
-    MW="mw megawatt megawatts",
+    Hz="hz hertz гц",
+    mHz="mhz мгц",
+    pu="pu perunit ое",
+    W="w watt watts вт",
+    kW="kw квт",
+    MW="mw megawatt megawatts мвт",
     GW="gw",
-    var="var vars",
-    kvar="kvar",
-    Mvar="mvar mvars",
-    MVA="mva",
-    V="v volt volts",
-    kV="kv",
-    A="a amp amps ampere amperes",
-    kA="ka",
-    deg="deg degs degree degrees grau graus grados gradi ° º",
-    rad="rad rads radian radians radiano radianos",
+    var="var vars вар",
+    kvar="kvar kvars квар",
+    Mvar="mvar mvars мвар",
+    VA="va",
+    kVA="kva",
+    MVA="mva мва",
+    V="v volt volts vrms voltsrms vac в",
+    kV="kv kvrms kvolt kvolts kilovolts кв",
+    A="a amp amps ampere amperes arms ampsrms а",
+    kA="ka karms kamps ка",
+    deg="deg degs degree degrees grau graus grados gradi град ° º",
+    rad="rad rads radian radians radiano radianos рад",
     rpm="rpm",
     MWh="mwh",
     kWh="kwh",
 ) | {"hz/s": "Hz/s", "hz/sec": "Hz/s", "mhz/s": "mHz/s", "rad/s": "rad/s", "rad/sec": "rad/s", "m/s": "m/s", "%": "%"}
 # These are also phases, quantities or parts of station names, so they are units only where the name agrees.
-WEAK_UNIT_WORDS = {"w", "v", "a", "ka", "var", "vars", "volt", "amp", "grau", "rad", "%"}
+WEAK_UNIT_WORDS = {"w", "v", "a", "ka", "var", "vars", "volt", "amp", "grau", "rad", "%", "va", "arms", "vac", "в", "а"}
 QUANTITY_OF_UNIT = _meaning(
     frequency="Hz mHz rad/s",
     rocof="Hz/s mHz/s",
@@ -40,16 +42,17 @@ QUANTITY_OF_UNIT = _meaning(
     voltage="V kV",
     current="A kA",
     angle="deg rad",
-    other="MVA rpm MWh kWh m/s %",
+    other="VA kVA MVA rpm MWh kWh m/s %",
 )
 
 QUANTITIES = _meaning(
-    frequency="freq frequency frequencia frecuencia frequenza frequenz frequence fq frq speed spd velocidade omega",
+    frequency="freq frequency frequencia frecuencia frequenza frequenz frequence fq frq "
+    "speed spd velocidade omega частота",
     rocof="rocof dfdt dfreq",
-    power="power potencia potenza puissance leistung wirkleistung powr pelec pgen",
-    reactive_power="reactive reativa reactiva reattiva blindleistung vars qgen",
-    voltage="voltage volt tensao tension tensione spannung",
-    current="current corrente corriente courant strom",
+    power="power potencia potenza puissance leistung wirkleistung powr pelec pgen мощность",
+    reactive_power="reactive reativa reactiva reattiva blindleistung vars qgen реактивная",
+    voltage="voltage volt tensao tension tensione spannung напряжение",
+    current="current corrente corriente courant strom ток",
     status="stat status flag flags",
 )
 # Symbols count only in a name that has none of the words above.
@@ -61,15 +64,15 @@ SYMBOLS = _meaning(
     voltage="v u vt",
     current="i",
 )
-ANGLE_WORDS = {"ang", "angl", "angle", "angulo", "angolo", "winkel", "theta", "phase", "fase", "phi"}
-MAGNITUDE_WORDS = {"mag", "magn", "magnitude", "mod", "modulo", "rms", "abs", "amplitude"}
+ANGLE_WORDS = {"ang", "angl", "angle", "angulo", "angolo", "winkel", "theta", "phase", "fase", "phi", "угол"}
+MAGNITUDE_WORDS = {"mag", "magn", "magnitude", "mod", "modulo", "rms", "abs", "amplitude", "модуль"}
 PHASES = _meaning(A="a", B="b", C="c") | dict.fromkeys(("pos", "positive", "positiva"), "+")
 PHASES |= {"neg": "-", "negative": "-", "negativa": "-", "zero": "0"}
 FILLERS = {"active", "ativa", "activa", "attiva", "real", "in", "em", "de", "da", "seq", "sequence", "sequencia"}
-FILLERS |= {"phasor", "fasor", "dev", "deviation", "desvio", "electrical", "eletrica"}
+FILLERS |= {"phasor", "fasor", "dev", "deviation", "desvio", "electrical", "eletrica", "активная"}
 # After "power", these make it a place or another quantity.
 NOT_POWER = {"plant", "station", "house", "system", "grid", "factor", "angle"}
-OTHER_WORDS = {"apparent", "aparente", "fator", "setpoint", "imaginary", "thd"}
+OTHER_WORDS = {"apparent", "aparente", "fator", "setpoint", "imaginary", "imag", "thd", "полная"}
 # A phasor in one word: V or I, a phase or sequence, and the part. VPHM, IPHA, VAM, VM, VA, IANG, VAB.
 PHASOR = re.compile(r"([vi])(ph|pos|p|ab|bc|[abc]n?)??(m|mag|a|ang)?")
 

@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 
 from inertia.arrays import Array
 from inertia.errors import InputError
+from inertia.io.parsing import clock_patterns
 from inertia.io.parsing.date_text import DAY_S, Moments, as_floats, from_temporal, from_text, from_ticks
 from inertia.io.raw_table import ReadOptions
 
@@ -23,25 +24,30 @@ DAY_CLOCKS = (25_569, 719_529)  # the day number of 1 January 1970 in Excel and 
 MAX_DAY_STEP = 1.5e-4  # 13 s if days, or 6,700 frames/s if seconds: a smaller step can only be in days
 MAX_TIME_S = 1e14  # a larger time stamp is damage, and would overflow a count of frames
 SAMPLE_ROWS = 200  # enough to tell what a column holds
+MIN_MILLISECOND_STEP = 8  # 120 frames/s; a time with no unit and so long a step may be in milliseconds
+SCADA_STEPS_S = (15, 30, 60, 300, 600, 900, 1800, 3600)  # which no PMU's step in milliseconds is
 
 _UNITS = {
     1e-9: "ns nsec nanos nanosecond nanoseconds",
     1e-6: "us µs μs usec micros microsecond microseconds",
-    1e-3: "ms msec msecs millis millisec millisecond milliseconds milissegundos",
-    1.0: "s sec secs second seconds seg segundo segundos sek sekunden secondi secondes",
+    1e-3: "ms msec msecs millis millisec millisecond milliseconds milissegundos мс",
+    1.0: "s sec secs second seconds seg segundo segundos sek sekunden secondi secondes с сек",
     60.0: "min mins minute minutes minuto minutos",
     3600.0: "h hr hrs hour hours",
     float(DAY_S): "day days",
 }
 UNIT_S = {word: seconds for seconds, words in _UNITS.items() for word in words.split()}
+_UNIT_NAMES = {seconds: words.split()[0] for seconds, words in _UNITS.items()}
 _TIME = re.compile(
-    r"t|ts|tnow|tout|(date|unix|epoch|sim|utc|local)?time(stamp|tag|s)?|stamp|date|dtm|soc|utc|epoch|unix|ticks|"
+    r"t|ts|tnow|tout|(date|unix|epoch|sim|utc|local)?time(stamp|tag|s)?\d*|stamp|date|dtm|soc|utc|epoch|unix|ticks|"
     r"tempo|tiempo|temps|(uhr)?zeit(stempel|punkt)?|tijd|tid|czas|data|datahora|datum|fecha|hora|horario|ora|heure|"
-    r"horodatage|instante"
+    r"horodatage|instante|время|дата"
 )
 _FRACTION = re.compile(r"frac(sec|tion|tional)?|fos|subsec(ond)?s?")
-_COUNTER = re.compile(r"index|idx|row|rows|samples?|frames?|n|no|nr|num|number|id|count|counter|record|seq|amostra")
-_MEASURED = re.compile(r"f|freq\w*|m?hz|p|pe|power|pot\w*ncia|[kmg]?w|mvar|kv|pu|deg|rad|status|quality|error|zone")
+_CYCLES = re.compile(r"cycles?|cyc|ciclos?")
+_MEASURED = re.compile(
+    r"f|freq\w*|m?hz|p|pe|power|pot\w*ncia|[kmg]?w|mvar|kv|pu|deg|rad|status|quality|error|zone|[vi]?ang(le)?\d*|theta\d*"
+)
 _CALENDAR = (("year", "yyyy", "ano"), ("month", "mes"), ("day", "dia"), ("hour", "hora"), ("minute", "min", "minuto"))
 _NUMBER = r"^[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?$"
 _Found = tuple[list[int], Moments]  # the columns that hold a time, and that time
@@ -57,12 +63,18 @@ class Stamps:
         Which of the offered columns hold time, and so are not channels.
     time_s : array
         Seconds, from ``epoch`` if there is one. NaN where a row's time stamp cannot be read.
+    read : tuple of int
+        Those of ``used`` that the time was read from; the others repeat it.
+    unit : str
+        The unit of a time in plain numbers, as ``--time-unit`` would state it.
     """
 
     used: tuple[int, ...]
     time_s: Array
     epoch: datetime | None = None
     warnings: tuple[str, ...] = ()
+    read: tuple[int, ...] = ()
+    unit: str = ""
 
 
 @dataclass(frozen=True)
@@ -87,7 +99,9 @@ def is_time_name(header: str) -> bool:
     words = _words(header)
     if any(_MEASURED.fullmatch(word) for word in words):
         return False
-    if len(words) == 1 and (words[0] in UNIT_S or any(words[0] in names for names in _CALENDAR)):
+    if len(words) == 1 and (
+        words[0] in UNIT_S or _CYCLES.fullmatch(words[0]) or any(words[0] in each for each in _CALENDAR)
+    ):
         return True
     return any(_TIME.fullmatch(word) or _FRACTION.fullmatch(word) for word in words)
 
@@ -105,14 +119,21 @@ def parse_time(
         if offer := _offer(index, header, values, options, label, after_date):
             offers.append(offer)
     named = [offer for offer in offers if offer.numbers is not None and is_time_name(columns[offer.index][0])]
-    found = _from_calendar(named) or _from_written(offers, named) or _from_numbers(offers, named, options, label)
+    found = (
+        _from_calendar(named)
+        or _from_digits(offers, named, options)
+        or _from_written(offers, named)
+        or _from_numbers(offers, named, options, label)
+    )
     if found is None:
         return None
     used, moments = _add_fraction(*found, named, options, label)
+    used, moments = _add_hours(used, moments, named)
     spare = [offer.index for offer in offers if offer.moments] + [
         offer.index for offer in named if _step(as_floats(offer.numbers)) and len(offer.words) <= 3
     ]
-    return _stamps(tuple(sorted({*used, *spare})), moments)
+    stamps = _stamps(tuple(sorted({*used, *spare})), _past_the_repeated_hour(moments, label))
+    return replace(stamps, read=tuple(sorted(used)), unit=moments.unit)
 
 
 def _words(header: str) -> tuple[str, ...]:
@@ -188,18 +209,50 @@ def _from_calendar(named: list[_Offer]) -> _Found | None:
     whole_s = 3600 * hour + 60 * minute
     if len(day) < 3:
         return [part.index for part in found], Moments(whole_s, second, period_s=DAY_S)
-    months = 12 * (day[0] - 1970) + day[1] - 1
+    whole_s += _day_starts(*day)
+    return [part.index for part in found], Moments(whole_s, second, dated=True)
+
+
+def _from_digits(offers: list[_Offer], named: list[_Offer], options: ReadOptions) -> _Found | None:
+    """A time of day written as the number HHMMSS, with any date beside it."""
+    if options.time_unit not in (None, "hhmmss"):
+        return None
+    for offer in (each for each in named if each.says(_TIME) and (options.time_unit or each.unit_s is None)):
+        values = as_floats(offer.numbers)
+        stated = (options.time_unit or "hhmmss" in offer.words) and _step(values)
+        seconds = clock_patterns.as_clock_digits(values)
+        if seconds is None and not stated:
+            continue
+        seconds = clock_patterns.from_hhmmss(values) if seconds is None else seconds
+        clock = [offer.index], Moments(np.floor(seconds), (seconds % 1).round(6), period_s=DAY_S, unit="hhmmss")
+        dates = _sort_written(offers)[1] or _digit_dates(named)
+        return next(iter(_date_with_clock(dates, [clock])), clock)
+    return None
+
+
+def _digit_dates(named: list[_Offer]) -> list[_Found]:
+    """The columns that hold a date as the number YYYYMMDD."""
+    dates = []
+    for offer in named:
+        if 19_700_101 <= _middle(digits := as_floats(offer.numbers)) <= 21_001_231:
+            days_s = _day_starts(digits // 10_000, digits // 100 % 100, digits % 100)
+            dates.append(([offer.index], Moments(days_s, np.zeros(digits.size), True)))
+    return dates
+
+
+def _day_starts(year: Array, month: Array, day: Array) -> Array:
+    """Seconds from 1970."""
+    months = 12 * (year - 1970) + month - 1
     sound = np.abs(months) < 12_000
     firsts = np.where(sound, months, 0).astype(int).astype("datetime64[M]").astype("datetime64[D]").astype(float)
-    whole_s += np.where(sound, firsts + day[2] - 1, np.nan) * DAY_S
-    return [part.index for part in found], Moments(whole_s, second, dated=True)
+    return np.where(sound, firsts + day - 1, np.nan) * DAY_S
 
 
 def _from_written(offers: list[_Offer], named: list[_Offer]) -> _Found | None:
     """Dates and times of day that the file spells out, in one column or two."""
     full, dates, clocks = _sort_written(offers)
     if clocks and not dates:
-        dates = _serial_dates(named)
+        dates = _serial_dates(named) or _digit_dates(named)
     if dates and not clocks and not full:
         clocks = _day_fractions(named)
     choices = [*full, *_date_with_clock(dates, clocks), *clocks]
@@ -285,34 +338,51 @@ def _named_time(named: list[_Offer]) -> _Offer | None:
     titled = [offer for offer in named if offer.says(_TIME)] or [offer for offer in named if not offer.says(_FRACTION)]
     moving = [offer for offer in titled if _step(as_floats(offer.numbers))]
     certain = [offer for offer in titled if offer.says(_TIME) and (not offer.index or "time" in offer.words)]
-    return next(iter(moving + certain), None)
+    # Beside an hour or a minute, the seconds are the finer clock.
+    return next(iter(sorted(moving, key=lambda offer: (offer.unit_s or 1) > 1) + certain), None)
 
 
 def _from_first_columns(offers: list[_Offer], options: ReadOptions, label: str) -> _Found | None:
-    """The first column, or the second if the first counts the rows."""
-    counter = None
+    """The first column, or the next after those that count the rows. With no name, it must step as a clock does."""
+    counters: list[_Offer] = []
     for offer in offers:
-        if offer.numbers is None or offer.index > (counter is not None) or offer.says(_MEASURED):
+        if offer.numbers is None or offer.index > len(counters) or offer.says(_MEASURED):
             break
         values = as_floats(offer.numbers)
         if not (step := _step(values)):
             break
-        moments = _count_to_moments(offer, options, label)
-        if step == 1 and not moments.dated and counter is None:
-            counter = offer
-        elif moments.dated or options.rate_hz is None or abs(step * options.rate_hz - 1) < 0.5:
-            return list(range(offer.index + 1)), moments
-    if counter is None or counter.says(_COUNTER) or options.rate_hz is not None:
+        used = list(range(offer.index + 1))
+        if dated := _as_clock_ticks(offer, values) or _as_day_numbers(values, step, offer.unit_s):
+            return used, dated
+        if step == 1 and not np.nansum(values % 1) and not options.time_unit:
+            counters.append(offer)
+        elif clock_patterns.steps_evenly(values) or clock_patterns.runs_as_a_solver(values):
+            if not (options.rate_hz or options.time_unit or np.nansum(values % 1)):
+                break  # whole numbers count anything
+            moments = _count_to_moments(offer, options, label)
+            if options.rate_hz is None or abs(_step(moments.fraction_s) * options.rate_hz - 1) < 0.5:
+                return used, moments
+    if not counters or options.rate_hz is None:
         return None
-    note = f"The first column of {label} rises by 1 a row, and was read as seconds; if it counts frames, give --rate."
-    return [counter.index], replace(_count_to_moments(counter, options, label), warnings=(note,))
+    frames = as_floats(counters[-1].numbers)
+    if np.any(np.diff(frames) <= 0) or np.isnan(frames).any():
+        return None
+    # A packet that never came leaves its gap in the count.
+    return [offer.index for offer in counters], Moments(np.zeros(frames.size), (frames - frames[0]) / options.rate_hz)
 
 
 def _count_to_moments(offer: _Offer, options: ReadOptions, label: str) -> Moments:
     """Tell from its size and its step what a number counts, and from when."""
     values = as_floats(offer.numbers)
-    values[~np.isfinite(values)] = np.nan
     step = _step(values) or _step(np.sort(values))
+    if options.time_unit == "cycles" or (offer.says(_CYCLES) and not options.time_unit):
+        if not options.nominal_hz:
+            raise InputError(
+                f"Time in {label} is in cycles, and no frequency tells how long one is; give --nominal-hz."
+            )
+        return Moments(np.zeros(values.size), values / options.nominal_hz, unit="cycles")
+    if options.time_unit in UNIT_S:
+        offer = replace(offer, words=(options.time_unit,))
     return (
         _as_clock_ticks(offer, values)
         or _as_day_numbers(values, step, offer.unit_s)
@@ -348,9 +418,39 @@ def _as_elapsed(values: Array, step: float, unit_s: float | None, rate_hz: float
     if unit_s is None and step >= 4:
         if rate_hz:
             unit_s = next((unit for unit in (1e-3, 1e-6, 1e-9) if abs(step * unit * rate_hz - 1) < 0.5), None)
+        elif step >= MIN_MILLISECOND_STEP and step not in SCADA_STEPS_S:
+            raise InputError(
+                f"Time in {label} has no unit and steps by {step:g}, which could be seconds or less; give --time-unit."
+            )
         else:
             warnings = (f"Time in {label} has no unit and steps by {step:g}, read as seconds; if not, give --rate.",)
-    return Moments(np.zeros(values.size), values * (unit_s or 1.0), warnings=warnings)
+    return Moments(np.zeros(values.size), values * (unit_s or 1.0), warnings=warnings, unit=_UNIT_NAMES[unit_s or 1.0])
+
+
+def _add_hours(used: list[int], moments: Moments, named: list[_Offer]) -> _Found:
+    """Add a column of minutes, hours or days, if the time starts again whenever that moves on."""
+    for offer in sorted(named, key=lambda offer: offer.unit_s or 1):
+        if offer.index in used or moments.dated or (offer.unit_s or 1) <= 1 or len(offer.words) > 1:
+            continue
+        counts = as_floats(offer.numbers)
+        falls = np.diff(moments.whole_s + moments.fraction_s)[np.abs(np.diff(counts)) > 0] < 0
+        if falls.size and falls.mean() > 0.5 and not np.nansum(counts % 1):
+            period_s = {60.0: 3600, 3600.0: DAY_S}.get(offer.unit_s or 1, 0)
+            used = [*used, offer.index]
+            moments = replace(moments, whole_s=moments.whole_s + counts * offer.unit_s, period_s=period_s, unit="")
+    return used, moments
+
+
+def _past_the_repeated_hour(moments: Moments, label: str) -> Moments:
+    """Count on through the hour that local time repeats in autumn."""
+    if not moments.dated or moments.zone or (row := clock_patterns.repeated_hour(moments.whole_s)) is None:
+        return moments
+    note = (
+        f"The clock of {label} goes back an hour at data row {row + 1:,}, as when summer time ends; "
+        "later rows were kept in summer time."
+    )
+    whole_s = moments.whole_s + 3600 * (np.arange(moments.whole_s.size) >= row)
+    return replace(moments, whole_s=whole_s, warnings=(*moments.warnings, note))
 
 
 def _wraps(offer: _Offer, moments: Moments) -> bool:

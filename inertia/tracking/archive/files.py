@@ -2,7 +2,7 @@
 
 import os
 import tempfile
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from datetime import datetime
 from functools import lru_cache
@@ -12,7 +12,8 @@ from typing import Any
 from inertia.errors import InertiaError, InputError
 from inertia.io import read
 from inertia.io.ingest.select_channels import keep_channels
-from inertia.recording import Recording, match_channels
+from inertia.io.stated_layout import as_factors, as_layout
+from inertia.recording import Recording, as_patterns, match_channels
 from inertia.spelling import verbatim
 
 # In a folder or a glob these are no records: notes, our own outputs, and the parts of COMTRADE besides its .cfg.
@@ -61,6 +62,12 @@ class Reading:
 
     channels: tuple[str, ...]
     options: tuple[tuple[str, Any], ...]
+
+
+def frozen_options(options: Mapping[str, Any]) -> tuple[tuple[str, Any], ...]:
+    """The arguments of ``read`` as plain values: a worker may lack the layout's file, and a checkpoint its changes."""
+    freeze: dict[str, Callable[[Any], Any]] = {"layout": as_layout, "scale": as_factors, "time_column": as_patterns}
+    return tuple((key, freeze[key](value) if key in freeze else value) for key, value in sorted(options.items()))
 
 
 def find_files(places: Iterable[str | os.PathLike[str]], leave_out: Iterable[str] = ()) -> list[File]:

@@ -18,7 +18,7 @@ from inertia.recording import Channels
 from inertia.register import Register
 from inertia.tracking.archive.blocks import Block, blocks_of, runs_of, work
 from inertia.tracking.archive.checkpoint import Checkpoint, plain_rows, restored_rows
-from inertia.tracking.archive.files import File, Reading, Span, find_files, load, survey
+from inertia.tracking.archive.files import File, Reading, Span, find_files, frozen_options, load, survey
 from inertia.tracking.dataset import Segment
 from inertia.tracking.plan import TrackPlan
 
@@ -122,7 +122,7 @@ def track_segments(
     check_outputs({"the checkpoint": checkpoint}, [file.url for file in found])
     options = dict(reading or {})
     start, end = (None, None) if len(found) == 1 else (options.pop("start", None), options.pop("end", None))
-    wanted = Reading(plan.channels(), tuple(sorted(options.items())))
+    wanted = Reading(plan.channels(), frozen_options(options))
     try:
         with closing(Checkpoint(checkpoint)) as kept, start_workers(workers, scheduler) as pool:
             runner = _Runner(kept, pool, bool(scheduler), progress or (lambda fraction: None))

@@ -1,4 +1,5 @@
 import struct
+import zipfile
 from datetime import datetime
 
 import numpy as np
@@ -118,3 +119,36 @@ def test_damaged_records_end_in_an_answer_or_a_clear_error(tmp_path):
         except inertia.InertiaError:
             refused += 1
     assert 0 < refused < 300
+
+
+def missing(path):
+    return {each["name"]: each["missing"] for each in inertia.read(path).summary()["channels"]}
+
+
+@pytest.mark.parametrize(
+    ("bit", "own", "other"),
+    [
+        ("BUS:DTVLD", "BUS:FREQ", "BUS 2:FREQ"),
+        ("SHELBY:S:DTVLD", "SHELBY:F", "CORDOVA:F"),
+        ("BUS:SYNC", "BUS:FREQ", "BUS_2:FREQ"),
+        ("A_PMUERR", "A_FREQ", "AB_FREQ"),
+    ],
+)
+def test_a_status_bit_marks_its_own_station_and_no_other(tmp_path, bit, own, other):
+    analogs = [f"{name},F,,Hz,0.00001,60,0,-32767,32767,1,1,P" for name in (own, other)]
+    config, data = record(analogs=analogs, bits=(FRAMES // 20 == 1).astype(int))
+    found = missing(save(tmp_path, config.replace(b"BUS:DTVLD", bit.encode()), data))
+    assert (found[own], found[other]) == (20, 0)
+
+
+def test_a_zipped_record_of_1997_keeps_its_date_names_and_angles(tmp_path):
+    analogs = ["Частота, шина 1,,Bay 2, left,Гц,0.0001,60,0,0,0,1,1,P", "B:ANG,,,Rads,0.0001,0,0,0,0,2000,1,S"]
+    config, data = record(analogs=["@", "&"])
+    text = config.decode("cp1252").replace("Estação,7,1999", "S,7,1997")
+    with zipfile.ZipFile(tmp_path / "a.zip", "w") as archive:
+        archive.writestr("in/a.cfg", text.replace("@", analogs[0]).replace("&", analogs[1]).encode("cp1251"))
+        archive.writestr("in/A.DAT", data)
+    recording = inertia.read(tmp_path / "a.zip")
+    assert recording.origin == datetime(2021, 8, 3, 23, 59, 59, 500_000)
+    assert recording.channels["Частота, шина 1"].quantity == "frequency"
+    np.testing.assert_allclose(recording.values(["Частота, шина 1", "B:ANG"]), [EXPECTED[0], COUNTS[1] * 1e-4])

@@ -43,7 +43,6 @@ def test_the_time_between_files_is_missing_and_start_counts_from_the_first(tmp_p
 @pytest.mark.parametrize(
     ("other", "message"),
     [
-        (FRAME.assign(p_mw=FRAME.p_mw + 1), 'different values of "p_mw"'),
         (FRAME.assign(time=T), "only seconds"),
         (FRAME.assign(time=TIMES + pd.Timedelta(days=3000)), "3000 days"),
         (P[::3], "one rate"),
@@ -52,3 +51,26 @@ def test_the_time_between_files_is_missing_and_start_counts_from_the_first(tmp_p
 def test_files_that_do_not_fit_together_are_refused(tmp_path, other, message):
     with pytest.raises(inertia.InputError, match=message):
         read(tmp_path, FRAME, other)
+
+
+def test_channels_that_differ_are_named_after_their_files_and_those_that_agree_are_one(tmp_path):
+    recording = read(tmp_path, FRAME, FRAME.assign(p_mw=FRAME.p_mw + 1), scale={"1/p_mw": -1})
+    assert list(recording.channels) == ["f_hz", "0/p_mw", "1/p_mw"]
+    np.testing.assert_allclose(recording.values(["0/p_mw", "1/p_mw"]), [FRAME.p_mw, -FRAME.p_mw - 1])
+
+
+def test_one_line_end_never_goes_on_in_the_file_of_another(tmp_path):
+    other = P.assign(p_mw=P.p_mw + 100)
+    recording = read(tmp_path, P[:150], other[:150], other[150:], P[150:])
+    assert list(recording.channels) == [f"{number}/p_mw" for number in range(4)]
+    np.testing.assert_allclose(recording["2/p_mw"][150:], other.p_mw[150:])
+
+
+def test_a_slow_file_keeps_its_samples_on_the_frames_of_a_fast_one(tmp_path):
+    seconds = np.arange(-5, 20, 4)
+    scada = pd.DataFrame({"time": TIMES[0] + pd.to_timedelta(seconds, "s"), "G1 status": seconds > 0})
+    recording = read(tmp_path, scada.assign(**{"G1 MW": 50.0 + seconds}), FRAME)
+    state, output = recording.values(["G1 status", "G1 MW"])
+    assert recording.rate_hz == 30
+    assert np.flatnonzero(np.isfinite(state)).tolist() == [0, 90, 210]
+    assert (state[[0, 90, 210]].tolist(), output[[0, 90, 210]].tolist()) == ([0, 1, 1], [49, 53, 57])

@@ -29,7 +29,7 @@ STAMP = re.compile(
 MAX_VALUE_LENGTH = 80  # characters; also bounds the time that the patterns above can take
 COMMENT = re.compile(r"""\s*"?(?:#(?!N/[AD]|NV|[A-Z/0]+!)|//|%|!)""")
 TIME_NAME = re.compile(
-    r"time|stamp|date|tnow|epoch|zeit|datum|fracsec|(?<![a-z])(?:t|ts|utc|gmt|soc|frac|fraction|ticks?|secs?|seconds?"
+    r"time|stamp|date|tnow|epoch|zeit|datum|fracsec|время|дата|(?<![a-z])(?:t|ts|utc|gmt|soc|frac|fraction|ticks?|secs?|seconds?"
     r"|ms|msec|millis|milliseconds?|microseconds?|nanoseconds?|tempo|tiempo|temps|tijd|tid|data|fecha|hora|ora|heure"
     r"|horário|instante|year|month|day|hour|minute|unix)(?![a-z])",
     re.IGNORECASE,

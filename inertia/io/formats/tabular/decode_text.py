@@ -13,6 +13,7 @@ from typing import Any
 
 from inertia.errors import InputError
 from inertia.io import limits
+from inertia.io.parsing.code_pages import decode_legacy
 
 BLOCK_BYTES = 4 * 2**20  # enough to keep the parser's threads busy, and small beside a long record
 MAX_LINE_BYTES = 4 * 2**20  # 200 bytes for each of the most channels allowed
@@ -110,8 +111,5 @@ def _plain(block: bytes, label: str, warnings: list[str]) -> bytes:
     try:
         block.decode()
     except UnicodeDecodeError:
-        note = f"{label} is not Unicode and was read as Windows-1252; if its names look wrong, save it as UTF-8."
-        if note not in warnings:
-            warnings.append(note)
-        return block.decode("cp1252", "replace").encode()
+        return decode_legacy(block, label, warnings).encode()
     return block.replace(codecs.BOM_UTF8, b"")  # files joined end to end keep theirs

@@ -9,8 +9,9 @@ from inertia.io.formats.tabular.cell_types import TIME_NAME, Kind, kind_of
 from inertia.io.raw_table import Column
 
 UNIT = re.compile(
-    r"[mk]?hz(?:/s(?:ec)?)?|[kmg]?(?:w|va|var|v|a)|amps?|amperes?|volts?|watts?|hertz|p\.? ?u\.?|per unit|%|°|-"
-    r"|deg(?:rees?)?|graus|grad|rad(?:ians?)?(?:/s(?:ec)?)?|rpm|[mµun]?s|m?secs?|seconds?|min|h|utc",
+    r"[mk]?hz(?:/s(?:ec)?)?|(?:[kmg] ?)?(?:w|va|var|[va](?: ?rms)?)|м?гц|[км]?(?:вт|вар|в|а)|м?с|град|cycles"
+    r"|amps?|amperes?|volts?|watts?|hertz|p\.? ?u\.?|per unit|%|°|-"
+    r"|deg(?:rees?)?|graus|grad|rad(?:ians?|s)?(?:/s(?:ec)?)?|rpm|[mµun]?s|m?secs?|seconds?|min|h|utc",
     re.IGNORECASE,
 )
 CLOCK_PATTERN = re.compile(r"units?|unidades?|einheit|[ymdhsf]{2,4}(?:[-/:. T]+[ymdhsf0]{1,6})+", re.IGNORECASE)
@@ -37,7 +38,8 @@ def is_unit_row(row: Sequence[str]) -> bool:
     """Whether a row holds units, and not names."""
     cells = [cell for cell in row if cell and not CLOCK_PATTERN.fullmatch(_bare(cell))]
     units = sum(bool(UNIT.fullmatch(_bare(cell))) or cell[0] + cell[-1] in ("[]", "()") for cell in cells)
-    return units > 0 and units >= 2 / 3 * len(cells) and not is_type_row(row)
+    phases = set(map(_bare, cells)) >= {"VA"} and any(re.fullmatch(r"[VI][BCM]|IA", cell) for cell in cells)
+    return units > 0 and units >= 2 / 3 * len(cells) and not phases and not is_type_row(row)
 
 
 def is_type_row(row: Sequence[str]) -> bool:

@@ -10,21 +10,26 @@ import pyarrow.compute as pc
 from inertia.arrays import Array
 from inertia.io.formats.tabular.cell_types import Kind, kind_of
 from inertia.io.formats.tabular.headers import tidy
-from inertia.io.formats.tabular.sheet import VALUE_NAME, Sheet, Wanted
-from inertia.io.limits import check_shape
+from inertia.io.formats.tabular.numbers import TRUTHS
+from inertia.io.formats.tabular.sheet import VALUE_NAME, Sheet, Wanted, sample_of
+from inertia.io.ingest.stamp_faults import check_one_run
+from inertia.io.limits import MAX_CHANNELS, check_shape
 from inertia.io.raw_table import Column
 
 TAG_NAME = re.compile(
-    r"tag|point|signal|channel|name|variable|measurement|device|station|terminal|pmu|key|ponto|canal|sinal|kanal"
+    r"(?<!vol)(?<![su])(?<!percen)tag|(?<!set)(?<!set )(?<!set_)point|"
+    r"signal|channel|name|variable|measurement|device|station|terminal|pmu|key|ponto|canal|sinal|kanal"
     r"|(?<![a-z])(?:id|historianid|bus|type|quantity|field)(?![a-z])",
     re.IGNORECASE,
 )
+PLAIN_TAG_NAME = re.compile(rf"(?:(?:{TAG_NAME.pattern}|sub)[ _]?)+(?:id|no|number)?", re.IGNORECASE)
 QUALITY_NAME = re.compile(r"qualit\w*|qualidade|calidad|status|flags?\b|state(?:flags)?\b", re.IGNORECASE)
 UNIT_NAME = re.compile(r"(?:eng\w*[ _]?)?(?:units?|uom|unidades?|unità|unité|einheit)", re.IGNORECASE)
 BAD_WORDS = r"bad|invalid|suspect|uncertain|questionable|error|fail|stale|missing|timeout|not ?good|ruim|falha|schlecht"
 # What stands for a good value where quality is a number: no flags, OPC's "good", and openHistorian 1's.
 GOOD_CODES = (0, 192, 29)
 SAMPLED_ROWS = 200
+MIN_ROWS_OF_A_TAG = 3
 ROWS_PER_STAMP = 1.5  # more tags than this to a time stamp, and the rows are not frames
 REPEAT_FRACTION = 0.2  # fewer repeated time stamps than this are rows sent twice; more are rounded time stamps
 
@@ -61,12 +66,14 @@ def find_tagging(sheet: Sheet, time_s: Array, kept: Array) -> Tagging | None:
     unit = next((index for index, name in names.items() if UNIT_NAME.fullmatch(name)), None)
     rest = [index for index in names if index not in quality and index != unit and not _is_temporal(sheet.cells[index])]
     valued, named, worded, numbered = _sort_columns(sheet, rest, kept)
+    for index in worded:
+        sheet.cells[index] = _in_one_case(sheet.cells[index])
     tags = [index for index in named if index in worded]
     tags = _telling(sheet, tags, [*(index for index in worded if index not in tags), *numbered], kept, bool(valued))
     values = valued if len(valued) == 1 else [index for index in rest if index not in worded + numbered]
     if not tags or not values:
         return None
-    plain_tag = tags[0] in named and tags[0] in worded
+    plain_tag = tags[0] in worded and bool(PLAIN_TAG_NAME.fullmatch(sheet.columns[tags[0]].name))
     if len(valued) != 1 and not _tags_divide_rows(_codes(sheet, tags, kept), time_s[kept], plain_tag, len(values)):
         return None
     return _tagging(sheet, tags, values, quality, unit)
@@ -77,9 +84,28 @@ def _sort_columns(sheet: Sheet, places: list[int], kept: Array) -> tuple[list[in
     valued = [index for index in places if VALUE_NAME.match(sheet.columns[index].name)]
     others = [index for index in places if index not in valued]
     named = [index for index in others if TAG_NAME.search(sheet.columns[index].name)]
-    worded = [index for index in others if is_worded(sheet.cells[index])]
-    numbered = [index for index in named if index not in worded and _is_identifier(sheet, index, kept)]
+    worded = [index for index in others if is_worded(sheet.cells[index]) and not _is_truth(sheet.cells[index])]
+    numbered = [index for index in named if not is_worded(sheet.cells[index]) and _is_identifier(sheet, index, kept)]
     return valued, named, worded, numbered
+
+
+def _is_truth(cells: pa.ChunkedArray) -> bool:
+    return all(cell.lower() in TRUTHS for cell in sample_of(cells))
+
+
+def _in_one_case(cells: pa.ChunkedArray) -> pa.ChunkedArray:
+    """Respell a tag that is now and then in another letter case. Two that are as common as each other are two tags."""
+    counted = pc.value_counts(cells)
+    if len(counted) > MAX_CHANNELS:
+        return cells
+    usual: dict[str, tuple[str, int]] = {}
+    for text, count in sorted(
+        ((each["values"] or "", each["counts"]) for each in counted.to_pylist()), key=lambda pair: -pair[1]
+    ):
+        spelling, most = usual.setdefault(text.strip().casefold(), (text, count))
+        if 2 * count < most and text:
+            cells = pc.if_else(pc.equal(cells, text), spelling, cells)
+    return cells
 
 
 def _tags_divide_rows(codes: Array, time_s: Array, plain_tag: bool, value_count: int) -> bool:
@@ -87,7 +113,8 @@ def _tags_divide_rows(codes: Array, time_s: Array, plain_tag: bool, value_count:
     stamps = np.unique(time_s, return_inverse=True)[1]
     shared = np.unique(stamps * (codes.max() + 1) + codes).size >= ROWS_PER_STAMP * (stamps.max() + 1)
     in_turn = np.count_nonzero(np.diff(codes)) > codes.size / 2 and SAMPLED_ROWS > codes.max() < codes.size / 3
-    return bool(shared or (codes.max() and plain_tag) or (in_turn and value_count == 1))
+    lasting = np.count_nonzero(np.bincount(codes) >= MIN_ROWS_OF_A_TAG) > 1  # a slip in one cell is no device
+    return bool(shared or (lasting and plain_tag) or (in_turn and value_count == 1))
 
 
 def _tagging(sheet: Sheet, tags: list[int], values: list[int], quality: list[int], unit: int | None) -> Tagging:
@@ -108,9 +135,12 @@ def to_wide(sheet: Sheet, tagging: Tagging, time_s: Array, kept: Array, wanted: 
     chosen = [(group, columns) for group, columns in chosen if columns]
     if not chosen:
         return time_s[kept], []
+    for group, columns in chosen:
+        if np.any(np.diff(group) < 0):
+            check_one_run(time_s, np.sort(group), [sheet.floats(index) for index in columns], label)
     bad = _bad_rows(sheet, tagging.quality, len(time_s))
     groups = _without_repeats([group for group, _ in chosen], time_s, sheet.warnings)
-    stamps, slots = _common_stamps([time_s[group] for group in groups], label, sheet.warnings)
+    stamps, slots = common_stamps([time_s[group] for group in groups], label, sheet.warnings)
     check_shape(label, sum(len(columns) for _, columns in chosen), len(stamps))
     for group, slot, (_, columns) in zip(groups, slots, chosen, strict=True):
         for index, column in columns.items():
@@ -128,7 +158,7 @@ def _is_temporal(cells: pa.ChunkedArray | Array) -> bool:
 
 
 def _is_identifier(sheet: Sheet, index: int, kept: Array) -> bool:
-    if not re.fullmatch(rf"(?:(?:{TAG_NAME.pattern})[ _]?)+(?:id|no|number)?", sheet.columns[index].name, re.I):
+    if not PLAIN_TAG_NAME.fullmatch(sheet.columns[index].name):
         return False
     values = sheet.floats(index)[kept]
     return bool(np.isfinite(values).all() and not (values % 1).any())
@@ -210,7 +240,7 @@ def _without_repeats(groups: list[Array], time_s: Array, warnings: list[str]) ->
     return firsts
 
 
-def _common_stamps(times: list[Array], label: str, warnings: list[str]) -> tuple[Array, list[Array]]:
+def common_stamps(times: list[Array], label: str, warnings: list[str]) -> tuple[Array, list[Array]]:
     """Return the rows' time stamps, and each tag's rows. One within half a frame of a fuller tag's joins its row."""
     fullest = np.unique(max(times, key=len))
     reach_s = np.median(np.diff(fullest)) / 2 if fullest.size > 1 else 0.0
@@ -228,7 +258,7 @@ def _common_stamps(times: list[Array], label: str, warnings: list[str]) -> tuple
             check_shape(label, len(times), known.size)
     if moved_s > 1e-6:
         warnings.append(
-            f"The tags' time stamps differ; values were moved by up to {1e3 * moved_s:.3g} ms to share rows."
+            f"The signals' time stamps differ; values were moved by up to {1e3 * moved_s:.3g} ms to share rows."
         )
     # Rounded time stamps repeat: each gets as many rows as any tag has values at it.
     depth = np.ones(known.size, np.int64)

@@ -24,7 +24,8 @@ SOUND = {
     for mark, other in OTHER.items()
 }
 MAINS_FREQUENCY = r"^(49|50|59|60)[.,]\d{3}$"
-TRUTHS = {"true": 1.0, "false": 0.0}
+TRUTHS = dict.fromkeys(("true", "on", "yes", "closed", "wahr", "vrai", "verdadeiro", "verdadero", "vero"), 1.0)
+TRUTHS |= dict.fromkeys(("false", "off", "no", "open", "falsch", "faux", "falso"), 0.0)
 
 
 def decimal_mark(cells: Iterable[str]) -> str:
@@ -71,8 +72,10 @@ class NumberReader:
         if rows.size:
             words = text.take(rows).fill_null("").combine_chunks().dictionary_encode()
             spellings = [word.lower() for word in words.dictionary.to_pylist()]
+            # Among numbers, "off" may as well be the meter as the machine.
+            truths = TRUTHS if rows.size == len(cells) else {word: TRUTHS[word] for word in ("true", "false")}
             which = words.indices.to_numpy()
-            values[rows] = np.array([_word_value(word) for word in spellings])[which]
+            values[rows] = np.array([_word_value(word, truths) for word in spellings])[which]
             known = np.array([not word or word in MISSING_WORDS for word in spellings])[which]
             if (odd := rows[~known & np.isnan(values[rows])]).size:
                 self.strays.setdefault(name, []).append((odd + first_row, cells.take(odd)))
@@ -149,6 +152,6 @@ def _any(mask: pa.ChunkedArray) -> bool:
     return bool(pc.any(mask).as_py())
 
 
-def _word_value(word: str) -> float:
+def _word_value(word: str, truths: dict[str, float]) -> float:
     """Status words come in hexadecimal, and flags as truth values."""
-    return int(word, 16) if re.fullmatch("0x[0-9a-f]{1,8}", word) else TRUTHS.get(word, np.nan)
+    return int(word, 16) if re.fullmatch("0x[0-9a-f]{1,8}", word) else truths.get(word, np.nan)

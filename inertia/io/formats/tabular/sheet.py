@@ -18,6 +18,7 @@ from inertia.io.raw_table import Column
 
 LEADING = 4  # an index, a date, a time and its fraction
 VALUE_NAME = re.compile(r"_?(?:(?:measured|numeric|raw)[ _]?)?(?:value|val|valor|valore|valeur|wert|reading)\b", re.I)
+SAMPLED_CELLS = 50
 WIDEST_LONG_TABLE = 16  # columns; a narrower table may have one row a value, so it is read whole
 
 Wanted = Callable[[Column], bool] | None
@@ -27,7 +28,8 @@ Wanted = Callable[[Column], bool] | None
 class Sheet:
     """Columns with their cells: Arrow arrays where the spelling may still matter, and floats elsewhere.
 
-    ``cells`` is keyed by the column's place in ``columns``, and lacks the columns that nobody wants.
+    ``cells`` is keyed by the column's place in ``columns``, and lacks the columns that nobody wants. ``timed``
+    holds the places of the time, if they are known beforehand, and ``time_column`` its names once it is taken.
     """
 
     columns: list[Column]
@@ -35,6 +37,8 @@ class Sheet:
     cells: dict[int, pa.ChunkedArray | Array] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
     rate_hz: float | None = None
+    timed: frozenset[int] = frozenset()
+    time_column: tuple[str, ...] = ()
 
     def floats(self, index: int) -> Array:
         """Return a column as numbers, and keep it so."""
@@ -47,6 +51,12 @@ class Sheet:
 def place(column: Column) -> str:
     """Name a column in a message."""
     return f"column {column.number} ({shown(column.name)})"
+
+
+def sample_of(cells: pa.ChunkedArray) -> list[str]:
+    """Some of a column's cells that are not empty, from end to end."""
+    picked = cells.take(np.arange(0, len(cells), len(cells) // SAMPLED_CELLS + 1)).to_pylist()
+    return [cell.strip() for cell in picked if cell and not cell.isspace()]
 
 
 def may_be_time(column: Column) -> bool:

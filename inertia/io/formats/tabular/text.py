@@ -4,11 +4,13 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import closing
+from dataclasses import replace
 from itertools import chain
 from pathlib import Path
 
 from inertia.errors import InputError
-from inertia.io.formats.tabular.cell_types import Kind, shown
+from inertia.io.formats.tabular.cell_types import TIME_NAME, Kind, shown
+from inertia.io.formats.tabular.comma_twice import CommaTwice
 from inertia.io.formats.tabular.decode_text import read_blocks
 from inertia.io.formats.tabular.headers import name_columns, stated_rate
 from inertia.io.formats.tabular.layout import HEAD_ROWS, Layout, Row, find_layout, uncommented
@@ -18,6 +20,7 @@ from inertia.io.formats.tabular.separators import DECLARATION, NONE, SPACES, fin
 from inertia.io.formats.tabular.sheet import Gatherer, Sheet, Wanted
 from inertia.io.formats.tabular.to_raw_table import to_table
 from inertia.io.limits import check_shape
+from inertia.io.parsing.channel_names import interpret
 from inertia.io.raw_table import ReadOptions, Table
 
 HEAD_BYTES = 2**18  # more than any preamble; splitting more in Python would cost as much as parsing the rest
@@ -55,6 +58,12 @@ def parse_text(blocks: Iterator[bytes], label: str, wanted: Wanted) -> Sheet:
     if separator == SPACES:
         rows = [[row[0] + row[1], *row[2:]] if row[1:] and row[0] in ("#", "%", "//") else row for row in rows]
     layout = find_layout(rows, label)
+    first = first[sum(len(record.encode()) + 1 for record in records[: layout.start]) :]
+    if separator == "," and (twice := CommaTwice.of(layout, rows)):
+        sheet = parse_text(twice.rewrite([rows[at] for at in layout.header], chain([first], blocks)), label, wanted)
+        return replace(sheet, warnings=[twice.warning(label), *sheet.warnings])
+    if titled := len(layout.header) == 1 and _is_title(rows[layout.header[0]], layout):
+        title, layout = records[layout.header[0]], replace(layout, header=[])
     header = [_aligned(uncommented(rows[at]), records[at], separator, layout, label) for at in layout.header]
     preamble = "\n".join(" ".join(row)[:200] for row in rows[: min([layout.start, *layout.header])])
     usual = len(layout.sample[0])
@@ -62,14 +71,28 @@ def parse_text(blocks: Iterator[bytes], label: str, wanted: Wanted) -> Sheet:
     cells = [cell for row in layout.sample for cell in row[:200]]
     mark = "." if separator == "," and "," not in "".join(cells) else decimal_mark(cells)
     sheet = Sheet(name_columns(header, width, preamble), NumberReader(label, mark))
+    if titled:
+        sheet.warnings.append(f"{shown(title)} has fewer cells than the rows, and was taken for a title, not a header.")
     sheet.rate_hz = stated_rate(preamble)
     gatherer = Gatherer(sheet, layout.kinds, header, wanted)
     body = Body(separator, usual, width, gatherer)
-    first = first[sum(len(record.encode()) + 1 for record in records[: layout.start]) :]
     for block in chain([first], blocks):
         body.add(block)
     sheet.warnings += body.warnings(label)
     return gatherer.finish()
+
+
+def _is_title(row: Row, layout: Layout) -> bool:
+    """A row too short to be the header is a title, if it names no column or the rows open with a type of record."""
+    cells = [cell for cell in row if cell]
+    if len(cells) >= len(layout.kinds) or _has_row_labels(layout) or any(TIME_NAME.search(cell) for cell in cells):
+        return False
+    typed = layout.kinds[0] is Kind.TEXT and len({each[0] for each in layout.sample}) == 1
+    return typed or (
+        layout.kinds[0] is Kind.STAMP
+        and all(interpret(cell).quantity == "other" for cell in cells)
+        and len(row) < len(layout.kinds) - 1
+    )
 
 
 def _is_quoted_whole(block: bytes) -> bool:

@@ -9,19 +9,24 @@ import pyarrow.compute as pc
 
 from inertia.arrays import Array
 from inertia.errors import InputError
-from inertia.io.formats.tabular.cell_types import Kind, kind_of, shown
+from inertia.io.formats.tabular.cell_types import shown
+from inertia.io.formats.tabular.find_time import own_time_parts, take_time, time_places
 from inertia.io.formats.tabular.headers import UNIT
-from inertia.io.formats.tabular.long_format import QUALITY_NAME, bad_quality, find_tagging, is_worded, to_wide
-from inertia.io.formats.tabular.numbers import PLAIN
-from inertia.io.formats.tabular.sheet import Sheet, Wanted, may_be_time, place
-from inertia.io.parsing.time_columns import Stamps, is_time_name, parse_time
+from inertia.io.formats.tabular.long_format import (
+    QUALITY_NAME,
+    bad_quality,
+    common_stamps,
+    find_tagging,
+    is_worded,
+    to_wide,
+)
+from inertia.io.formats.tabular.sheet import Sheet, Wanted, place, sample_of
+from inertia.io.ingest.join_files import offset_s
+from inertia.io.ingest.stamp_faults import check_one_run
+from inertia.io.limits import check_shape
 from inertia.io.raw_table import Column, ReadOptions, Table
 
-INDEX_NAME = re.compile(
-    r"#\d*|unnamed.*|index|idx|level_0|__index_level_0__|row|record|sample|frame|line|n|n[or]\.?|n[º°]|id", re.I
-)
 HELD_NAME = re.compile(r"(?:.*:)?faltante", re.IGNORECASE)  # MedPlot: the frame repeats the last that arrived
-SAMPLED_CELLS = 50
 
 
 def to_table(sheet: Sheet, options: ReadOptions, label: str, wanted: Wanted) -> Table:
@@ -33,8 +38,41 @@ def to_table(sheet: Sheet, options: ReadOptions, label: str, wanted: Wanted) -> 
         del sheet.cells[index]
     for index in [index for index, cells in sheet.cells.items() if is_worded(cells)]:
         sheet.columns[index] = _without_suffix(sheet, index)
+    if not options.time_column and (parts := own_time_parts(sheet)):
+        return _side_by_side(sheet, parts, options, label, wanted)
+    return _on_one_time(sheet, count, options, label, wanted)
+
+
+def _side_by_side(sheet: Sheet, parts: list[list[int]], options: ReadOptions, label: str, wanted: Wanted) -> Table:
+    """Read each signal on its own time column, and give them common rows."""
+    tables = []
+    for part in parts:
+        cells = {index: sheet.cells.pop(index) for index in part}
+        own = replace(sheet, cells=cells, warnings=[], timed=frozenset(time_places(replace(sheet, cells=cells))))
+        tables.append(_on_one_time(own, len(cells[part[0]]), options, label, wanted))
+    if len({table.epoch is None for table in tables}) > 1:
+        raise InputError(f"{label} has dates for some signals and seconds for others; choose one with --time-column.")
+    warnings = [*sheet.warnings, *dict.fromkeys(warning for table in tables for warning in table.warnings)]
+    warnings.append(f"{label} has {len(parts)} columns of times, and each signal was read on its own.")
+    orders = [np.argsort(table.time_s, kind="stable") for table in tables]
+    for table in tables:
+        check_one_run(table.time_s, np.arange(table.time_s.size), [each.values for each in table.columns], label)
+    times = [t.time_s[order] + offset_s(t.epoch, tables[0].epoch) for t, order in zip(tables, orders, strict=True)]
+    time_s, slots = common_stamps(times, label, warnings)
+    check_shape(label, sum(len(table.columns) for table in tables), time_s.size)
+    for table, order, slot in zip(tables, orders, slots, strict=True):
+        for column in table.columns:
+            values, column.values = column.values, np.full(time_s.size, np.nan)
+            column.values[slot] = values[order]
+            if (bad := column.bad) is not None:
+                column.bad = np.zeros(time_s.size, bool)
+                column.bad[slot] = bad[order]
+    return Table(time_s, [column for table in tables for column in table.columns], tables[0].epoch, warnings=warnings)
+
+
+def _on_one_time(sheet: Sheet, count: int, options: ReadOptions, label: str, wanted: Wanted) -> Table:
     filled = _filled_rows(sheet, count)
-    stamps = _take_time(sheet, options, label)
+    stamps = take_time(sheet, options, label)
     if stamps:
         time_s, kept = stamps.time_s, np.isfinite(stamps.time_s)
         sheet.warnings += stamps.warnings
@@ -46,7 +84,10 @@ def to_table(sheet: Sheet, options: ReadOptions, label: str, wanted: Wanted) -> 
     elif rate_hz := options.rate_hz or sheet.rate_hz:
         time_s, kept = np.arange(count) / rate_hz, np.arange(count) < count - np.argmax(filled[::-1])
     else:
-        raise InputError(f"{label} has no column of times; put one first, or give the reporting rate with --rate.")
+        raise InputError(
+            f"{label} has no column of times that is named so or steps as a clock does; name one with --time-column, "
+            "or give the reporting rate with --rate."
+        )
     if not kept.any():
         raise InputError(f"{label} has no data rows with a time stamp that can be read.")
     if stamps and (tagging := find_tagging(sheet, time_s, kept)):
@@ -58,7 +99,8 @@ def to_table(sheet: Sheet, options: ReadOptions, label: str, wanted: Wanted) -> 
     if not columns and wanted is None:
         raise InputError(f"{label} has no column of numbers beside its time; check its separator and its header.")
     warnings = sheet.warnings + sheet.numbers.warnings(kept, (place(sheet.columns[index]) for index in read))
-    return Table(time_s, columns, stamps.epoch if stamps else None, warnings=warnings, rate_hz=sheet.rate_hz)
+    table = Table(time_s, columns, warnings=warnings, rate_hz=sheet.rate_hz, time_column=sheet.time_column)
+    return replace(table, epoch=stamps.epoch, time_unit=stamps.unit) if stamps else table
 
 
 def _is_void(column: Column, cells: pa.ChunkedArray | Array) -> bool:
@@ -81,59 +123,6 @@ def _filled_rows(sheet: Sheet, count: int) -> Array:
         if filled.all():
             break
     return filled
-
-
-def _sample(cells: pa.ChunkedArray) -> list[str]:
-    picked = cells.take(np.arange(0, len(cells), len(cells) // SAMPLED_CELLS + 1)).to_pylist()
-    return [cell.strip() for cell in picked if cell and not cell.isspace()]
-
-
-def _take_time(sheet: Sheet, options: ReadOptions, label: str) -> Stamps | None:
-    """Parse the time, and remove its columns and any row numbers before it from the sheet."""
-    places = [index for index in sheet.cells if may_be_time(sheet.columns[index])]
-    while len(places) > 1 and _is_row_number(sheet, places[0], places[1:]):
-        del sheet.cells[places.pop(0)]
-    offered = [(_heading(sheet.columns[index]), _time_cells(sheet, index)) for index in places]
-    stamps = parse_time(offered, options, label) if offered else None
-    for used in stamps.used if stamps else ():
-        del sheet.cells[places[used]]
-    return stamps
-
-
-def _heading(column: Column) -> str:
-    return f"{column.name} ({column.unit})" if column.unit else column.name
-
-
-def _time_cells(sheet: Sheet, index: int) -> pa.ChunkedArray:
-    """Numbers stay text, as a float would lose the last digits of ticks, but are respelled by the table's marks."""
-    cells = sheet.cells[index]
-    if isinstance(cells, np.ndarray):
-        return pa.chunked_array([cells])
-    if not pa.types.is_string(cells.type):
-        return cells
-    sample = _sample(cells)
-    if 2 * sum(kind_of(cell) is Kind.NUMBER for cell in sample) > len(sample):
-        if sheet.numbers.mark != "." or not pc.all(pc.match_substring_regex(cells, PLAIN)).as_py():
-            return sheet.numbers.respell(cells, place(sheet.columns[index]))
-        return cells
-    return pc.utf8_trim_whitespace(cells)
-
-
-def _is_row_number(sheet: Sheet, index: int, later: list[int]) -> bool:
-    column, cells = sheet.columns[index], sheet.cells[index]
-    if not INDEX_NAME.fullmatch(column.name) or (
-        not isinstance(cells, np.ndarray) and pa.types.is_temporal(cells.type)
-    ):
-        return False
-    values = cells if isinstance(cells, np.ndarray) else sheet.numbers.read(cells, "")
-    values = values[np.isfinite(values)]
-    if 2 * values.size < len(cells) or (values % 1).any():
-        return False
-    if any(is_time_name(sheet.columns[at].name) for at in later):
-        return True
-    # With no header, or from an index of Unix seconds, whole numbers may be the time itself.
-    named = not all(sheet.columns[at].name.startswith("#") for at in later)
-    return named and values[0] in (0, 1) and bool((np.diff(values) == 1).all())
 
 
 def _wide_columns(sheet: Sheet, kept: Array, wanted: Wanted) -> list[Column]:
@@ -178,7 +167,7 @@ def _held(sheet: Sheet, index: int) -> Array:
 def _without_suffix(sheet: Sheet, index: int) -> Column:
     """Move a unit that is written in each cell, as in ``59.98 Hz``, to the column."""
     column, cells = sheet.columns[index], sheet.cells[index]
-    found = (re.fullmatch(r"[-+−]?[\d.,]+\s?([^\d\s.,]\D*)", cell) for cell in _sample(cells))
+    found = (re.fullmatch(r"[-+−]?[\d.,]+\s?([^\d\s.,]\D*)", cell) for cell in sample_of(cells))
     endings = {ending[1] for ending in found if ending}
     if len(endings) != 1 or not UNIT.fullmatch(unit := endings.pop()):
         return column

@@ -129,7 +129,7 @@ def test_rows_whose_cells_cannot_be_placed_are_left_out(read):
     [
         ("", "no data rows"),
         ("t,f,p\n", "no data rows"),
-        ("t,f,p\n0,0,60,01,900,5\n0,1,60,02,901,5\n", "3 names"),
+        ("t,f,p\n0,0,60,01,900\n0,1,60,02,901\n", "3 names"),
         (PLAIN + ROWS + "t,p,f\n0.3,900.5,60.01\n", "second table"),
         ("f_hz,p_mw\n60.01,900.5\n60.02,900.1\n", "`rate_hz`"),
         (bytes(range(256)) * 9, "neither text"),
