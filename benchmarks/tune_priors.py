@@ -21,7 +21,7 @@ from inertia.estimation.area_input import AreaSignals, area_signals
 from inertia.estimation.refined import priors
 
 AMBIENT, EVENT, BOTH = ("AMBIENT",), ("EVENT",), ("AMBIENT", "EVENT")
-# Each tuned value: its field, the sets of priors that share it, and the factor of one move.
+# Each tuned value: its field, the sets of priors that fraction it, and the factor of one move.
 TUNED = (
     *((name, kinds, 2.0) for name in ("smoothing", "reactance_sd", "weight_sd") for kinds in (AMBIENT, EVENT)),
     *((name, BOTH, 2.0) for name in ("governor_misfit", "lagged_sd", "ripple", "ripple_hz", "ripple_fraction")),
@@ -67,7 +67,7 @@ def loss(signals: AreaSignals, truth_s: float) -> float:
 
 def mean_loss(chosen: Mapping[str, priors.Priors], group: Sequence[Case]) -> float:
     """The mean loss with ``chosen`` in place of the shipped priors."""
-    with patch.multiple(priors, **chosen):
+    with patch.dict(vars(priors), chosen):
         return float(np.mean([loss(*case) for case in group]))
 
 

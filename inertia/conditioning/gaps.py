@@ -30,7 +30,7 @@ def fill_short_gaps(values: Array, rate_hz: float, period: float | None = None) 
     return filled
 
 
-def longest_stretch(values: Array) -> slice:
+def longest_segment(values: Array) -> slice:
     """Return the longest run of samples in which no row holds NaN; the latest one, if several tie."""
     whole = runs(np.isfinite(np.atleast_2d(values)).all(axis=0))[::-1]
     return slice(*map(int, whole[np.argmax(whole[:, 1] - whole[:, 0])])) if whole.size else slice(0, 0)

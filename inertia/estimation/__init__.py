@@ -9,13 +9,13 @@ from inertia.estimation.published import (
     inertia_from_step,
     run_armax,
 )
-from inertia.estimation.refined import RefinedWorking
+from inertia.estimation.refined import RefinedDiagnostics
 from inertia.estimation.result import Estimate
 from inertia.estimation.rocof import Rocof
 from inertia.estimation.units import UnitDiagnostics, UnitEstimate
 from inertia.estimation.units.total import system_total
 
-ArmaxWorking = ArmaxDiagnostics  # its released name
+ArmaxWorking, RefinedWorking = ArmaxDiagnostics, RefinedDiagnostics  # their released names
 
 __all__ = [
     "AreaSignals",
@@ -23,6 +23,7 @@ __all__ = [
     "ArmaxSettings",
     "ArmaxWorking",
     "Estimate",
+    "RefinedDiagnostics",
     "RefinedWorking",
     "Rocof",
     "UnitDiagnostics",

@@ -27,6 +27,14 @@ class AreaSignals:
         The summed electrical power, in per unit on ``base_mva``.
     bad : array of bool
         The samples that are not measurements: a row for each speed, then one for the power.
+    rate_hz, start_s : float
+        The reporting rate, and the first sample's time on the recording's axis.
+    frequency_names, power_names : tuple of str
+        The channels behind ``speeds`` and ``power``.
+    base_mva, nominal_hz : float
+        The bases of the per-unit values. ``nominal_hz`` is None if the recording does not show it.
+    warnings : tuple of str
+        What the estimate will pass on to its user.
     input_kind : {"generators", "ties", "loss"}
         What ``power`` is. For a known loss, of ``loss_pu``, it is zero until the estimator has found the event.
     voltages : array or None
@@ -114,10 +122,39 @@ def area_signals(
     loads: Channels = None,
     probe: Channels = None,
 ) -> AreaSignals:
-    """Pick an area's channels from a recording, sum its powers, and convert to per unit."""
-    base_mva = recording.base_mva if base_mva is None else base_mva
-    if not 0 < base_mva < np.inf:
-        raise InputError(f"--base-mva must be a positive number, not {base_mva:g}.")
+    """Pick an area's channels from a recording, sum its powers, and convert to per unit.
+
+    Parameters
+    ----------
+    recording : Recording
+        The PMU data.
+    frequency, power : str or list of str, optional
+        Names or patterns of the frequency channels, the pilot first, and of the generators' powers. Either may be
+        left out if the recording has only one such channel.
+    base_mva : float, optional
+        The per-unit base; by default the recording's.
+    ties : str or list of str, optional
+        Flows out of the area. Alone they stand in for the power; beside ``power`` they are a reference.
+    loss_mw : float, optional
+        The size of a sudden loss of generation, in place of any measured power.
+    voltage : str or list of str, optional
+        Voltage magnitudes near the loads, which correct ``ties`` and ``loss_mw`` for the load's response.
+    loads, probe : str or list of str, optional
+        Load feeders and injected probes, as references against turbine noise.
+
+    Returns
+    -------
+    AreaSignals
+        What :func:`estimate_signals` takes.
+
+    Examples
+    --------
+    >>> import inertia
+    >>> recording = inertia.read({"time_s": [0, 0.1, 0.2], "f_hz": [50, 50.1, 50], "p_mw": [200, 210, 200]})
+    >>> area_signals(recording).power.tolist()
+    [2.0, 2.1, 2.0]
+    """
+    base_mva = checked_base(recording, base_mva)
     if (power or ties) and loss_mw is not None:
         raise InputError("--loss-mw stands in for the power; give just one of --power, --tie and --loss-mw.")
     if (loads or probe) and not power and (ties or loss_mw is not None):
@@ -153,6 +190,14 @@ def area_signals(
         voltages=_relative_voltages(recording, voltage) if voltage else None,
         loss_pu=loss_mw / base_mva if loss_mw else None,
     )
+
+
+def checked_base(recording: Recording, base_mva: float | None) -> float:
+    """The given base, or else the recording's."""
+    base_mva = recording.base_mva if base_mva is None else base_mva
+    if not 0 < base_mva < np.inf:
+        raise InputError(f"--base-mva must be a positive number, not {base_mva:g}.")
+    return base_mva
 
 
 def signals_of(recording: Recording, area: Area, base_mva: float | None = None) -> AreaSignals:

@@ -5,20 +5,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from inertia.conditioning.gaps import longest_stretch
+from inertia.conditioning.gaps import MAX_FILLED_FRACTION, longest_segment
 from inertia.errors import RefusalError
 from inertia.estimation.area_input import AreaSignals
 from inertia.estimation.data_checks import frozen_samples
-from inertia.estimation.refined import RefinedWorking
+from inertia.estimation.refined import RefinedDiagnostics
 from inertia.estimation.result import Estimate
 from inertia.modal.ambient.fit import BAND_HZ
 from inertia.modal.analysis import SUSTAINED_PERCENT, analyse
-from inertia.modal.input_signals import LEAST_STRETCH_SHARE, WORST_FILLED_SHARE, ModalSignals
+from inertia.modal.input_signals import MIN_SEGMENT_FRACTION, ModalSignals
 from inertia.modal.mode import Mode
 from inertia.modal.result import ModalAnalysis
 
-LEAST_ENERGY_SHARE = 0.01  # low, as one inter-area mode outside the band often holds nearly all the energy
-LEAST_COMMON_SHARE = 0.5  # of the PMUs' swing; with less in common they swing against each other
+MIN_ENERGY_FRACTION = 0.01  # low, as one inter-area mode outside the band often holds nearly all the energy
+MIN_COMMON_FRACTION = 0.5  # of the PMUs' amplitude; with less in common they swing against each other
 NEAR_MODE = 0.05  # of its frequency: the half-width of a peak with 5 % damping
 PEAK_DEPARTURE, PEAK_CONTRAST = 0.5, 4.0  # of H, and of the usual departure in the band
 
@@ -34,11 +34,11 @@ def area_modes(signals: AreaSignals) -> ModalAnalysis:
     rows = signals.speeds.copy()
     for at, row in enumerate(rows):
         row[frozen_samples(row, signals.pilot if at else signals.power, signals.rate_hz)] = np.nan
-    stretches = [row[longest_stretch(row)] for row in rows]
-    lengths = np.array([each.size if each.size and np.ptp(each) > 0 else 0 for each in stretches])
-    kept = lengths >= max(LEAST_STRETCH_SHARE * lengths.max(), 1)
-    part = longest_stretch(rows[kept]) if kept.any() else slice(0, 0)
-    if part.stop - part.start < 2 or not (kept := kept & (signals.bad[:-1, part].mean(1) <= WORST_FILLED_SHARE)).any():
+    segments = [row[longest_segment(row)] for row in rows]
+    lengths = np.array([each.size if each.size and np.ptp(each) > 0 else 0 for each in segments])
+    kept = lengths >= max(MIN_SEGMENT_FRACTION * lengths.max(), 1)
+    part = longest_segment(rows[kept]) if kept.any() else slice(0, 0)
+    if part.stop - part.start < 2 or not (kept := kept & (signals.bad[:-1, part].mean(1) <= MAX_FILLED_FRACTION)).any():
         raise RefusalError("No frequency channel is live and whole enough to show modes.")
     names = tuple(name for name, keep in zip(signals.frequency_names, kept, strict=True) if keep)
     usable = ModalSignals(
@@ -66,7 +66,7 @@ def with_modes(result: Estimate, found: ModalAnalysis) -> Estimate:
     )
 
 
-def _disturbances(fit: RefinedWorking, inertia_s: float, found: ModalAnalysis) -> Iterator[str]:
+def _disturbances(fit: RefinedDiagnostics, inertia_s: float, found: ModalAnalysis) -> Iterator[str]:
     # An ordinary inter-area mode gets no warning: the area swinging as one is the very signal that H is read from.
     low_hz, high_hz = fit.band_hz
     causes: list[tuple[float, str | None]] = [(each.frequency_hz, "is forced") for each in found.forced]
@@ -79,12 +79,12 @@ def _disturbances(fit: RefinedWorking, inertia_s: float, found: ModalAnalysis) -
             )
 
 
-def _cause(mode: Mode, fit: RefinedWorking, inertia_s: float) -> str | None:
-    if mode.energy_share < LEAST_ENERGY_SHARE:
+def _cause(mode: Mode, fit: RefinedDiagnostics, inertia_s: float) -> str | None:
+    if mode.energy_share < MIN_ENERGY_FRACTION:
         return None
     if mode.damping_percent < SUSTAINED_PERCENT:
         return "has next to no damping"
-    if abs(mode.shape.sum()) < LEAST_COMMON_SHARE * sum(mode.amplitudes):
+    if abs(mode.shape.sum()) < MIN_COMMON_FRACTION * sum(mode.amplitudes):
         return "is local to the area, whose PMUs swing against each other"
     departure = np.abs(fit.apparent_inertia_s - fit.model_inertia_s) / inertia_s
     near = np.abs(fit.frequency_hz / mode.frequency_hz - 1) <= NEAR_MODE

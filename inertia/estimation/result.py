@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from inertia.estimation.published import ArmaxDiagnostics
-from inertia.estimation.refined import RefinedWorking
+from inertia.estimation.refined import RefinedDiagnostics
 from inertia.estimation.rocof import Rocof, rocof_after
 from inertia.estimation.units import UnitEstimate
 from inertia.io import result_json
@@ -35,7 +35,7 @@ class Estimate:
         Hz, or per unit if the nominal frequency is unknown.
     armax : ArmaxDiagnostics or None
         Each step of the published pipeline, if it gave an answer.
-    refined : RefinedWorking or None
+    refined : RefinedDiagnostics or None
         The evidence of the refined method.
     units : tuple of UnitEstimate
         Each generator or plant, if they were measured one by one. H is then the sum over those on line.
@@ -76,7 +76,7 @@ class Estimate:
     forced: tuple[ForcedOscillation, ...] = ()
     mode_channels: tuple[str, ...] = ()
     armax: ArmaxDiagnostics | None = None
-    refined: RefinedWorking | None = None
+    refined: RefinedDiagnostics | None = None
     units: tuple[UnitEstimate, ...] = ()
     measured_percent: float | None = None
     unmetered_mws: float | None = None

@@ -5,15 +5,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from inertia.arrays import Array
-from inertia.conditioning.gaps import MAX_FILLED_FRACTION, longest_stretch
+from inertia.conditioning.gaps import MAX_FILLED_FRACTION, longest_segment
 from inertia.conditioning.units import angles_rad
 from inertia.errors import InputError, RefusalError
 from inertia.recording import Channels, Recording
 from inertia.spelling import spelled
 
 ANGLES = ("voltage_angle", "current_angle")
-WORST_FILLED_SHARE = MAX_FILLED_FRACTION
-LEAST_STRETCH_SHARE = 0.8  # a channel whose gaps would cut the others shorter than this is left out instead
+MIN_SEGMENT_FRACTION = 0.8  # a channel whose gaps would cut the others shorter than this is left out instead
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,8 +81,8 @@ def modal_signals(recording: Recording, signal: Channels, reference: str | None 
     lengths = np.array([_live_length(row) for row in rows])
     if not lengths.any():
         raise RefusalError(f'"{names[0]}" is constant or holds no values, so it shows no mode; choose a live channel.')
-    kept = lengths >= LEAST_STRETCH_SHARE * lengths.max()
-    part = longest_stretch(rows[kept])
+    kept = lengths >= MIN_SEGMENT_FRACTION * lengths.max()
+    part = longest_segment(rows[kept])
     kept &= (recording.flags(names)[:, part] != 0).mean(axis=1) <= MAX_FILLED_FRACTION
     if not kept.any() or part.stop - part.start < 2:
         raise RefusalError("There is too much missing data; choose a whole part with --start and --end.")
@@ -127,5 +126,5 @@ def _row(recording: Recording, name: str) -> tuple[Array, str]:
 
 
 def _live_length(row: Array) -> int:
-    segment = row[longest_stretch(row)]
+    segment = row[longest_segment(row)]
     return segment.size if segment.size and np.ptp(segment) > 0 else 0

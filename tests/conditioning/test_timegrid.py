@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from inertia.conditioning.gaps import fill_short_gaps, longest_stretch
+from inertia.conditioning.gaps import fill_short_gaps, longest_segment
 from inertia.conditioning.timegrid import fit_grid, place
 
 STAMPS = {
@@ -60,7 +60,7 @@ def test_only_short_inner_gaps_are_filled():
     values[np.r_[0, 10:13, 40:60]] = np.nan
     assert np.flatnonzero(fill_short_gaps(values, 10)).tolist() == [10, 11, 12]
     np.testing.assert_allclose(values[1:40], np.arange(1, 40))
-    assert longest_stretch(values) == slice(60, 100)
+    assert longest_segment(values) == slice(60, 100)
 
 
 def test_an_angle_is_bridged_the_short_way_round():

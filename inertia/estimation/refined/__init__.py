@@ -1,8 +1,8 @@
 """The refined estimator: a Bayesian fit of the swing equation, the governors and the pilot's error.
 
-docs/refined-method.md gives the model. Nothing in this package is public except :class:`RefinedWorking`.
+docs/methods/inertia.md gives the model. Nothing in this package is public except :class:`RefinedDiagnostics`.
 """
 
-from inertia.estimation.refined.diagnostics import RefinedWorking
+from inertia.estimation.refined.diagnostics import RefinedDiagnostics
 
-__all__ = ["RefinedWorking"]
+__all__ = ["RefinedDiagnostics"]

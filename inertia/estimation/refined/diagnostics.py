@@ -1,4 +1,4 @@
-"""What the refined estimator shows of its working."""
+"""What the refined estimator shows of its fit."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -7,7 +7,7 @@ from inertia.arrays import Array
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class RefinedWorking:
+class RefinedDiagnostics:
     """The evidence behind a refined estimate.
 
     Attributes
@@ -17,19 +17,19 @@ class RefinedWorking:
     frequency_hz, apparent_inertia_s, model_inertia_s : array
         ``Im(−ΔPe/Δω) / 2Ω`` as the pilot shows it, and as the model gives it for the centre of inertia.
     influence : array
-        The share that each of those frequencies has in deciding H.
+        The fraction that each of those frequencies has in deciding H.
     inertia_grid_s, inertia_probability : array
         Values of H, and the probability that the truth lies under each.
     governor_probability : float
         That the data hold a lagging governor.
     pilot_error : float
-        How far the pilot lies from the modelled centre of inertia at 0.08 to 0.35 Hz, as a share of its swing.
+        How far the pilot lies from the modelled COI at 0.08 to 0.35 Hz, as a fraction of its rms amplitude.
     time_shift_s : float
         How late the frequency is against the power. It was taken out.
     dead_band_pu : float
         The governors' dead band, or 0 if none showed.
     pmu_weights : tuple of float
-        Each frequency channel's share in the centre of inertia.
+        Each frequency channel's fraction in the centre of inertia.
     turbine_noise : float
         The rms of the frequency that the turbines' own noise causes at 0.08 to 0.35 Hz, as a fraction of the whole.
     from_angle : bool

@@ -1,100 +1,93 @@
-"""The refined method: choose the evidence in a record, and word the answer."""
-
-from collections.abc import Iterator
+"""The refined method: fit each useful segment of a record, and choose the best evidence."""
 
 import numpy as np
 
 from inertia.errors import RefusalError
 from inertia.estimation.area_input import AreaSignals
-from inertia.estimation.refined.diagnostics import RefinedWorking
-from inertia.estimation.refined.governor_prior import DAMPING, GOVERNOR, UNKNOWNS
-from inertia.estimation.refined.segment_fit import Attempt, attempt
+from inertia.estimation.refined.description import describe, diagnose
+from inertia.estimation.refined.segment_fit import SegmentFit, fit_segment
 from inertia.estimation.refined.segments import MIN_AFTER_EVENT_S, Segment, ambient_segment, event_segments
-from inertia.estimation.refined.swing_fit import SwingFit
-from inertia.estimation.refined.window_spectra import Smoother
 from inertia.estimation.result import Estimate
 from inertia.identification import fit_percent
 
-LEAST_RATE_HZ = 4.0  # slower frames fold the local modes into the band that is fitted
-SHOWN_RATE_HZ, SHOWN_BINS = 5.0, 80
-WORST_DAMPING_SPREAD, WORST_RESPONSE_SPREAD = 0.05, 0.2
+MIN_RATE_HZ = 4.0  # slower frames fold the local modes into the band that is fitted
 WEAK_HALF_WIDTH = 0.25
 MIN_FIT_PERCENT = 30.0  # at which half the variance is left unexplained
 AMPLE_AMBIENT_S = 60.0  # less seldom adds to what an event shows
 MAX_LOST_FRACTION = 0.03  # of the generation; a smaller trip takes less inertia with it than an interval spans
-NOTABLE_SHIFT_S = 0.04
-NOTABLE_FRACTION = 0.25  # of the frequency's rms amplitude
 NO_SEGMENT = {
     True: f"The record is too short: it must run on for {MIN_AFTER_EVENT_S:g} s after the event.",
     False: "No event was found, and tie-line flows or a known loss give H only from an event.",
 }
-ASSUMPTIONS = {
-    "generators": (),
-    "ties": (
-        "Tie-line input assumes that the event is outside the area, that every tie is metered, and that the area's "
-        "own load stays as it was. Load that follows the voltage can put H out by half, unless --voltage is given.",
-    ),
-    "loss": (
-        "--loss-mw assumes one sudden loss of that size and nothing else, and gives the whole system's inertia after "
-        "it. Load that follows the voltage can put H out by a third, unless --voltage is given.",
-    ),
-}
 
 
 def run_refined(signals: AreaSignals, onsets: list[int]) -> Estimate:
-    """Estimate from the best evidence in screened signals: their largest event, or their latest ambient stretch."""
-    if signals.rate_hz < LEAST_RATE_HZ:
+    """Estimate from the best evidence in screened signals: an event, or their latest ambient segment."""
+    _check_rate(signals)
+    fits = _fit_segments(signals, onsets)
+    events_s = [signals.time_of(onset) for onset in onsets]
+    chosen = _best_evidence(fits, max(events_s, default=-np.inf))
+    later_s = [at_s for at_s in events_s if at_s >= chosen.end_s]
+    warnings = [f"This is H before the event at {at_s:.1f} s, which may have changed it." for at_s in later_s[:1]]
+    return describe(chosen, warnings)
+
+
+def _check_rate(signals: AreaSignals) -> None:
+    if signals.rate_hz < MIN_RATE_HZ:
         raise RefusalError(
             f"At {signals.rate_hz:g} frames/s the record is too coarse to part inertia from governors and swings; "
-            f"it takes at least {LEAST_RATE_HZ:g}."
+            f"it takes at least {MIN_RATE_HZ:g}."
         )
-    attempts, refusals = list[Attempt](), list[RefusalError]()
-    last_event_s = signals.time_of(onsets[-1]) if onsets else -np.inf
+
+
+def _fit_segments(signals: AreaSignals, onsets: list[int]) -> list[SegmentFit]:
+    """Fit the events and then the ambient segment. If none can be fitted, raise the first refusal."""
+    fits, refusals = list[SegmentFit](), list[RefusalError]()
 
     def try_fit(segment: Segment) -> None:
         try:
-            attempts.append(_well_fitted(_fit_unchanged(signals, segment)))
+            fits.append(_well_fitted(_fit_unchanged(signals, segment)))
         except RefusalError as refusal:
             refusals.append(refusal)
 
     for segment in event_segments(signals, onsets):
         try_fit(segment)
-    if ambient := ambient_segment(signals, onsets, AMPLE_AMBIENT_S if attempts else 0):
+    if ambient := ambient_segment(signals, onsets, AMPLE_AMBIENT_S if fits else 0):
         try_fit(ambient)
-    if not attempts:
+    if not fits:
         raise refusals[0] if refusals else RefusalError(NO_SEGMENT[bool(onsets)])
-    # An event may have changed the inertia. What came before it counts only where what came after is weak, and agrees.
-    current = [each for each in attempts if each.signals.time_of(each.signals.power.size - 1) > last_event_s]
-    chosen = min(current or attempts, key=lambda each: each.belief.half_width)
-    if chosen.belief.half_width > WEAK_HALF_WIDTH and not chosen.lost_unit:
-        low, _, high = chosen.belief.quantiles
-        agreeing = [each for each in attempts if low < each.belief.quantiles[1] < high]
-        chosen = min(agreeing, key=lambda each: each.belief.half_width)
-    if chosen in current:
-        return _describe(chosen, [])
-    end_s = chosen.signals.time_of(chosen.signals.power.size - 1)
-    next_s = min(at_s for at_s in map(signals.time_of, onsets) if at_s >= end_s)
-    return _describe(chosen, [f"This is H before the event at {next_s:.1f} s, which may have changed it."])
+    return fits
 
 
-def _fit_unchanged(signals: AreaSignals, segment: Segment) -> Attempt:
+def _best_evidence(fits: list[SegmentFit], last_event_s: float) -> SegmentFit:
+    """The narrowest fit since the last event, which may have changed H; or, if that is weak, an earlier that agrees."""
+    current = [each for each in fits if each.end_s > last_event_s]
+    chosen = min(current or fits, key=lambda each: each.inertia.half_width)
+    if chosen.inertia.half_width > WEAK_HALF_WIDTH and not chosen.lost_unit:
+        low, _, high = chosen.inertia.quantiles
+        agreeing = [each for each in fits if low < each.inertia.quantiles[1] < high]
+        chosen = min(agreeing, key=lambda each: each.inertia.half_width)
+    return chosen
+
+
+def _fit_unchanged(signals: AreaSignals, segment: Segment) -> SegmentFit:
     """Fit a segment through its later events, or up to the first of them that may have taken a metered unit."""
     if not segment.later:
-        return attempt(signals, segment)
+        return fit_segment(signals, segment)
     try:
-        fitted = attempt(signals, segment)
+        fitted = fit_segment(signals, segment)
         generation = abs(fitted.signals.power.mean())
-        changed = np.abs(fitted.belief.best.lost_power[1:]) > MAX_LOST_FRACTION * generation
+        changed = np.abs(fitted.inertia.best.lost_power[1:]) > MAX_LOST_FRACTION * generation
     except RefusalError:
         changed = np.ones(1, bool)
-    return attempt(signals, segment.before(int(changed.argmax()))) if changed.any() else fitted
+    return fit_segment(signals, segment.before(int(changed.argmax()))) if changed.any() else fitted
 
 
-def _well_fitted(fitted: Attempt) -> Attempt:
+def _well_fitted(fitted: SegmentFit) -> SegmentFit:
     """Refuse a model that reproduces little of the frequency, however narrow its interval."""
-    working = _working(fitted)
-    if (percent := fit_percent(working.speed, working.simulated)) < MIN_FIT_PERCENT:
-        fit = fitted.belief.best
+    diagnostics = diagnose(fitted)
+    if (percent := fit_percent(diagnostics.speed, diagnostics.simulated)) < MIN_FIT_PERCENT:
+        fit = fitted.inertia.best
         cause = (
             "the turbines move in ways that no governor explains. Use a larger event, or --unit"
             if fit.turbine_fraction > fit.pilot_error
@@ -102,134 +95,3 @@ def _well_fitted(fitted: Attempt) -> Attempt:
         )
         raise RefusalError(f"The swing equation reproduces only {max(percent, 0):.0f} % of the frequency: {cause}.")
     return fitted
-
-
-def _describe(chosen: Attempt, warnings: list[str]) -> Estimate:
-    signals, fit = chosen.signals, chosen.belief.best
-    low, middle, high = chosen.belief.quantiles
-    working = _working(chosen)
-    damping, response, notes = _damping_and_response(fit, working.governor_probability)
-    if abs(working.time_shift_s) > NOTABLE_SHIFT_S and signals.input_kind != "loss":
-        which = "later" if working.time_shift_s > 0 else "earlier"
-        notes.append(
-            f"The frequency seems {abs(working.time_shift_s):.2f} s {which} than the power. That time shift was "
-            "corrected; check the PMUs' clocks and filters."
-        )
-    if working.dead_band_pu:
-        band = (
-            f"{1000 * working.dead_band_pu * signals.nominal_hz:.0f} mHz"
-            if signals.nominal_hz
-            else f"{working.dead_band_pu:.2g} pu"
-        )
-        notes.append(f"The governors seem to have a dead band near {band}; the frequency response is that beyond it.")
-    if signals.input_kind == "generators":
-        notes += _cautions(fit)
-    return Estimate(
-        method="refined",
-        inertia_s=middle,
-        inertia_interval_s=(low, high),
-        damping_pu=damping,
-        frequency_response_pu=response,
-        fit_percent=fit_percent(working.speed, working.simulated),
-        base_mva=signals.base_mva,
-        nominal_hz=signals.nominal_hz,
-        frequency_channels=signals.frequency_names,
-        power_channels=signals.power_names,
-        window_s=(signals.start_s, signals.time_of(signals.power.size - 1)),
-        event_s=None if chosen.onset is None else signals.time_of(chosen.onset),
-        warnings=(*signals.warnings, *warnings, *ASSUMPTIONS[signals.input_kind], *notes),
-        refined=working,
-    )
-
-
-def _cautions(fit: SwingFit) -> Iterator[str]:
-    """Say what widened the interval, where the user can do something about it."""
-    if fit.pilot_error > NOTABLE_FRACTION:
-        yield (
-            f"The pilot lies {100 * fit.pilot_error:.0f} % off the area's centre of inertia, so the area hardly moves "
-            "as one. The interval allows for that; more PMUs, or --unit, would narrow it."
-        )
-    if fit.turbine_fraction > NOTABLE_FRACTION and fit.window.references is None:
-        yield (
-            f"Turbine noise makes {100 * fit.turbine_fraction:.0f} % of the frequency's movement. The interval allows "
-            "for its bias; --tie, --load or --probe may narrow it."
-        )
-    if fit.departure_fraction > NOTABLE_FRACTION:
-        yield (
-            "The turbines do not follow a linear governor, as in a rate limit or backlash. Their slow response was "
-            "fitted freely, which raises the fit's percentage, and H rests on the faster swings."
-        )
-
-
-def _damping_and_response(fit: SwingFit, governor_probability: float) -> tuple[float | None, float | None, list[str]]:
-    """D and D + 1/R, each None where the data cannot fix it, and the notes that say so."""
-    mean, covariance = fit.unit * fit.posterior.mean, fit.unit**2 * fit.posterior.covariance
-    summed = np.zeros(UNKNOWNS)
-    summed[DAMPING] = summed[GOVERNOR] = 1
-    response, spread = float(summed @ mean), np.sqrt(np.abs(summed @ covariance @ summed))
-    # Next to no response at all is also a finding, so a small one is judged against M instead of itself.
-    if spread > WORST_RESPONSE_SPREAD * max(response, 0.05 * fit.unit) or response < -0.02 * fit.unit:
-        return None, None, ["The record is too short or too noisy to fix the frequency response, or D."]
-    response = max(response, 0.0)
-    if governor_probability < 0.5:
-        return (
-            response,
-            response,
-            ["No lagging governor shows, so D is the whole response; fast droop would look the same."],
-        )
-    if np.sqrt(covariance[DAMPING, DAMPING]) < WORST_DAMPING_SPREAD * mean[DAMPING]:
-        return float(mean[DAMPING]), response, ["D is what acts at once; any droop with no lag is part of it."]
-    return (
-        None,
-        response,
-        ["Governors act, and the data cannot part D from their fast response; use the frequency response."],
-    )
-
-
-def _working(chosen: Attempt) -> RefinedWorking:
-    fit = chosen.belief.best
-    window, rise = fit.window, float(fit.window.speed_rises[0])
-    count = max(2 * window.frequency_hz.size + 2, round(window.duration_s * SHOWN_RATE_HZ))
-    # An event's window may have been lengthened at its start, and a shifted ambient one shortened at either end.
-    end_s = chosen.signals.start_s + chosen.signals.duration_s + min(0, chosen.shift_s) * (chosen.onset is None)
-    time_s = end_s + (np.arange(count) / count - 1) * window.duration_s
-    real = time_s > chosen.signals.start_s - 1e-6
-    pilot, power_rise = window.delayed_speeds(fit.delay_s)[0], float(window.rise(window.power))
-    # A soft edge on the band keeps a step from ringing in the picture.
-    fade = np.cos(np.pi / 2 * window.frequency_hz / window.frequency_hz[-1]) ** 2
-    shown = np.array(
-        [
-            window.restore((spectrum + ramp / window.s) * fade - ramp / window.s, ramp, count)
-            for spectrum, ramp in ((window.power_spectrum, power_rise), (pilot, rise), (fit.simulated, rise))
-        ]
-    )
-    if window.onset:
-        shown -= shown[:, : max(1, round(0.7 * window.onset / window.power.size * count)), None].mean(axis=1)
-
-    groups = np.array_split(np.arange(window.frequency_hz.size), min(SHOWN_BINS, window.frequency_hz.size))
-    middles = [group[group.size // 2] for group in groups]
-    smooth = Smoother(window.frequency_hz, 0.0 if window.onset is not None else 4 / window.duration_s)
-    drive = window.power_spectrum + power_rise / window.s
-    apparent = -smooth.power(drive) / smooth(drive.conj() * (pilot + rise / window.s))
-    influence = np.array([fit.influence[group].sum() for group in groups])
-    grid_s, probability = chosen.belief.distribution
-    weights = np.append(1 - fit.pmu_weights.sum(), fit.pmu_weights) @ chosen.mixing
-    return RefinedWorking(
-        time_s=time_s[real],
-        power=shown[0, real],
-        speed=shown[1, real],
-        simulated=shown[2, real],
-        frequency_hz=window.frequency_hz[middles],
-        apparent_inertia_s=(apparent / window.s).real[middles] / 2,
-        model_inertia_s=(fit.impedance / window.s).real[middles] / 2,
-        influence=influence / influence.sum(),
-        inertia_grid_s=grid_s,
-        inertia_probability=probability,
-        governor_probability=float(fit.posterior.weights @ fit.posterior.governed),
-        pilot_error=fit.pilot_error,
-        time_shift_s=float(chosen.shift_s + fit.delay_s),
-        dead_band_pu=float(fit.hypothesis.dead_band),
-        pmu_weights=tuple(weights.tolist()),
-        turbine_noise=fit.turbine_fraction,
-        from_angle=chosen.from_angle,
-    )

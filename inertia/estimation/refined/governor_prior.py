@@ -1,7 +1,7 @@
-"""The area's impedance ``Z(s) = M s + D + G(s)``, and the prior over what a fleet of governors G can be.
+"""The area's dynamic stiffness ``Z(s) = M s + D + G(s)``, and the prior over what the governors G can be.
 
 G is a sum of first-order lags with fixed time constants, which makes Z linear in its unknowns. Physics enters through
-the prior on the lags' weights: a mixture of normal distributions, each around one plausible fleet.
+the prior on the lags' weights: a mixture of normal distributions, each around one plausible governor model.
 """
 
 from dataclasses import dataclass
@@ -17,19 +17,19 @@ INERTIA, DAMPING, DELAY = 0, 1, 2
 GOVERNOR = slice(3, None)
 UNKNOWNS = 3 + LAGS_S.size
 
-FLEETS = 240
-NEIGHBOURS = 32  # fleets drawn round each one, whose scatter gives its covariance
+SAMPLES = 240
+NEIGHBOURS = 32  # samples drawn round each one, whose scatter gives its covariance
 NEIGHBOURHOOD = 0.25  # in the logarithm of each time constant; wide enough that neighbourhoods overlap
 
 
-def impedance_basis(s: Array) -> Array:
+def stiffness_basis(s: Array) -> Array:
     """Rows whose sum, weighted by the unknowns, is Z(s)."""
     return np.vstack([s, np.ones_like(s), np.zeros_like(s), 1 / (1 + LAGS_S[:, None] * s)])
 
 
 @dataclass(frozen=True, eq=False)
-class Fleets:
-    """Governor fleets of unit gain: each one's lag weights, their covariance, and |G| at each lag's corner."""
+class GovernorSamples:
+    """Governor model samples of unit gain: each one's lag weights, their covariance, and |G| at each lag's corner."""
 
     weights: Array
     covariance: Array
@@ -37,14 +37,14 @@ class Fleets:
 
 
 @cache
-def fleets() -> Fleets:
+def governor_samples() -> GovernorSamples:
     """Draw the prior, always the same, from the usual ranges of turbine and servo time constants."""
     random, s = np.random.default_rng(0), 2j * np.pi * np.geomspace(0.004, 2, 40)
 
-    def between(low: float, high: float, chance: float = 1.0) -> Array:
-        centre = random.uniform(np.log(low), np.log(high), (FLEETS, 1, 1))
-        value = np.exp(centre + NEIGHBOURHOOD * random.standard_normal((FLEETS, NEIGHBOURS, 1)))
-        return value * (random.random((FLEETS, 1, 1)) < chance)
+    def between(low: float, high: float, probability: float = 1.0) -> Array:
+        centre = random.uniform(np.log(low), np.log(high), (SAMPLES, 1, 1))
+        value = np.exp(centre + NEIGHBOURHOOD * random.standard_normal((SAMPLES, NEIGHBOURS, 1)))
+        return value * (random.random((SAMPLES, 1, 1)) < probability)
 
     def lag(time_s: Array) -> Array:
         return 1 / (1 + time_s * s)
@@ -59,20 +59,20 @@ def fleets() -> Fleets:
         hydro = (
             (1 + reset * s) * lag(reset * between(4, 25)) * (1 - water * s) * lag(water / 2) * lag(between(0.15, 0.6))
         )
-        kind = random.choice(4, (FLEETS, 1, 1), p=[0.52, 0.23, 0.1, 0.15])
+        kind = random.choice(4, (SAMPLES, 1, 1), p=[0.52, 0.23, 0.1, 0.15])
         return np.choose(kind, [steam, plain, fast, hydro])
 
-    shares = [np.ones((1, 1, 1)), between(0.15, 1.5, 0.45), between(0.1, 1, 0.15)]
-    response = sum(share * turbines() for share in shares) / sum(shares)
+    fractions = [np.ones((1, 1, 1)), between(0.15, 1.5, 0.45), between(0.1, 1, 0.15)]
+    response = sum(fraction * turbines() for fraction in fractions) / sum(fractions)
 
     def real_rows(values: Array) -> Array:
         # The fast end is small in G but decides M, so it is weighted up.
         weighted = values * (np.sqrt(np.abs(s)) + 0.3)
         return np.concatenate([weighted.real, weighted.imag], axis=-1)
 
-    basis = real_rows(impedance_basis(s)[GOVERNOR])
+    basis = real_rows(stiffness_basis(s)[GOVERNOR])
     weights = real_rows(np.asarray(response)) @ np.linalg.solve(basis @ basis.T + 3e-6 * np.eye(len(basis)), basis).T
     mean = weights.mean(axis=1)
     scatter = weights - mean[:, None]
-    corners = impedance_basis(1j / LAGS_S)[GOVERNOR]
-    return Fleets(mean, scatter.transpose(0, 2, 1) @ scatter / NEIGHBOURS, np.abs(mean @ corners))
+    corners = stiffness_basis(1j / LAGS_S)[GOVERNOR]
+    return GovernorSamples(mean, scatter.transpose(0, 2, 1) @ scatter / NEIGHBOURS, np.abs(mean @ corners))

@@ -12,7 +12,7 @@ from inertia.estimation.refined.governor_prior import INERTIA
 from inertia.estimation.refined.priors import Priors
 from inertia.estimation.refined.swing_fit import SwingFit, fit_swing
 
-DEAD_BANDS = np.array([0.009, 0.017, 0.033]) / 60  # grid codes ask for 10 to 36 mHz; each guess is then refined
+DEAD_BANDS_HZ = np.array([0.009, 0.017, 0.033])  # grid codes ask for 10 to 36 mHz; each guess is then refined
 NONLINEAR_ODDS = 0.05  # of each dead band, and of free turbines, against linear governors
 DEAD_BAND_INFLATION = 1.4  # each machine leaves the band at its own instant, where the model has one for all
 TEMPERING = 0.5  # each fit tunes its own noise spectrum, which overstates differences in evidence
@@ -20,28 +20,31 @@ GRID_POINTS = 161
 
 
 @dataclass(frozen=True, eq=False)
-class Belief:
+class InertiaPosterior:
     """The fits of one window, with the probability of each."""
 
     fits: Sequence[SwingFit]
-    chances: Array
+    probabilities: Array
     priors: Priors
 
     @property
     def best(self) -> SwingFit:
-        return self.fits[int(np.argmax(self.chances))]
+        return self.fits[int(np.argmax(self.probabilities))]
 
     @cached_property
     def _given_the_input(self) -> tuple[Array, Array]:
         """The distribution of H if the input is exactly the machines' power."""
         weights = np.concatenate(
-            [chance * fit.posterior.weights for fit, chance in zip(self.fits, self.chances, strict=True)]
+            [
+                probability * fit.posterior.weights
+                for fit, probability in zip(self.fits, self.probabilities, strict=True)
+            ]
         )
         means = np.concatenate([fit.unit * fit.posterior.means[:, INERTIA] for fit in self.fits]) / 2
         variances = (
             np.concatenate([fit.unit**2 * fit.posterior.covariances[:, INERTIA, INERTIA] for fit in self.fits]) / 4
         )
-        centre, priors, best = weights @ means, self.priors, self.best
+        mean, priors, best = weights @ means, self.priors, self.best
         unmodelled = np.linalg.norm(
             [
                 priors.interval_floor,
@@ -50,25 +53,25 @@ class Belief:
                 best.last_change,
             ]
         )
-        dead_band = self.chances @ [bool(fit.hypothesis.dead_band) for fit in self.fits]
+        dead_band = self.probabilities @ [bool(fit.hypothesis.dead_band) for fit in self.fits]
         scale = priors.interval_scale * DEAD_BAND_INFLATION**dead_band
-        means = centre + scale * (means - centre)
-        spreads = np.sqrt(scale**2 * variances.clip(0) + (unmodelled * centre) ** 2)
+        means = mean + scale * (means - mean)
+        sds = np.sqrt(scale**2 * variances.clip(0) + (unmodelled * mean) ** 2)
         likely = weights > 1e-4
-        values = np.linspace((means - 4 * spreads)[likely].min(), (means + 4 * spreads)[likely].max(), GRID_POINTS)
-        return values, weights[likely] @ ndtr((values - means[likely, None]) / spreads[likely, None]) / weights[
+        values = np.linspace((means - 4 * sds)[likely].min(), (means + 4 * sds)[likely].max(), GRID_POINTS)
+        return values, weights[likely] @ ndtr((values - means[likely, None]) / sds[likely, None]) / weights[
             likely
         ].sum()
 
     @cached_property
     def distribution(self) -> tuple[Array, Array]:
         """Values of H in seconds, and the probability that the truth lies under each."""
-        values, shares = self._given_the_input
+        values, fractions = self._given_the_input
         if not self.priors.input_error:
-            return values, shares
-        middle, kept = np.interp(0.5, shares, values), (values > 0) & (shares > 1e-4) & (shares < 1 - 1e-4)
-        distance = np.hypot(np.log(values[kept] / middle), self.priors.input_error * ndtri(shares[kept]))
-        return middle * np.exp(np.sign(shares[kept] - 0.5) * distance), shares[kept]
+            return values, fractions
+        middle, kept = np.interp(0.5, fractions, values), (values > 0) & (fractions > 1e-4) & (fractions < 1 - 1e-4)
+        distance = np.hypot(np.log(values[kept] / middle), self.priors.input_error * ndtri(fractions[kept]))
+        return middle * np.exp(np.sign(fractions[kept] - 0.5) * distance), fractions[kept]
 
     @cached_property
     def quantiles(self) -> tuple[float, float, float]:
@@ -82,18 +85,21 @@ class Belief:
         return (high - low) / (2 * middle) if low > 0 and self.best.settled else np.inf
 
 
-def _quantiles(values: Array, shares: Array) -> tuple[float, float, float]:
-    low, middle, high = np.interp([0.025, 0.5, 0.975], shares, values).tolist()
+def _quantiles(values: Array, fractions: Array) -> tuple[float, float, float]:
+    low, middle, high = np.interp([0.025, 0.5, 0.975], fractions, values).tolist()
     return low, middle, high
 
 
-def weigh_governors(linear: SwingFit, free: SwingFit | None, priors: Priors) -> Belief:
+def weigh_governors(
+    linear: SwingFit, free: SwingFit | None, priors: Priors, nominal_hz: float | None
+) -> InertiaPosterior:
     """Weigh linear governors against free turbines, and against each dead band that the frequency clearly crosses."""
     window, hypothesis, fits, odds = linear.window, linear.hypothesis, [linear], [1.0]
     if window.onset is not None:
         speed = _modelled_speed(linear)
         reach = np.percentile(np.abs(speed[window.onset :]), 95)
-        for band in DEAD_BANDS[(0.15 * reach < DEAD_BANDS) & (0.85 * reach > DEAD_BANDS)]:
+        bands = DEAD_BANDS_HZ / (nominal_hz or 60)  # the refinement spans 50 Hz too, if the nominal is unknown
+        for band in bands[(bands > 0.15 * reach) & (bands < 0.85 * reach)]:
             fit = fit_swing(window, priors, replace(hypothesis, dead_band=band, speed=speed))
             # With a huge gain and no inertia, a dead-band model just copies `speed`; that is no rival to the first fit.
             if fit.settled and 0.6 < fit.unit / linear.unit < 2.5:
@@ -103,11 +109,11 @@ def weigh_governors(linear: SwingFit, free: SwingFit | None, priors: Priors) -> 
         fits.append(free)
         odds.append(NONLINEAR_ODDS)
     scores = TEMPERING * np.array([fit.log_evidence for fit in fits]) + np.log(odds)
-    return Belief(fits, softmax(scores) if len(fits) > 1 else np.ones(1), priors)
+    return InertiaPosterior(fits, softmax(scores) if len(fits) > 1 else np.ones(1), priors)
 
 
 def _modelled_speed(fit: SwingFit) -> Array:
     """The centre of inertia at each sample, as a deviation from nominal."""
     window = fit.window
-    speed = window.restore(fit.centre, window.speed_rises[0], window.power.size)
+    speed = window.restore(fit.coi, window.speed_rises[0], window.power.size)
     return window.centred(speed) + window.lead_in(window.speeds[0]).mean()

@@ -23,15 +23,15 @@ LOAD_PER_S = 0.08  # load over M, times its voltage exponent: constant current, 
 EDGE = 0.04  # the pilot's angle error at a window's end, per unit of power, in s²
 # A jump in power may come at any time between two frames. One that is spread over frames was averaged, as a PMU does,
 # and has kept its energy.
-TIMING_FRAMES, AVERAGED_SHARE = 0.4, 0.1
+TIMING_FRAMES, AVERAGED_FRACTION = 0.4, 0.1
 
 
 @dataclass(frozen=True, eq=False)
 class Term:
-    """Regressors, one a row, with the prior spread and mean of their coefficients."""
+    """Regressors, one a row, with the prior standard deviation and mean of their coefficients."""
 
     rows: Array
-    spread: Array | float
+    sd: Array | float
     mean: Array | float = 0.0
 
 
@@ -54,10 +54,10 @@ class Nuisance:
     def initial_state(self) -> Term:
         """Powers that stand for the rotors' and governors' unknown state when the window opens."""
         window = self.window
-        swing = window.speeds[0].std()
-        unrest = swing if not window.onset else 2 * window.speeds[0, : window.onset].std() + 1e-4 * swing
+        rms = window.speeds[0].std()
+        unrest = rms if not window.onset else 2 * window.speeds[0, : window.onset].std() + 1e-4 * rms
         rows = np.vstack([np.ones_like(window.s), window.basis[GOVERNOR][::3]])
-        return Term(rows, np.append(swing, 3 * unrest * LAGS_S[::3]))
+        return Term(rows, np.append(rms, 3 * unrest * LAGS_S[::3]))
 
     def edges(self, inertia: float) -> Term:
         """The pilot's error at the two ends, which leaks into every bin."""
@@ -136,14 +136,14 @@ class Nuisance:
         """A PMU that swings against the pilot is outside the area. What it has in common with the power would bend H,
         so only the rest of it is used, which can still cancel the pilot's noise."""
         window, band = self.window, self.window.band(*SWING_BAND_HZ)
-        swing, apart = (np.linalg.norm((window.s * part)[band]) for part in (window.speed_spectra[0], difference))
-        if apart < swing:
+        rms, apart = (np.linalg.norm((window.s * part)[band]) for part in (window.speed_spectra[0], difference))
+        if apart < rms:
             return difference
         power = window.power_spectrum
         return difference - power * window.smooth(difference * power.conj()) / window.smooth.power(power)
 
     def other_pmus(self, differences: Array) -> Term:
-        """The pilot less each other PMU: the coefficients are those PMUs' weights in the centre."""
+        """The pilot less each other PMU: the coefficients are those PMUs' weights in the COI."""
         priors = self.priors
         if self.window.onset is None:
             differences = np.array([self._harmless(difference) for difference in differences]).reshape(
@@ -163,7 +163,7 @@ class Nuisance:
             steps = np.pad(np.diff(window.power[max(0, onset - 2) : onset + prompt + 1]), 1)
             at = 1 + int(np.argmax(np.abs(steps[1:-1])))
             averaged = max(steps[at - 1] * steps[at], steps[at + 1] * steps[at]) > 0.15 * steps[at] ** 2
-            jumps.append(abs(steps[at]) * (AVERAGED_SHARE if averaged else 1))
+            jumps.append(abs(steps[at]) * (AVERAGED_FRACTION if averaged else 1))
         return np.exp(-window.s * (onsets[:, None] + 1) / window.rate_hz), np.array(sizes), np.array(jumps)
 
     @cached_property
@@ -191,11 +191,11 @@ class Nuisance:
         assert self.window.voltages is not None
         spectra = self.window.transform(self.window.voltages)
         mean, count = spectra.mean(axis=0), len(spectra)
-        spreads = np.append(1, np.full(count, 1.5 / count)) * LOAD_PER_S
-        return Term(np.vstack([mean, spectra - mean]), spreads, np.append(LOAD_PER_S, np.zeros(count)))
+        sds = np.append(1, np.full(count, 1.5 / count)) * LOAD_PER_S
+        return Term(np.vstack([mean, spectra - mean]), sds, np.append(LOAD_PER_S, np.zeros(count)))
 
     def angle_shift(self, inertia: float, inflation: float) -> Term:
-        """The pilot's angle moving against the centre, at once and then slowly."""
+        """The pilot's angle moving against the COI, at once and then slowly."""
         s, (impulses, sizes, _) = self.window.s, self._events
         shapes = np.array([np.ones_like(s), s / LOCAL_PER_S, 1 / (1 + 0.5 * s), 1 / (1 + 2 * s)])
         jump, drift = self.priors.angle_jump, self.priors.angle_drift
@@ -219,4 +219,4 @@ class Nuisance:
     def ringing(self, inertia: float, scales: Array) -> Term:
         """The area's own modes, set ringing by each event: two phases of each, with a variance factor a mode."""
         modes = self._modes
-        return Term(modes.rows, modes.spread * np.sqrt(np.resize(scales, len(modes.rows))) / inertia)
+        return Term(modes.rows, modes.sd * np.sqrt(np.resize(scales, len(modes.rows))) / inertia)

@@ -7,12 +7,12 @@ from scipy import linalg
 
 from inertia.arrays import Array
 from inertia.conditioning.filters import block_means
+from inertia.conditioning.gaps import MAX_FILLED_FRACTION
 from inertia.estimation.area_input import AreaSignals
 
-MOST_OTHERS = 6  # more would only let an event's few degrees of freedom be over-fitted
-WORST_FILLED_SHARE = 0.2
+MAX_OTHERS = 6  # more would only let an event's few degrees of freedom be over-fitted
 MAX_ANGLE_MISMATCH = 0.2  # over seconds, at which filters and rounding hardly show
-FARTHEST = 1.2  # unrelated channels differ by at least √2 times the smaller one's swing
+MAX_DISTANCE = 1.2  # unrelated channels differ by at least √2 times the smaller one's rms amplitude
 
 
 def with_angle_speeds(signals: AreaSignals) -> tuple[AreaSignals, Array]:
@@ -35,19 +35,19 @@ def usable_speeds(signals: AreaSignals) -> tuple[Array, Array, list[str]]:
     kept, warnings = [0], []
     for index, name in enumerate(signals.frequency_names[1:], 1):
         speed = signals.speeds[index]
-        if np.isnan(speed).any() or signals.bad[index].mean() > WORST_FILLED_SHARE:
+        if np.isnan(speed).any() or signals.bad[index].mean() > MAX_FILLED_FRACTION:
             warnings.append(f'"{name}" has gaps or is frozen in this window, and was left out.')
-        elif np.std(slow[index] - slow[0]) > FARTHEST * min(slow[0].std(), slow[index].std()):
+        elif np.std(slow[index] - slow[0]) > MAX_DISTANCE * min(slow[0].std(), slow[index].std()):
             warnings.append(f'"{name}" does not move with the pilot, and was left out.')
         else:
             kept.append(index)
-    if len(kept) > 1 + MOST_OTHERS:
+    if len(kept) > 1 + MAX_OTHERS:
         swings = np.diff(slow[kept])  # a rate of change, so that swings outweigh slow drift
         apart = swings[1:] - swings[0]
         distance = np.linalg.norm(apart, axis=1) / np.linalg.norm(swings[0])
-        near = np.argsort(distance)[: max(MOST_OTHERS, np.count_nonzero(distance < 1))]
+        near = np.argsort(distance)[: max(MAX_OTHERS, np.count_nonzero(distance < 1))]
         # Pivoting picks, one after another, the channel that adds most to those before it.
-        picked = near[linalg.qr(apart[near].T, mode="r", pivoting=True)[1][:MOST_OTHERS]]
+        picked = near[linalg.qr(apart[near].T, mode="r", pivoting=True)[1][:MAX_OTHERS]]
         kept = [0, *sorted(kept[1 + at] for at in picked)]
     return signals.speeds[kept], np.eye(len(slow))[kept], warnings
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from inertia.arrays import Array
 from inertia.estimation.area_input import AreaSignals
-from inertia.estimation.refined.window_spectra import Smoother
+from inertia.estimation.smoothing import Smoother
 
 MODE_BAND_HZ = (0.15, 1.1)
 PEAK_HZ, SURROUNDINGS_HZ = 0.04, 0.2  # half-widths: of an inter-area mode, and of the spectrum that it stands out of

@@ -7,7 +7,7 @@ import numpy as np
 from inertia.arrays import Array
 from inertia.conditioning.filters import detrend
 from inertia.estimation.refined.priors import SMALL_SHIFT_S
-from inertia.estimation.refined.window_spectra import Smoother
+from inertia.estimation.smoothing import Smoother
 
 BAND_HZ = (0.03, 0.7)
 SWINGS_HZ = (0.3, 1.0)  # what is left where turbines rule the slow band
@@ -16,10 +16,10 @@ WEIGHT_CORNER = 0.65  # of the band's top: pilots start to fail about here
 TRIAL_AREAS = [
     (damping, gain, corner) for damping in (0.1, 0.6, 2) for gain, corner in ((0, 1), (0.4, 0.15), (1.5, 0.5), (5, 2))
 ]
-LONGEST_SHIFT_S = 40.0  # covers a clock on GPS or atomic time instead of UTC
-LONGEST_EVENT_SHIFT_S = 2.5
-CLEAR_GAIN = 0.3  # a larger shift must remove this share of what a small one leaves unexplained
-TAPER_SHARE = 0.12
+MAX_SHIFT_S = 40.0  # covers a clock on GPS or atomic time instead of UTC
+MAX_EVENT_SHIFT_S = 2.5
+CLEAR_GAIN = 0.3  # a larger shift must remove this fraction of what a small one leaves unexplained
+TAPER_FRACTION = 0.12
 LAG_STEP_S = 0.02
 
 
@@ -50,17 +50,17 @@ def align(
         pair = np.diff(pair, prepend=pair[:, :1])  # a step becomes a pulse, which leaks nothing at the ends
     else:
         from_end = 0.5 - np.abs(np.linspace(-0.5, 0.5, speed.size))
-        pair = detrend(pair, "line") * np.sin(np.pi / 2 * np.minimum(1, from_end / TAPER_SHARE)) ** 2
+        pair = detrend(pair, "line") * np.sin(np.pi / 2 * np.minimum(1, from_end / TAPER_FRACTION)) ** 2
     speed_part, power_part = (part / np.sqrt(smooth.power(part)) for part in np.fft.rfft(pair)[:, 1 : count + 1])
     weight = (frequency_hz > band_hz[0]) / (1 + (frequency_hz / (WEIGHT_CORNER * band_hz[1])) ** 4)
     scale = np.sqrt((weight @ np.abs(speed_part) ** 2) * (weight @ np.abs(power_part) ** 2)) + 1e-300
-    impedances = np.array([s + damping + gain / (s + corner) for damping, gain, corner in TRIAL_AREAS])
-    cross = weight * speed_part * power_part.conj() * impedances / np.abs(impedances) / scale
+    stiffnesss = np.array([s + damping + gain / (s + corner) for damping, gain, corner in TRIAL_AREAS])
+    cross = weight * speed_part * power_part.conj() * stiffnesss / np.abs(stiffnesss) / scale
 
     lags = 2 ** int(np.ceil(np.log2(duration_s / LAG_STEP_S)))
     correlation = np.fft.irfft(np.pad(cross, ((0, 0), (1, 0))), lags) * lags / 2
     lag_s = np.fft.fftfreq(lags) * duration_s
-    within = np.abs(lag_s) <= min(LONGEST_EVENT_SHIFT_S if is_event else LONGEST_SHIFT_S, duration_s / 5)
+    within = np.abs(lag_s) <= min(MAX_EVENT_SHIFT_S if is_event else MAX_SHIFT_S, duration_s / 5)
     lag_s, correlation = lag_s[within], correlation[:, within]
     best, small = correlation.max(axis=0), np.abs(lag_s) <= SMALL_SHIFT_S
     shifted = 1 - best.max() < (1 - CLEAR_GAIN) * (1 - best[small].max()) and best.max() > best[small].max() + 0.05

@@ -17,20 +17,20 @@ from inertia.estimation.refined.posterior import (
     USUAL_GAIN_PER_S,
     Posterior,
     Regression,
-    fleet_posterior,
     loose_posterior,
+    mixture_posterior,
 )
 from inertia.estimation.refined.priors import Priors
 from inertia.estimation.refined.turbine_noise import TurbineNoise
 from inertia.estimation.refined.window_spectra import SWING_BAND_HZ, Window
 
-LOOSE_PASSES, LEAST_PASSES, MOST_PASSES = 4, 6, 12
+LOOSE_PASSES, MIN_PASSES, MAX_PASSES = 4, 6, 12
 SETTLED, SETTLED_S = 0.02, 0.005  # a pass that moves M and the delay by less than these ends the fit
 UNSETTLED = 0.15  # a fit whose last pass moved M by more than this has not found an answer
 NOISE_ALLOWANCE = 1.5  # the lowest point of a noisy residual spectrum lies this far under its true level
 NOISY_START = 0.3  # under this incoherence the pilot is the better start, as a smoothed gain misses sharp changes
 SLOW_BAND_HZ = (0.05, 0.2)  # any pilot is good here, so what the power leaves unexplained is the turbines'
-DEAD_BAND_SPREAD = 0.25
+DEAD_BAND_SD = 0.25
 # Free turbines start as far from linear as a usual governor's whole gain, and next to nothing holds them there.
 DEPARTURE_PER_S, DEPARTURE_STRENGTH = USUAL_GAIN_PER_S, 0.02
 GOVERNOR_BAND_HZ = (0.08, 0.35)
@@ -55,7 +55,7 @@ class Hypothesis:
 class SwingFit:
     """A window's fit. ``posterior`` is in units of ``unit``, and spectra are on the window's bins.
 
-    ``centre`` and ``simulated`` are the modelled centre of inertia and pilot. ``turbine_noise`` is the variance that
+    ``coi`` and ``simulated`` are the modelled centre of inertia and pilot. ``turbine_noise`` is the variance that
     the turbines add to both, and ``departure`` the part of both that turbines caused and no linear governor would.
     ``unreferenced`` is the rms of the power that no reference explains, over the whole power's.
     ``incoherence_s2`` is the pilot's error that neither power, turbines nor its meter explain, as a reactance: it
@@ -68,7 +68,7 @@ class SwingFit:
     posterior: Posterior
     unit: float
     delay_s: float
-    centre: Array
+    coi: Array
     simulated: Array
     influence: Array
     pmu_weights: Array
@@ -80,7 +80,7 @@ class SwingFit:
     lost_power: Array
 
     @property
-    def impedance(self) -> Array:
+    def stiffness(self) -> Array:
         return self.unit * self.posterior.mean @ self.window.basis
 
     @property
@@ -95,12 +95,12 @@ class SwingFit:
     @cached_property
     def _signal(self) -> Array:
         """The spectrum of the centre of inertia, turbine noise included."""
-        return self.window.smooth.power(self.centre + self.window.speed_rises[0] / self.window.s) + self.turbine_noise
+        return self.window.smooth.power(self.coi + self.window.speed_rises[0] / self.window.s) + self.turbine_noise
 
     @cached_property
     def pilot_error(self) -> float:
         """The rms of the pilot's distance from the centre of inertia, over the latter's, where M is mostly learned."""
-        error = np.abs(self.window.delayed_speeds(self.delay_s)[0] - self.centre) ** 2 - self.turbine_noise
+        error = np.abs(self.window.delayed_speeds(self.delay_s)[0] - self.coi) ** 2 - self.turbine_noise
         return float(np.sqrt(max(0, np.mean((error / self._signal)[self.window.band(*GOVERNOR_BAND_HZ)]))))
 
     @property
@@ -118,16 +118,16 @@ class SwingFit:
     @property
     def departure_fraction(self) -> float:
         """The rms of the speed that the turbines' departure from a linear governor caused, over the whole speed's."""
-        return float(np.linalg.norm(self.departure) / np.linalg.norm(self.centre))
+        return float(np.linalg.norm(self.departure) / np.linalg.norm(self.coi))
 
 
 def fit_swing(window: Window, priors: Priors, hypothesis: Hypothesis) -> SwingFit:
     """Fit the swing equation to a window."""
     fitter = _Fitter(window, priors, hypothesis)
     delay_s = 0.0
-    for done in range(1, MOST_PASSES + 1):
-        fit = fitter.improve(with_fleets=done > LOOSE_PASSES)
-        if done >= LEAST_PASSES and abs(fit.last_change) < SETTLED and abs(fit.delay_s - delay_s) < SETTLED_S:
+    for done in range(1, MAX_PASSES + 1):
+        fit = fitter.improve(with_mixture=done > LOOSE_PASSES)
+        if done >= MIN_PASSES and abs(fit.last_change) < SETTLED and abs(fit.delay_s - delay_s) < SETTLED_S:
             break
         delay_s = fit.delay_s
     return fit
@@ -142,10 +142,10 @@ class _Fitter:
         self.inertia, self.delay_s, self.dead_band = window.rough_inertia, 0.0, hypothesis.dead_band
         self.unknowns = np.zeros(UNKNOWNS)
         self.unknowns[[INERTIA, DAMPING]] = 1, 0.5
-        self.centre = window.speed_spectra[0]
-        swing = window.smooth.power(self.centre + window.speed_rises[0] / window.s)
-        self.variance = swing * (0.05**2 + 0.2 * (window.frequency_hz / 0.8) ** 4)
-        self.incoherence = np.full(swing.size, 0.02)
+        self.coi = window.speed_spectra[0]
+        spectrum = window.smooth.power(self.coi + window.speed_rises[0] / window.s)
+        self.variance = spectrum * (0.05**2 + 0.2 * (window.frequency_hz / 0.8) ** 4)
+        self.incoherence = np.full(spectrum.size, 0.02)
         self.ripple_scale, self.ringing_scale, self.departure_scale = 1.0, 1.0, DEPARTURE_PER_S**2
         self.mode_scales = np.ones(MODE_COUNT)
         self.burst_spectrum = window.transform(window.burst)
@@ -153,11 +153,11 @@ class _Fitter:
         self.power_floor, self.speed_floor = window.noise_floor(window.power), window.noise_floor(window.speeds[0])
         self.clean_power, self.pilot_gain = window.power_spectrum, np.zeros_like(window.s)
         self.turbines, self.fed_back = TurbineNoise(window, priors.turbine_hz), np.zeros_like(window.s)
-        self.turbine_noise = np.zeros(swing.size)
+        self.turbine_noise = np.zeros(spectrum.size)
         if window.onset is None:
-            self._start_from_coherence(swing)
+            self._start_from_coherence(spectrum)
 
-    def _start_from_coherence(self, swing: Array) -> None:
+    def _start_from_coherence(self, spectrum: Array) -> None:
         """Linearise first around the part of the pilot that follows the power, and weight by the rest.
 
         Where turbine noise is strong, a first pass on the pilot itself would start the fit far from the answer.
@@ -167,61 +167,61 @@ class _Fitter:
         gain = smooth(speed * power.conj()) / smooth.power(power)
         rest = (speed - gain * power) / window.s
         variance = window.smooth.power(rest)
-        if np.median((variance / swing)[window.band(*SLOW_BAND_HZ)]) > NOISY_START**2:
-            self.centre, self.variance = self.centre - rest, self.variance + variance
+        if np.median((variance / spectrum)[window.band(*SLOW_BAND_HZ)]) > NOISY_START**2:
+            self.coi, self.variance = self.coi - rest, self.variance + variance
 
-    def improve(self, with_fleets: bool) -> SwingFit:
+    def improve(self, with_mixture: bool) -> SwingFit:
         window, basis = self.window, self.window.basis
         measured, power = window.power_spectrum / self.inertia, self.clean_power / self.inertia
         burst = self.burst_spectrum / self.inertia
-        impedance, speeds = self.unknowns @ basis, window.delayed_speeds(self.delay_s)
+        stiffness, speeds = self.unknowns @ basis, window.delayed_speeds(self.delay_s)
         ends, powers = self._ends_and_powers()
         gains, direct = self._gains_and_speeds(speeds)
         carriers = (
-            dict.fromkeys(powers, -1 / impedance) | dict.fromkeys(gains, power - burst) | dict.fromkeys(direct, 1)
+            dict.fromkeys(powers, -1 / stiffness) | dict.fromkeys(gains, power - burst) | dict.fromkeys(direct, 1)
         )
         terms = powers | gains | direct
 
-        own = -(basis * self.centre + ends) / impedance
-        own[DELAY] = -window.s * (self.centre + self.pilot_gain * (power - burst)) - window.speed_rises[0]
+        own = -(basis * self.coi + ends) / stiffness
+        own[DELAY] = -window.s * (self.coi + self.pilot_gain * (power - burst)) - window.speed_rises[0]
         counts = [len(term.rows) for term in terms.values()]
-        spreads, means = (
+        sds, means = (
             np.concatenate([np.zeros(len(term.rows)) + getattr(term, field) for term in terms.values()])
-            for field in ("spread", "mean")
+            for field in ("sd", "mean")
         )
         rows = np.vstack([own, *(term.rows * carriers[name] for name, term in terms.items())])
-        target = speeds[0] - self.centre + measured / impedance + self.pilot_gain * (power - measured)
+        target = speeds[0] - self.coi + measured / stiffness + self.pilot_gain * (power - measured)
         target -= means @ rows[UNKNOWNS:]
-        rows[UNKNOWNS:] *= spreads[:, None]
+        rows[UNKNOWNS:] *= sds[:, None]
 
         regression = Regression(rows, target, self.variance)
-        if with_fleets:
-            posterior = fleet_posterior(regression, self.unknowns, self.delay_s, self.priors)
+        if with_mixture:
+            posterior = mixture_posterior(regression, self.unknowns, self.delay_s, self.priors)
         else:
             posterior = loose_posterior(regression, self.delay_s, self.priors)
         unknowns, covariance = posterior.mean, posterior.covariance
         standard, uncertainty = regression.nuisance(unknowns, covariance)
         found, squares, learned = (
             dict(zip(terms, np.split(values, np.cumsum(counts)[:-1]), strict=True))
-            for values in (means + spreads * standard, standard**2, (1 - uncertainty).clip(0))
+            for values in (means + sds * standard, standard**2, (1 - uncertainty).clip(0))
         )
 
-        impedance = unknowns @ basis
+        stiffness = unknowns @ basis
         pilot_gain = np.sum([found[name] @ term.rows for name, term in gains.items()], axis=0)
         residual = target - np.append(unknowns, standard) @ rows
         noise = window.smooth.power(residual) / window.smooth(1 - regression.leverage(covariance))
-        power = measured + self._power_noise(residual, noise, pilot_gain - 1 / impedance)
+        power = measured + self._power_noise(residual, noise, pilot_gain - 1 / stiffness)
         added = {name: found[name] @ term.rows for name, term in powers.items()}
         other_power = unknowns @ ends + sum(added.values())
-        self.centre = -(power + other_power) / impedance
-        drive, floor = (
+        self.coi = -(power + other_power) / stiffness
+        excitation, floor = (
             window.smooth.power(window.s * power),
-            self.priors.model_floor**2 * window.smooth.power(self.centre),
+            self.priors.model_floor**2 * window.smooth.power(self.coi),
         )
-        self._reweigh(noise + floor, drive)
+        self._reweigh(noise + floor, excitation)
         self._learn_scales(squares, learned)
         if not self.priors.power_drift:  # what other inputs miss is load, and not turbine noise
-            self._learn_turbine_noise(noise, impedance * self.inertia, -added.get("turbine noise", 0) * self.inertia)
+            self._learn_turbine_noise(noise, stiffness * self.inertia, -added.get("turbine noise", 0) * self.inertia)
         self.delay_s += unknowns[DELAY]
         if self.dead_band:
             self.dead_band = float(np.clip(self.dead_band + found["dead band"][0], *self._dead_band_limits()))
@@ -232,15 +232,15 @@ class _Fitter:
             posterior=posterior,
             unit=self.inertia,
             delay_s=self.delay_s,
-            centre=self.centre,
-            simulated=-(measured + other_power) / impedance + pilot_gain * (measured - burst),
+            coi=self.coi,
+            simulated=-(measured + other_power) / stiffness + pilot_gain * (measured - burst),
             influence=regression.influence(covariance),
             pmu_weights=found["other PMUs"],
             last_change=float(unknowns[INERTIA] - 1),
             turbine_noise=self.turbine_noise,
             unreferenced=self.turbines.unreferenced_fraction(window.band(*GOVERNOR_BAND_HZ)),
-            incoherence_s2=float(np.sqrt((pilots_own - self.speed_floor).clip(0) / drive)[swings].mean()),
-            departure=-added.get("departure", 0) / impedance,
+            incoherence_s2=float(np.sqrt((pilots_own - self.speed_floor).clip(0) / excitation)[swings].mean()),
+            departure=-added.get("departure", 0) / stiffness,
             lost_power=found.get("lost turbines", np.zeros(0)) * self.inertia,
         )
 
@@ -248,20 +248,20 @@ class _Fitter:
         self.clean_power, self.pilot_gain = power * self.inertia, pilot_gain * change
         self.inertia, self.unknowns = self.inertia * change, unknowns / change
         self.unknowns[[INERTIA, DELAY]] = 1, 0
-        self.incoherence = np.sqrt(pilots_own / drive) * change
+        self.incoherence = np.sqrt(pilots_own / excitation) * change
         return fit
 
-    def _reweigh(self, noise: Array, drive: Array) -> None:
+    def _reweigh(self, noise: Array, excitation: Array) -> None:
         """Set each bin's variance: its noise, and more at the two ends of the band, where the model is roughest.
 
         Without the second, PMUs that cancel one another's noise would let the reactance's fine ripple decide M.
         """
         slow = (self.priors.slow_hz / self.window.frequency_hz) ** 4 * self.turbine_noise
-        self.variance = noise + slow + self.priors.ripple**2 * drive
+        self.variance = noise + slow + self.priors.ripple**2 * excitation
 
-    def _learn_turbine_noise(self, noise: Array, impedance: Array, expected: Array) -> None:
+    def _learn_turbine_noise(self, noise: Array, stiffness: Array, expected: Array) -> None:
         """Part the turbines' noise from the rest of the residual's. Powers here are not divided by M."""
-        squared = np.abs(impedance) ** 2
+        squared = np.abs(stiffness) ** 2
         spectrum = self.turbines.spectrum(noise * squared, self.power_floor + self.speed_floor * squared)
         self.fed_back = self.turbines.fed_back(spectrum, expected)
         self.turbine_noise = np.minimum(spectrum / squared, noise)
@@ -278,7 +278,7 @@ class _Fitter:
             powers["lost turbines"] = self.nuisance.lost_turbines(self.inertia, self.hypothesis.lost_unit)
         if self.hypothesis.free_turbines:
             departure = self.nuisance.departure
-            powers["departure"] = Term(departure.rows, departure.spread * np.sqrt(self.departure_scale))
+            powers["departure"] = Term(departure.rows, departure.sd * np.sqrt(self.departure_scale))
         if self.fed_back.any():
             powers["turbine noise"] = self.nuisance.turbine_feedback(self.fed_back / self.inertia)
         if window.voltages is not None:
@@ -289,7 +289,7 @@ class _Fitter:
             by_band = window.lagged(np.sign(speed) * (np.abs(speed) > self.dead_band))
             ends = np.vstack([ends[: GOVERNOR.start], ends[GOVERNOR] - hidden])
             guess = self.hypothesis.dead_band
-            powers["dead band"] = Term(-(lag_weights @ by_band)[None], DEAD_BAND_SPREAD * guess, guess - self.dead_band)
+            powers["dead band"] = Term(-(lag_weights @ by_band)[None], DEAD_BAND_SD * guess, guess - self.dead_band)
         return ends, powers
 
     def _gains_and_speeds(self, speeds: Array) -> tuple[dict[str, Term], dict[str, Term]]:

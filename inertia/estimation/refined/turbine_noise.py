@@ -14,7 +14,8 @@ from functools import cached_property
 import numpy as np
 
 from inertia.arrays import Array
-from inertia.estimation.refined.window_spectra import Smoother, Window
+from inertia.estimation.refined.window_spectra import Window
+from inertia.estimation.smoothing import Smoother
 
 LEVEL_BINS = 15  # each side; fixes a spectrum's level to about 15 %
 PROJECTION_BINS = 12  # each side; a useless reference then explains under 3 % of the power by chance

@@ -6,33 +6,15 @@ from functools import cached_property
 import numpy as np
 
 from inertia.arrays import Array
-from inertia.estimation.refined.governor_prior import GOVERNOR, INERTIA, LAGS_S, impedance_basis
+from inertia.estimation.refined.governor_prior import GOVERNOR, INERTIA, LAGS_S, stiffness_basis
+from inertia.estimation.smoothing import Smoother
 
-LEAST_BINS_EACH_SIDE = 3.7  # a variance from fewer bins is too rough to weight by
+MIN_BINS_EACH_SIDE = 3.7  # a variance from fewer bins is too rough to weight by
 SWING_BAND_HZ = (0.15, 0.7)  # where inertia, not governors or local modes, mostly sets the response
 END_S = 0.25
 FAULT_CONTRAST = 1.5
 FAULT_S = 0.25  # protection clears a fault within this
 MEMORY_S = 200.0  # a few times the slowest lag
-
-
-class Smoother:
-    """A triangular moving average over bins, whose half-width may differ from bin to bin."""
-
-    def __init__(self, frequency_hz: Array, half_width_hz: Array | float) -> None:
-        self._first = np.searchsorted(frequency_hz, frequency_hz - half_width_hz)
-        self._stop = np.searchsorted(frequency_hz, frequency_hz + half_width_hz, "right")
-
-    def __call__(self, values: Array) -> Array:
-        for _ in range(2):
-            # Spectra fall steeply, so summing from the top keeps the small values' digits.
-            total = np.append(np.cumsum(values[::-1])[::-1], 0)
-            values = (total[self._first] - total[self._stop]) / (self._stop - self._first)
-        return values
-
-    def power(self, spectrum: Array) -> Array:
-        """The smoothed squared magnitude, never quite zero."""
-        return np.maximum(self(np.abs(spectrum) ** 2), 1e-200)
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,11 +53,11 @@ class Window:
 
     @cached_property
     def basis(self) -> Array:
-        return impedance_basis(self.s)
+        return stiffness_basis(self.s)
 
     @cached_property
     def smooth(self) -> Smoother:
-        half_width_hz = np.maximum(LEAST_BINS_EACH_SIDE / self.duration_s, self.smoothing * self.frequency_hz)
+        half_width_hz = np.maximum(MIN_BINS_EACH_SIDE / self.duration_s, self.smoothing * self.frequency_hz)
         return Smoother(self.frequency_hz, half_width_hz)
 
     def band(self, low_hz: float, high_hz: float) -> Array:

@@ -10,7 +10,7 @@ import numpy as np
 from inertia.arrays import Array
 from inertia.conditioning.units import speed_deviations
 from inertia.errors import InputError
-from inertia.estimation.area_input import AreaSignals
+from inertia.estimation.area_input import AreaSignals, checked_base
 from inertia.estimation.references import pick_references
 from inertia.estimation.units.result import UnitEstimate
 from inertia.estimation.units.terminals import ACTIVE, ANGLE, UnitSignals, pick_units, registered_unit
@@ -78,9 +78,7 @@ def area_units(
     register: Register | None = None,
 ) -> AreaUnits:
     """Pick an area's units and references. With no ``frequency``, each unit's is worked out from its angle."""
-    base_mva = recording.base_mva if base_mva is None else base_mva
-    if not 0 < base_mva < np.inf:
-        raise InputError(f"--base-mva must be a positive number, not {base_mva:g}.")
+    base_mva = checked_base(recording, base_mva)
     members, warnings = _members(recording, units, register)
     picked, size = [member.signals for member in members if member.signals], recording.time_s.size
     references = pick_references(recording, ties, loads, probe)

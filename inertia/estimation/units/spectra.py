@@ -10,7 +10,7 @@ from numpy.polynomial import chebyshev
 
 from inertia.arrays import Array, runs
 from inertia.conditioning.events import find_events
-from inertia.estimation.refined.window_spectra import Smoother
+from inertia.estimation.smoothing import Smoother
 from inertia.estimation.units.terminals import ACTIVE, ANGLE, REACTIVE, VOLTAGE
 
 BAND_HZ = (0.04, 3.0)  # under it governors rule; over it the rotor stands still, and a PMU's noise is all there is

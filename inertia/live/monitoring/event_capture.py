@@ -9,7 +9,7 @@ from zlib import crc32
 import numpy as np
 
 from inertia.conditioning.events import HOLD_OFF_S, SEPARATION_S, find_events
-from inertia.conditioning.gaps import longest_stretch
+from inertia.conditioning.gaps import longest_segment
 from inertia.errors import InertiaError
 from inertia.estimation.area_input import AreaSignals
 from inertia.io import write
@@ -28,7 +28,7 @@ def capture_events(
     """
     assert recording.origin is not None
     zero_s, pair = recording.origin.timestamp(), np.vstack([signals.pilot, signals.power])
-    segment = longest_stretch(pair)
+    segment = longest_segment(pair)
     onsets = [segment.start + onset for onset in find_events(pair[:, segment], signals.rate_hz)]
     saved_until_s = _saved_until([zero_s + signals.time_of(onset) for onset in onsets], captured_until_s)
     events, trouble = [], ""

@@ -135,6 +135,16 @@ def test_a_dead_band_is_recognised():
     assert holds(result, 282.6)
 
 
+def test_a_dead_band_is_recognised_at_50_hz():
+    recording = simulate(LoadStep("17", 900), dead_band_mhz=36 * 60 / 50).recording
+    frequency_hz, power_mw = recording.values(["f_bus24_hz", "p_nets_mw"])
+    result = inertia.estimate(
+        inertia.read({"time_s": recording.time_s, "f_hz": frequency_hz * 50 / 60, "p_mw": power_mw})
+    )
+    assert 50_000 * result.refined.dead_band_pu == pytest.approx(36, rel=0.25)
+    assert holds(result, 282.6)
+
+
 def test_the_trip_of_a_metered_unit_gives_what_is_left():
     result = inertia.estimate(simulate(UnitTrip(("3",), 10.0)).recording, "f_bus24_hz", "p_nets_mw")
     assert holds(result, 282.6 - 35.8)

@@ -135,8 +135,10 @@ def test_an_angle_that_disagrees_with_the_frequency_is_not_used():
 
 
 def test_a_model_that_reproduces_little_is_never_an_answer(monkeypatch):
-    working = estimator._working
-    monkeypatch.setattr(estimator, "_working", lambda fit: replace(each := working(fit), simulated=0.23 * each.speed))
+    diagnostics = estimator.diagnose
+    monkeypatch.setattr(
+        estimator, "diagnose", lambda fit: replace(each := diagnostics(fit), simulated=0.23 * each.speed)
+    )
     with pytest.raises(inertia.RefusalError, match="only 23 %"):
         inertia.estimate(record(respond(step_power()), step_power()))
 
