@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
-from inertia.estimation.entry import estimate_signals
 
 import inertia
+from inertia.estimation.api import estimate_signals
 from inertia.estimation.area_input import signals_of
 from inertia.grids import Scenario, Sensors, load_grid
 from tests.estimation.machine import RATE, two_areas
