@@ -119,6 +119,11 @@ class SourceKeys(Keys):
     data_port: int | None = _integer(1, 65535)
     configuration: int | None = _integer(2, 3)
     silence_s: float | None = _number(below=86400)
+    standby: str | None = _text()
+    standby_idcode: int | None = _integer(0, 65535)
+    standby_data_port: int | None = _integer(1, 65535)
+    interface: str | None = _text()
+    configuration_file: str | None = _text()
 
 
 class PublishKeys(Keys):

@@ -118,7 +118,7 @@ def _sample(url: str, idcode: int | None, cfg3: bool, wait_s: float | None, read
     from inertia.live.stream.client import Source
     from inertia.live.stream.discovery import sample_stream
 
-    source = Source.parse(url, idcode=1 if idcode is None else idcode, configuration=3 if cfg3 else 2)
+    source = Source.parse(url, idcode=idcode, configuration=3 if cfg3 else 2)
     if source.transport == "listen":
         warn_unused(["cfg3"], "a stream that is only listened to cannot be asked")
     return source, sample_stream(source, read_options(**reading), wait_s)

@@ -4,14 +4,17 @@ import ipaddress
 import itertools
 import os
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 from urllib.parse import urlsplit
 
 from inertia.areas import Area, areas_in
 from inertia.conditioning.units import POWER_UNITS
 from inertia.errors import InputError
+from inertia.io.c37118 import Configuration
 from inertia.live.stream.client import Source
+from inertia.live.stream.spool import read_configuration
 from inertia.toml_keys import MonitorKeys, PublishKeys, ServerKeys, SourceKeys
 from inertia.toml_reader import Section, read_toml, suggestion
 
@@ -77,6 +80,11 @@ class Settings:
     webhook: str | None = field(default=None, repr=False)  # its path is often a secret
     publishing: Publishing | None = None
 
+    @property
+    def state(self) -> Path:
+        """The folder of what a restart takes up again. It can be deleted whenever the monitor is stopped."""
+        return self.history.with_name(f"{self.history.stem}-state")
+
 
 def read_settings(path: str | os.PathLike[str]) -> Settings:
     """Read a monitor's file, reporting every mistake by its key. Paths in it start from its own folder."""
@@ -84,7 +92,7 @@ def read_settings(path: str | os.PathLike[str]) -> Settings:
     areas = areas_in(document)
     if document.content.get("source", {}) == {}:
         document.complain("source", "is missing; give each stream a table headed [source.NAME], with its url.")
-    sources = tuple(filter(None, (_source(name, section) for name, section in document.sections("source").items())))
+    sources = tuple(filter(None, (_source(name, section, path.parent) for name, section in document.sections("source").items())))
     monitor, server = _monitor(document.section("monitor")), _server(document.section("server"))
     publishing = _publishing(document.section("publish")) if "publish" in document.content else None
     document.check()
@@ -124,20 +132,62 @@ def _is_host(name: str) -> bool:
     return True
 
 
-def _source(name: str, section: Section) -> Source | None:
+def _source(name: str, section: Section, folder: Path) -> Source | None:
     keys = SourceKeys.read(section)
     if "url" not in section.content:
         section.complain("url", 'is missing; give the stream\'s address, such as "tcp://pdc.example:4712".')
-    if not keys.url:
+    shared = keys.model_dump(include={"idcode", "configuration", "silence_s", "interface"}, exclude_none=True)
+    shared["layout"] = _layout(section, folder / keys.configuration_file) if keys.configuration_file else None
+    own = {} if keys.standby_idcode is None else {"idcode": keys.standby_idcode}
+    main = _stream(section, "url", keys.url, name, shared | {"data_port": keys.data_port})
+    standby = _stream(
+        section, "standby", keys.standby, f"{name} (standby)", shared | own | {"data_port": keys.standby_data_port}
+    )
+    if main is None:
         return None
+    streams = [main, standby] if standby else [main]
+    needs = {
+        "data_port": (main.transport == "tcp", "a tcp:// source whose data comes by UDP"),
+        "standby_data_port": (standby and standby.transport == "tcp", "a tcp:// standby whose data comes by UDP"),
+        "standby_idcode": (keys.standby, "a source with a standby"),
+        "interface": (any(each.is_multicast for each in streams), "a multicast group, as in listen://239.1.2.3:4713"),
+        "configuration_file": (any(each.transport == "listen" for each in streams), "a listen:// source"),
+    }
+    for key, (holds, what) in needs.items():
+        if getattr(keys, key) is not None and not holds:
+            section.complain(key, f"is only for {what}.")
+    if keys.interface and not _is_ipv4(keys.interface):
+        section.complain("interface", f'must be this machine\'s IPv4 address on that network, not "{keys.interface}".')
+    if standby and replace(standby, name=name) == main:
+        section.complain("standby", "is the same stream as url; give another concentrator's address.")
+    return replace(main, standby=standby)
+
+
+def _stream(section: Section, key: str, url: str | None, name: str, settings: dict[str, Any]) -> Source | None:
     try:
-        source = Source.parse(keys.url, name, **keys.model_dump(exclude={"url"}, exclude_none=True))
+        return Source.parse(url, name, **settings) if url else None
     except InputError as error:
-        section.complain("url", f"is wrong: {error}")
+        section.complain(key, f"is wrong: {error}")
         return None
-    if source.data_port and source.transport != "tcp":
-        section.complain("data_port", "is only for a tcp:// source whose data comes by UDP.")
-    return source
+
+
+def _is_ipv4(address: str) -> bool:
+    try:
+        ipaddress.IPv4Address(address)
+    except ValueError:
+        return False
+    return True
+
+
+def _layout(section: Section, path: Path) -> Configuration | None:
+    try:
+        layout = read_configuration(path, section.content.get("idcode"))
+    except (OSError, InputError) as error:
+        section.complain("configuration_file", f"cannot be read: {error}")
+        return None
+    if layout is None:
+        section.complain("configuration_file", f"names {path}, which has no CFG-2 or CFG-3 frame with this idcode.")
+    return layout
 
 
 def _publishing(section: Section) -> Publishing:

@@ -22,6 +22,7 @@ from inertia.io.parsing.channel_names import interpret
 
 BAD_STATUS = DATA_ERROR | SYNC_LOST
 _COMPONENT = re.compile(r"(?i)(?:^|[^a-z])[vi][ _]?([abc012+-])(?![0-9])|(?:^|[ _.:-])(?:ph(?:ase)?[ _]?)?([abc+])$")
+_NEUTRAL = re.compile(r"(?i)(?:^|[^a-z])(?:[vi][ _]?(?:n|g|e|gnd|res)(?![a-z])|[vi]?neutral)")
 _SEQUENCES = {"1": "+", "2": "-"}
 
 
@@ -49,14 +50,15 @@ def stream_channels(configuration: Configuration) -> list[StreamChannel]:
             StreamChannel(f"{label}:FREQ", "frequency", "Hz", number, "frequency_hz", number),
             StreamChannel(f"{label}:DFREQ", "rocof", "Hz/s", number, "rocof_hz_per_s", number),
         ]
-        for index, phasor in enumerate(station.phasors, phasors_before):
+        components = _components(station.phasors)
+        for index, (phasor, phase) in enumerate(zip(station.phasors, components, strict=True), phasors_before):
             letter, quantity, unit = ("I", "current", "A") if phasor.is_current else ("V", "voltage", "V")
-            name, phase = f"{label}:{phasor.name}:{letter}", _component(phasor)
+            name = f"{label}:{phasor.name}:{letter}"
             channels.append(StreamChannel(f"{name}M", quantity, unit, number, "magnitudes", index, phase=phase))
             channels.append(
                 StreamChannel(f"{name}A", f"{quantity}_angle", "rad", number, "angles_rad", index, phase=phase)
             )
-        feeders = _feeders(station.phasors)
+        feeders = _feeders(station.phasors, components)
         for feeder, pairs in feeders:
             name = f"{label}:P" if len(feeders) == 1 else f"{label}:{feeder}:P"
             placed = tuple((phasors_before + voltage, phasors_before + current) for voltage, current in pairs)
@@ -78,18 +80,28 @@ def stream_channels(configuration: Configuration) -> list[StreamChannel]:
     return [replace(channel, name=name) for channel, name in zip(channels, names, strict=True)]
 
 
-def _component(phasor: Phasor) -> str:
-    """As CFG-3 states it, else as the name suggests; a lone phasor is the positive sequence."""
+def _components(phasors: Sequence[Phasor]) -> list[str]:
+    """Each phasor's phase or sequence. A station's only current is no neutral's, even if it is called LINE IN."""
+    found = [component_of(phasor) for phasor in phasors]
+    live = {phasor.is_current for phasor, component in zip(phasors, found, strict=True) if component != "N"}
+    return [
+        component if component != "N" else "0" if phasor.is_current in live else "+"
+        for phasor, component in zip(phasors, found, strict=True)
+    ]
+
+
+def component_of(phasor: Phasor) -> str:
+    """As CFG-3 states it, else as the name suggests, with "N" for a neutral; by default the positive sequence."""
     match = _COMPONENT.search(phasor.name)
-    named = (match[1] or match[2]).upper() if match else "+"
+    named = (match[1] or match[2]).upper() if match else "N" if _NEUTRAL.search(phasor.name) else "+"
     return phasor.component or _SEQUENCES.get(named, named)
 
 
-def _feeders(phasors: Sequence[Phasor]) -> list[tuple[str, list[tuple[int, int]]]]:
+def _feeders(phasors: Sequence[Phasor], phases: Sequence[str]) -> list[tuple[str, list[tuple[int, int]]]]:
     """Each current's name, with the (voltage, current) pairs whose mean power is a third of the whole."""
     found: dict[tuple[bool, str], list[int]] = {}
     for index, phasor in enumerate(phasors):
-        found.setdefault((phasor.is_current, _component(phasor)), []).append(index)
+        found.setdefault((phasor.is_current, phases[index]), []).append(index)
     for components in ("+", "ABC"):
         voltages, currents = ([found.get((kind, each), []) for each in components] for kind in (False, True))
         if all(voltages) and all(currents):
@@ -121,8 +133,8 @@ class Picker:
         self._powers, self._pairs = [at for at, _ in powers], np.array([pairs for _, pairs in powers], int)
         self._turns = np.pi / 2 * np.array([[channels[at].quantity == "reactive_power"] for at in self._powers])
 
-    def pick(self, frames: Frames) -> tuple[Array, Array]:
-        """Return a row a frame of the channels' values, and the mask of those from a station that is bad."""
+    def pick(self, frames: Frames, bad: Array | None = None) -> tuple[Array, Array]:
+        """Return a row a frame of the channels' values, and the mask of those from a station that is ``bad``."""
         values = np.empty((frames.soc.size, len(self.channels)))
         for field, (columns, indices) in self._fields.items():
             values[:, columns] = getattr(frames, field)[:, indices]
@@ -134,7 +146,7 @@ class Picker:
                 sizes = np.where(frames.magnitudes < 0, np.nan, frames.magnitudes)
                 along = np.cos(angles[:, voltage] - angles[:, current] - self._turns)
                 values[:, self._powers] = 1e-6 * np.sum(sizes[:, voltage] * sizes[:, current] * along, axis=2)
-        return values, bad_stations(frames)[:, self._stations] & self._judged
+        return values, (bad_stations(frames) if bad is None else bad)[:, self._stations] & self._judged
 
 
 def bad_stations(frames: Frames) -> Array:

@@ -35,6 +35,8 @@ class Frames:
         A column a station: its status word, its frequency in Hz, and its RoCoF in Hz/s.
     magnitudes, angles_rad, analogs, digitals : array
         A column a channel, station after station. Magnitudes are in V or A. An absent value is NaN.
+    leap : array or None
+        The leap-second flags: the sum of 1 if one is pending, 2 if one has occurred, and 4 if it is a deletion.
 
     Examples
     --------
@@ -56,6 +58,7 @@ class Frames:
     angles_rad: Array
     analogs: Array
     digitals: Array
+    leap: Array | None = None
 
 
 class _Fields:
@@ -195,6 +198,7 @@ class Decoder:
             angles_rad=angles,
             analogs=found["analogs"],
             digitals=found["digitals"].astype(np.uint16),
+            leap=fraction >> 28 & 0x7,
         )
 
     def bodies(self, frames: Frames) -> Array:
@@ -260,7 +264,8 @@ def encode_data(decoder: Decoder, frames: Frames) -> list[bytes]:
     """
     configuration = decoder.configuration
     counts = np.rint(frames.fraction_s * configuration.time_base).astype(int).clip(0, configuration.time_base - 1)
-    fractions = (frames.clock_quality.astype(int) << 24 | counts).tolist()
+    leap = 0 if frames.leap is None else frames.leap.astype(int)
+    fractions = (leap << 28 | frames.clock_quality.astype(int) << 24 | counts).tolist()
     return [
         seal(Kind.DATA, configuration.idcode, body.tobytes(), soc, fraction, configuration.version)
         for body, soc, fraction in zip(decoder.bodies(frames), frames.soc.tolist(), fractions, strict=True)

@@ -11,6 +11,7 @@ SYNC = 0xAA
 MIN_FRAME_BYTES, MAX_FRAME_BYTES = HEADER.size + 2, 0xFFFF
 # A false start costs a checksum of up to 64 kB. Past this much wasted work on one chunk, the chunk is given up.
 MAX_WASTED_BYTES = 4_000_000
+EDITION_2024 = 3  # its frames have the same header and checksum, but other types and bodies
 
 
 class FrameError(InputError):
@@ -135,6 +136,8 @@ class Splitter:
     ----------
     damaged : int
         How many times bytes had to be thrown away.
+    later_edition : int
+        How many sound frames of the 2024 edition were left out.
 
     Examples
     --------
@@ -149,7 +152,7 @@ class Splitter:
         self._pending = b""
         self._in_step = True
         self._last_size = 0
-        self.damaged = 0
+        self.damaged = self.later_edition = 0
 
     def feed(self, chunk: bytes, *, last: bool = False) -> list[bytes]:
         """Take the next bytes of a stream.
@@ -192,7 +195,9 @@ class Splitter:
         if kept != end:
             self.damaged, self._in_step = self.damaged + self._in_step, False
         self._pending = data[kept:]
-        return frames
+        known = [frame for frame in frames if frame[1] & 0xF != EDITION_2024]
+        self.later_edition += len(frames) - len(known)
+        return known
 
 
 def _announced_size(data: bytes, start: int) -> int | None:
@@ -200,6 +205,6 @@ def _announced_size(data: bytes, start: int) -> int | None:
     if len(data) - start < 4:
         return None
     size = data[start + 2] << 8 | data[start + 3]
-    return (
-        size if data[start + 1] >> 4 <= Kind.CFG3 and 1 <= data[start + 1] & 0xF <= 2 and size >= MIN_FRAME_BYTES else 0
-    )
+    kind, version = divmod(data[start + 1], 16)
+    possible = kind < 8 if version == EDITION_2024 else kind <= Kind.CFG3 and version in (1, 2)
+    return size if possible and size >= MIN_FRAME_BYTES else 0

@@ -13,6 +13,7 @@ from inertia.conditioning.units import megawatts_per
 from inertia.io.c37118.channel_map import Picker, StreamChannel, stream_channels
 from inertia.io.c37118.configuration import Configuration
 from inertia.io.c37118.data_frames import CLOCK_FAILED, Frames
+from inertia.io.c37118.second_circuits import SecondCircuits
 from inertia.io.limits import check_shape
 from inertia.io.raw_table import Column, ReadOptions, Table
 
@@ -37,7 +38,7 @@ def tabulate(runs: Sequence[Run], options: ReadOptions, label: str, warnings: li
     seen: dict[tuple[tuple[str, int], str], Array] = {}
     layouts, repeated = set(), 0
     for run, stamp in zip(runs, stamps, strict=True):
-        stream, channels = (run.host, run.configuration.idcode), stream_channels(run.configuration)
+        stream, channels = (run.host, run.configuration.idcode), _channels_of(run)
         layouts.add((stream, tuple(channels)))
         if any(owners.setdefault(each.name, stream) != stream for each in channels):
             prefix = f"{run.host} {run.configuration.idcode}".strip()
@@ -69,6 +70,12 @@ def tabulate(runs: Sequence[Run], options: ReadOptions, label: str, warnings: li
         rate_hz,
         powers_derived=True,
     )
+
+
+def _channels_of(run: Run) -> list[StreamChannel]:
+    channels, circuits = stream_channels(run.configuration), SecondCircuits(run.configuration)
+    circuits.watch(run.frames.magnitudes)
+    return channels + circuits.channels(channels)
 
 
 def _at_usual_rate(runs: Sequence[Run], warnings: list[str]) -> tuple[list[Run], float]:

@@ -1,30 +1,36 @@
-"""One source as the monitor holds it: its client, the channels that the areas use, and each PMU's health."""
+"""One source as the monitor holds it: its streams, the channels that the areas use, and each PMU's health."""
 
-import time
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
+from inertia.arrays import Array
 from inertia.io.c37118 import Configuration, Frames
-from inertia.io.c37118.channel_map import Picker, StreamChannel, bad_stations, stream_channels
+from inertia.io.c37118.channel_map import StreamChannel
 from inertia.io.parsing.channel_names import interpret
+from inertia.live.clock import REAL_CLOCK, Clock
 from inertia.live.stream.client import Client, Source
-from inertia.live.stream.ring_buffer import RingBuffer
+from inertia.live.stream.link import Link
+from inertia.live.stream.ring_buffer import MAX_STEP_S, RingBuffer
 from inertia.recording import Channel, match_channels
 
-HEALTH_MEMORY_S = 10.0
-GOOD_FRACTION = 0.95
+FAIL_OVER_S = 1.0
+STREAM_COUNTS = ("frames", "damaged", "reconnects")
 
 
 class Feed:
     """Keeps the last ``seconds`` of the channels that ``patterns`` and ``units`` name, and calls ``on_change`` when
     those change.
 
+    A standby stream runs all the time, and fills in whatever the main one lacks, so that failing over loses no frame.
+
     Attributes
     ----------
     heard_at : float or None
-        When, by ``time.monotonic``, the last new frame came.
+        When, by the steady clock, the last new frame came.
+    lag_s : float or None
+        How old that frame then was.
     """
 
     def __init__(
@@ -34,16 +40,26 @@ class Feed:
         seconds: float,
         on_change: Callable[[], None],
         units: Sequence[str] = (),
+        clock: Clock = REAL_CLOCK,
     ) -> None:
-        self._units = units
+        self._units, self._clock = units, clock
         self.source, self._patterns, self._seconds, self._on_change = source, patterns, seconds, on_change
-        self.client = Client(source, self._configure, self._take)
+        self.links = [
+            Link(role, each, [*patterns, *units], self._configure, self._take)
+            for role, each in (("main", source), ("standby", source.standby))
+            if each
+        ]
+        self.active = self.links[0]
         self.configuration: Configuration | None = None
-        self.channels: list[StreamChannel] = []
         self.ring: RingBuffer | None = None
         self.heard_at: float | None = None
-        self._picker, self._offered = Picker([]), list[StreamChannel]()
-        self._good, self._frequency_hz = np.empty(0), np.empty(0)
+        self.lag_s: float | None = None
+        self._offered = list[StreamChannel]()
+
+    @property
+    def client(self) -> Client:
+        """That of the stream in use."""
+        return self.active.client
 
     def find(self, pattern: str) -> list[StreamChannel]:
         """The channels that a pattern names, with or without ``SOURCE/`` before it.
@@ -95,58 +111,119 @@ class Feed:
         """Every channel that the stream offers."""
         return [channel.name for channel in self._offered]
 
-    def _configure(self, configuration: Configuration) -> None:
-        self.configuration, self._offered = configuration, stream_channels(configuration)
+    def _configure(self) -> None:
+        """The main stream says which channels there are, once it has said anything."""
+        leading = next(link for link in self.links if link.configuration)
+        assert leading.configuration is not None
+        self.configuration, self._offered = leading.configuration, leading.offered
         parts = dict.fromkeys(part.strip() for pattern in self._units for part in (pattern, *pattern.split("+")))
         of_units = (each for part in parts for kinds in self.terminals(part).values() for each in kinds.values())
-        self.channels = list(
-            dict.fromkeys([*(each for pattern in self._patterns for each in self.find(pattern)), *of_units])
-        )
-        self._picker = Picker(self.channels)
-        ring = RingBuffer([each.name for each in self.channels], configuration.rate_hz, self._seconds)
+        named = (each for pattern in self._patterns for each in self.find(pattern))
+        names, rate_hz = list(dict.fromkeys(each.name for each in (*named, *of_units))), self.configuration.rate_hz
+        ring = RingBuffer(names, rate_hz, self._seconds)
         if self.ring:
             ring.inherit(self.ring)
         self.ring = ring
-        self._good, self._frequency_hz = (np.full(len(configuration.stations), value) for value in (1.0, np.nan))
+        for link in self.links:
+            link.choose(names)
         self._on_change()
 
-    def _take(self, frames: Frames) -> None:
-        assert self.ring is not None
-        values, bad = self._picker.pick(frames)
-        values[bad] = np.nan
-        if self.ring.add(frames.soc, frames.fraction_s, frames.clock_quality, values):
-            self.heard_at = time.monotonic()
-        good = ~bad_stations(frames) & np.isfinite(frames.frequency_hz)
-        self._good += (good.mean(axis=0) - self._good) * min(1, len(good) / (HEALTH_MEMORY_S * self.ring.rate_hz))
-        self._frequency_hz = np.where(good[-1], frames.frequency_hz[-1], np.nan)
+    def _take(self, link: Link, frames: Frames, values: Array) -> None:
+        ring, now = self.ring, self._clock.steady()
+        assert ring is not None
+        if self._mismatch(link):
+            return
+        indices, sound = ring.place(frames.soc, frames.fraction_s, frames.clock_quality)
+        values = values[sound]
+        if indices.size and len(self.links) > 1:
+            indices, values = self._share(link, ring, indices, values)
+        if indices.size and ring.add(indices, values):
+            assert ring.head is not None
+            self.heard_at, self.lag_s = now, self._clock.unix() - ring.head / ring.rate_hz
+
+    def _share(self, link: Link, ring: RingBuffer, indices: Array, values: Array) -> tuple[Array, Array]:
+        """Fill the past from one of two streams, and return its frames that may move the ring on."""
+        now, step, (main, standby) = self._clock.steady(), MAX_STEP_S * ring.rate_hz, self.links
+        link.stepped_back |= bool(indices.min() < link.newest - step)
+        if indices[-1] != link.newest:
+            link.newest, link.heard_at = int(indices[-1]), now
+        main_lags = 0 < standby.newest - main.newest - FAIL_OVER_S * ring.rate_hz and standby.newest == ring.head
+        self.active = standby if main_lags or standby.heard_at > main.heard_at + FAIL_OVER_S else main
+        if ring.head is None:
+            return indices, values
+        link.stepped_back &= bool(link.newest < ring.head - step)
+        # Only the stream in use can tell of a jump of the clock, or of an outage of both.
+        if link is self.active and (link.stepped_back or link.newest <= ring.head - ring.size):
+            return indices, values
+        ring.fill(indices, values)
+        new = indices > ring.head
+        if link is not self.active and new.any() and indices[new][0] > ring.head + step:
+            new[:] = False
+        return indices[new], values[new]
+
+    def _mismatch(self, link: Link) -> str:
+        """Why a stream cannot stand in for the other, or nothing."""
+        if not (link.configuration and self.ring):
+            return ""
+        if link.configuration.rate_hz != self.ring.rate_hz:
+            return f"it sends {link.configuration.rate_hz:g} frames/s, and the main stream {self.ring.rate_hz:g}"
+        if self.ring.names and link.stations.keys().isdisjoint(self.ring.names):
+            return "it names its channels otherwise than the main stream does"
+        return ""
 
     def silent_s(self) -> float:
         """How long no new frame has come."""
-        return np.inf if self.heard_at is None else time.monotonic() - self.heard_at
+        return np.inf if self.heard_at is None else self._clock.steady() - self.heard_at
 
-    def frequency_hz(self, station: int) -> float | None:
-        """A station's latest frequency, if that frame was good."""
-        return float(self._frequency_hz[station]) if np.isfinite(self._frequency_hz[station]) else None
+    def frequency_hz(self, channel: str) -> float | None:
+        """The latest frequency of a channel's station, if that frame was good."""
+        station = self.active.stations.get(channel)
+        return None if station is None else _finite(self.active.health.frequency_hz[station])
+
+    def fault(self, channel: str) -> str:
+        """What is wrong with a channel's station, or nothing."""
+        station = self.active.stations.get(channel)
+        return "" if station is None else self.active.health.fault(station)
+
+    def streams(self, stale_s: float) -> list[dict[str, Any]]:
+        """Whether each stream is receiving, and if not, why."""
+        found = []
+        for link in self.links:
+            silent_s = self.silent_s() if len(self.links) == 1 else self._clock.steady() - link.heard_at
+            stamps = "frames come, but their time stamps are old or cannot be right" * (silent_s > stale_s)
+            error = link.client.error or self._mismatch(link) or stamps
+            found.append({"role": link.role, "receiving": not error, "error": error})
+        return found
 
     def status(self, stale_s: float) -> dict[str, Any]:
         """The source's counts, and each PMU's health, as plain data."""
-        silent, client = self.silent_s() > stale_s, self.client
-        stations = self.configuration.stations if self.configuration else ()
+        silent, link, streams = self.silent_s() > stale_s, self.active, self.streams(stale_s)
+        receiving = not silent and any(stream["receiving"] for stream in streams)
+        stations = link.configuration.stations if link.configuration else ()
         return {
             "name": self.source.name,
-            "receiving": not silent and not client.error,
-            "error": client.error
-            or ("frames come, but their time stamps are old or cannot be right" if silent else ""),
+            "receiving": receiving,
+            "error": "" if receiving else streams[0]["error"] or "frames come, but their time stamps are old",
             "rate_hz": self.ring and self.ring.rate_hz,
-            **{key: getattr(client, key) for key in ("frames", "damaged", "reconnects")},
+            **{key: sum(getattr(each.client, key) for each in self.links) for key in STREAM_COUNTS},
             **{key: getattr(self.ring, key, 0) for key in ("late", "repeated", "strays", "jumps", "skipped")},
+            "lag_s": self.lag_s,
+            "active": link.role,
+            "streams": streams,
+            "clock_quality": link.clock_quality,
+            "leap_second": link.leap_second,
             "pmus": [
                 {
                     "name": station.name,
-                    "state": "silent" if silent else "good" if good > GOOD_FRACTION else "bad",
-                    "good_share": round(float(good), 3),
-                    "frequency_hz": None if silent else self.frequency_hz(number),
+                    "state": "silent" if silent else "good" if link.health.is_good(number) else "bad",
+                    "good_share": round(float(link.health.good_fraction[number]), 3),
+                    "frequency_hz": None if silent else _finite(link.health.frequency_hz[number]),
+                    "fault": link.health.fault(number),
                 }
-                for number, (station, good) in enumerate(zip(stations, self._good, strict=True))
+                for number, station in enumerate(stations)
             ],
         }
+
+
+def _finite(value: float) -> float | None:
+    return float(value) if np.isfinite(value) else None

@@ -47,13 +47,26 @@ class RingBuffer:
                 if name in rows:
                     self.values[row] = earlier.values[rows[name]]
 
-    def add(self, soc: Array, fraction_s: Array, clock_quality: Array, values: Array) -> int:
-        """Put frames in place, given a row of values a frame. Return how many were new."""
+    def place(self, soc: Array, fraction_s: Array, clock_quality: Array) -> tuple[Array, Array]:
+        """Return the indices of the frames whose time stamps can be right, and the mask of those frames."""
         indices = np.rint(soc * self.rate_hz + fraction_s * self.rate_hz).astype(np.int64)
         dated = ((soc > PLAUSIBLE_UNIX_S[0]) & (soc < PLAUSIBLE_UNIX_S[1])) | (np.abs(soc - time.time()) < 86_400)
         sound = dated & (clock_quality != CLOCK_FAILED) & (fraction_s < 1)
         self.strays += int(np.count_nonzero(~sound))
-        indices, values = indices[sound], values[sound]
+        return indices[sound], sound
+
+    def fill(self, indices: Array, values: Array) -> None:
+        """Take from another stream's copies of past frames whatever is missing here."""
+        assert self.first is not None and self.head is not None
+        past = (indices >= max(self.first, self.head - self.size + 1)) & (indices <= self.head)
+        indices, values = indices[past], values[past].T
+        slots = indices % self.size
+        absent, kept = self.held[slots] != indices, self.values[:, slots]
+        self.values[:, slots], self.held[slots] = np.where(absent | np.isnan(kept), values, kept), indices
+        self.skipped -= np.unique(indices[absent]).size
+
+    def add(self, indices: Array, values: Array) -> int:
+        """Put frames in place, given a row of values a frame. Return how many were new."""
         if self.head is not None and 0 < indices.size < self.size and np.all(np.diff(indices, prepend=self.head) == 1):
             self.values[:, indices % self.size], self.held[indices % self.size] = values.T, indices
             self.head = int(indices[-1])
@@ -98,6 +111,8 @@ class RingBuffer:
     def read(self, rows: Sequence[int], indices: Array) -> Array:
         """The values of some channels at some frames, with NaN where no frame is held."""
         slots = indices % self.size
-        values = self.values[np.ix_(np.array(rows, int), slots)]
+        values = np.empty((len(rows), slots.size))
+        for row, out in zip(rows, values, strict=True):
+            self.values[row].take(slots, out=out, mode="clip")
         values[:, self.held[slots] != indices] = np.nan
         return values
