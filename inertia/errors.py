@@ -56,6 +56,8 @@ class RefusalError(InertiaError):
     True
     """
 
+    units: tuple[Any, ...] = ()  # where a sum over units is refused, what was found of each
+
 
 def missing_extra(what: str, extra: str) -> InputError:
     """The error for something that needs an optional dependency. Its cure needs no checkout."""

@@ -92,7 +92,9 @@ def read_settings(path: str | os.PathLike[str]) -> Settings:
     areas = areas_in(document)
     if document.content.get("source", {}) == {}:
         document.complain("source", "is missing; give each stream a table headed [source.NAME], with its url.")
-    sources = tuple(filter(None, (_source(name, section, path.parent) for name, section in document.sections("source").items())))
+    sources = tuple(
+        filter(None, (_source(name, section, path.parent) for name, section in document.sections("source").items()))
+    )
     monitor, server = _monitor(document.section("monitor")), _server(document.section("server"))
     publishing = _publishing(document.section("publish")) if "publish" in document.content else None
     document.check()

@@ -70,11 +70,19 @@ def cut_window(signals: AreaSignals, part: slice, *, last: bool = False) -> Area
     return signals.cut(slice(first, max(stop, first + 1)))
 
 
-def window_row(window: AreaSignals, area: Area, method: str = "refined", *, modes: bool = True) -> dict[str, Any]:
+def window_row(
+    window: AreaSignals,
+    area: Area,
+    method: str = "refined",
+    *,
+    modes: bool = True,
+    on_units: Callable[[tuple[UnitEstimate, ...]], None] = lambda units: None,
+) -> dict[str, Any]:
     """Estimate from one window. A refusal is a row too, with its reason and NaN for each value.
 
     The keys are those of :meth:`Estimate.summary`, with the RoCoF's if the area has a ``loss_mw``, and with
     ``modes`` those of :func:`mode_row`. The modes are the whole window's, and are there even if H is refused.
+    So are the units' own estimates, which go to ``on_units``.
     """
     row: dict[str, Any] = {
         "window_start_s": window.start_s,
@@ -94,7 +102,9 @@ def window_row(window: AreaSignals, area: Area, method: str = "refined", *, mode
     try:
         result = estimate_signals(window, method=method, compare=False, modes=False)
     except RefusalError as refusal:
+        on_units(refusal.units)
         return row | {"refusal": str(refusal), "warnings": (*map(spelled, window.warnings), *cautions)}
+    on_units(result.units)
     if analysis:
         result = with_modes(result, analysis)
     found = {key: getattr(result, key) for key in (*NUMBERS, "inertia_interval_s")}

@@ -28,7 +28,11 @@ def run_units(signals: AreaUnits) -> Estimate:
     _check_rate(signals)
     references, reference_warnings = reference_rows(signals)
     accounts = [account_of(member, signals, partial(_measured, signals, references)) for member in signals.members]
-    total, sum_warnings = _total(accounts, signals.registered)
+    try:
+        total, sum_warnings = _total(accounts, signals.registered)
+    except RefusalError as refusal:
+        refusal.units = tuple(account.unit for account in accounts)
+        raise
     units, energy, (low, high) = tuple(account.unit for account in accounts), total.mws, total.interval
     counted = [
         each.found

@@ -47,7 +47,9 @@ class SecondCircuits:
         """P and Q of each circuit that was found, as ``STATION:CURRENT:P``, given the stream's other channels."""
         stems = {each.index: each.name.rpartition(":")[0] for each in known if each.field == "magnitudes"}
         return [
-            StreamChannel(f"{stems[current]}:{letter}", quantity, unit, station, pairs=((own if has else first, current),))
+            StreamChannel(
+                f"{stems[current]}:{letter}", quantity, unit, station, pairs=((own if has else first, current),)
+            )
             for (station, current, _, first, own), has in zip(self._doubtful.tolist(), self._own_voltage, strict=True)
             if doubtful_too or current in self.found
             for letter, quantity, unit in (("P", "power", "MW"), ("Q", "reactive_power", "Mvar"))
@@ -59,7 +61,9 @@ def _doubtful(configuration: Configuration) -> Iterator[tuple[int, ...]]:
     for number, station in enumerate(configuration.stations):
         places: dict[tuple[bool, str], list[int]] = {}
         for index, phasor in enumerate(station.phasors, before):
-            places.setdefault((phasor.is_current, "2" if _is_second(phasor) else component_of(phasor)), []).append(index)
+            places.setdefault((phasor.is_current, "2" if _is_second(phasor) else component_of(phasor)), []).append(
+                index
+            )
         before += len(station.phasors)
         if (currents := places.get((True, "+"))) and (voltages := places.get((False, "+"))):
             for current in places.get((True, "2"), ()):

@@ -266,7 +266,9 @@ class Client:
                 self._flush()
             return
         if unasked:
-            self.hint = "data comes, but no configuration that fits it; have the device send one, or set configuration_file"
+            self.hint = (
+                "data comes, but no configuration that fits it; have the device send one, or set configuration_file"
+            )
 
     def _configure(self, frame: bytes) -> None:
         try:

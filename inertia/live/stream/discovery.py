@@ -80,7 +80,8 @@ def starting_file(source: Source, recording: Recording) -> str:
     lines = [
         "[source.stream]",
         f"url = {_quoted(source.name)}",
-        *[f"idcode = {1 if source.idcode is None else source.idcode}"] * (source.idcode is not None or source.transport != "listen"),
+        *[f"idcode = {1 if source.idcode is None else source.idcode}"]
+        * (source.idcode is not None or source.transport != "listen"),
         f"configuration = {source.configuration}",
         "",
         "# A draft. Give each area a table of its own, with its pilot frequency first.",

@@ -16,6 +16,7 @@ from inertia.live.stream.ring_buffer import MAX_STEP_S, RingBuffer
 from inertia.recording import Channel, match_channels
 
 FAIL_OVER_S = 1.0
+OLD_STAMPS = "no frames come, or their time stamps are old or cannot be right"
 STREAM_COUNTS = ("frames", "damaged", "reconnects")
 
 
@@ -190,20 +191,23 @@ class Feed:
         found = []
         for link in self.links:
             silent_s = self.silent_s() if len(self.links) == 1 else self._clock.steady() - link.heard_at
-            stamps = "frames come, but their time stamps are old or cannot be right" * (silent_s > stale_s)
-            error = link.client.error or self._mismatch(link) or stamps
+            error = link.client.error or self._mismatch(link) or OLD_STAMPS * (silent_s > stale_s)
             found.append({"role": link.role, "receiving": not error, "error": error})
         return found
+
+    def error(self, stale_s: float) -> str:
+        """Why no frames come, or nothing."""
+        errors = [stream["error"] for stream in self.streams(stale_s)]
+        return errors[0] if all(errors) else OLD_STAMPS * (self.silent_s() > stale_s)
 
     def status(self, stale_s: float) -> dict[str, Any]:
         """The source's counts, and each PMU's health, as plain data."""
         silent, link, streams = self.silent_s() > stale_s, self.active, self.streams(stale_s)
-        receiving = not silent and any(stream["receiving"] for stream in streams)
         stations = link.configuration.stations if link.configuration else ()
         return {
             "name": self.source.name,
-            "receiving": receiving,
-            "error": "" if receiving else streams[0]["error"] or "frames come, but their time stamps are old",
+            "receiving": not self.error(stale_s),
+            "error": self.error(stale_s),
             "rate_hz": self.ring and self.ring.rate_hz,
             **{key: sum(getattr(each.client, key) for each in self.links) for key in STREAM_COUNTS},
             **{key: getattr(self.ring, key, 0) for key in ("late", "repeated", "strays", "jumps", "skipped")},
