@@ -17,8 +17,9 @@ from benchmarks import harness
 from benchmarks.simulated_monitor import KINDS, MACHINES, Grid, Pmu, Second, SimulatedMonitor, holds
 from inertia.grids import UnitTrip
 
-EPISODES, EPISODE_S = 8, 1200
-RATE_HZ, WINDOW_S, UPDATE_S = 15, 300.0, 5.0
+EPISODES, EPISODE_S = 6, 1200
+RATE_HZ, WINDOW_S, UPDATE_S = 15, 300.0, 10.0
+REFITS_A_SECOND = 0.2  # as rare a turn as each of 200 units gets
 FAULT_EVERY_S = 90.0
 BLIND_S = 30
 BLINDNESS = {"no_estimate", "stale_data"}
@@ -108,7 +109,11 @@ def draw(seed: int, seconds: int) -> tuple[Grid, list[Trouble]]:
 def soak(grid: Grid, troubles: list[Trouble], kind: str, seconds: int, update_s: float = UPDATE_S) -> Counter[str]:
     """Count the seconds: all, fresh, fresh and right, long blind, and long blind with no alarm."""
     spoil = [lambda at_s, second: [trouble(at_s, second) for trouble in troubles]]
-    monitor, counts, fresh_s = SimulatedMonitor(grid, grid.area(kind), spoil, WINDOW_S, update_s), Counter[str](), 0
+    monitor, counts, fresh_s = (
+        SimulatedMonitor(grid, grid.area(kind), spoil, WINDOW_S, update_s, refits_a_second=REFITS_A_SECOND),
+        Counter[str](),
+        0,
+    )
     for at_s in range(1, seconds + 1):
         area = monitor.run(at_s)
         fresh = area["state"] == "fresh"

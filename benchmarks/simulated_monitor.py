@@ -15,7 +15,7 @@ from inertia.io.c37118 import Configuration, Frames, Phasor, Station
 from inertia.live.clock import Clock
 from inertia.live.monitoring.alarms import Alarm, Alarms
 from inertia.live.monitoring.area_update import update_area
-from inertia.live.monitoring.control_room import ControlRoom
+from inertia.live.monitoring.control_room import REFITS_A_SECOND, ControlRoom
 from inertia.live.monitoring.watch import PATROL_S
 from inertia.live.settings import Settings
 from inertia.live.stream.client import Source
@@ -74,7 +74,7 @@ class Grid:
         return sum(energy for n, energy in self.energies_mws.items() if n not in gone)
 
     def area(self, kind: str, **limits: Any) -> Area:
-        """New England, set up in one of :data:`KINDS`. The register has nameplates 5 % out, and two with no terminal."""
+        """New England, set up in one of :data:`KINDS`. Nameplates are 5 % out, and two units have no terminal."""
         if kind == "power":
             return Area("NE", FREQUENCIES, ("GEN *:P",), **limits)
         if kind == "units":
@@ -122,6 +122,7 @@ class SimulatedMonitor:
     update_s: float = 5.0
     folder: Path = Path()
     late_s: float = 0.0
+    refits_a_second: float = REFITS_A_SECOND
     now_s: int = 0
     announced: list[Alarm] = field(default_factory=list)
 
@@ -137,10 +138,10 @@ class SimulatedMonitor:
             window_s=self.window_s,
             update_s=self.update_s,
         )
-        self.room = ControlRoom(settings, Alarms(self.announced.append, clock.unix), clock)
+        self.room = ControlRoom(settings, Alarms(self.announced.append, clock.unix), clock, self.refits_a_second)
 
     def run(self, until_s: int, *, estimating: bool = True) -> dict[str, Any]:
-        """Go on a second at a time, and return the area's status. Without ``estimating``, only the last update is made."""
+        """Go on a second at a time, and return the area's status. Unless ``estimating``, update only at the end."""
         [watch], [feed], rate_hz = self.room.watches, self.room.feeds, self.grid.rate_hz
         while self.now_s < until_s:
             at_s, self.now_s = self.now_s, self.now_s + 1

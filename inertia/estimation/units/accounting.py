@@ -42,7 +42,7 @@ def account_of(member: Member, signals: AreaUnits, measuring: Callable[[UnitSign
     if found and found.history.change and entry.machines > 1 and not found.parts:
         found = measuring(found.unit, True)  # what is remembered of this plant is of another number of machines
     unit = described(found, signals) if found else UnitEstimate(name=member.name, online=None)
-    commitment = _commitment(member, entry, unit, signals.rate_hz)
+    commitment = _commitment(member, entry, unit, signals.rate_hz, earlier)
     known, fitted = _known(entry, earlier), _fitted(found)
     if entry.machines > 1 and commitment.online and commitment.fewest < commitment.most:
         commitment, fitted = _counted(commitment, known, fitted, found, earlier, measuring)
@@ -66,7 +66,9 @@ def account_of(member: Member, signals: AreaUnits, measuring: Callable[[UnitSign
     )
 
 
-def _commitment(member: Member, entry: RegisteredUnit, unit: UnitEstimate, rate_hz: float) -> Commitment:
+def _commitment(
+    member: Member, entry: RegisteredUnit, unit: UnitEstimate, rate_hz: float, earlier: UnitEstimate | None
+) -> Commitment:
     """By the unit's own current if there is one, and else by its status."""
     told = None
     if entry.status:
@@ -81,6 +83,7 @@ def _commitment(member: Member, entry: RegisteredUnit, unit: UnitEstimate, rate_
     if member.entry and not entry.terminal:
         return Commitment.known(entry.machines)
     was_off = unit.output_mw is not None and member.signals is not None and _last_seen_off(member.signals)
+    was_off |= unit.output_mw is None and earlier is not None and earlier.machines == 0
     return Commitment(0 if was_off else entry.machines, 0, entry.machines, member.absence)
 
 

@@ -59,6 +59,12 @@ class AreaChannels:
         heads = [ring.head / ring.rate_hz for ring in rings if ring.head is not None]
         return max(min(heads), heads[0] - MAX_WAIT_S) - WAIT_S if heads else None
 
+    def first_s(self) -> float:
+        """The stream's time from which there are frames."""
+        ring = self.feeds()[0].ring
+        assert ring is not None and ring.first is not None
+        return ring.first / ring.rate_hz
+
     def table(self, end_s: float, seconds: float, *, thinned: bool = False) -> Table:
         """The frames before ``end_s``, at the slowest rate among the area's sources, or ``thinned`` to a lower one."""
         rings = {feed: feed.ring for feed in self.feeds() if feed.ring}
@@ -94,7 +100,8 @@ class AreaChannels:
         if name in self.places:
             feed, channel = self.places[name]
             assert feed.configuration is not None
-            return name.removesuffix(channel.name) + feed.configuration.stations[channel.station].name
+            source = f"{feed.source.name}/"
+            return source * name.startswith(source) + feed.configuration.stations[channel.station].name
         return name.partition(":")[0]
 
 

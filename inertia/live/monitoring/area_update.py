@@ -90,7 +90,7 @@ def refused(area: str, end_s: float, base_mva: float, reason: str) -> Outcome:
 
 
 def update_area(job: Job) -> Outcome:
-    """Estimate by the same steps as ``track`` from what is usable now, and capture any event that has run its course."""
+    """Estimate by the same steps as ``track`` from what is usable now, and capture each event that is over."""
     faults: dict[str, str] = {}
     try:
         stopped = settle_zeros(job.table, job.zeroed, job.memory.outputs)

@@ -22,7 +22,10 @@ MIN_LAG_S = 5.0
 class ControlRoom:
     """Whoever runs it gives the feeds their frames, does each watch's jobs, and calls :meth:`patrol`."""
 
-    def __init__(self, settings: Settings, alarms: Alarms, clock: Clock = REAL_CLOCK) -> None:
+    def __init__(
+        self, settings: Settings, alarms: Alarms, clock: Clock = REAL_CLOCK, refits_a_second: float = REFITS_A_SECOND
+    ) -> None:
+        self._refits = refits_a_second * settings.update_s
         self.settings, self.alarms, self._clock, self._started_at = settings, alarms, clock, clock.steady()
         self.kept_s = settings.window_s + LEAD_S + 2 * (settings.update_s + MAX_WAIT_S) + 30
         patterns, units = patterns_of(settings.areas)
@@ -36,7 +39,7 @@ class ControlRoom:
     def job(self, watch: Watch, end_s: float) -> Job:
         """An area's job, with its share of the refits."""
         total = max(1, sum(each.unit_count for each in self.watches))
-        refits = math.ceil(REFITS_A_SECOND * self.settings.update_s * watch.unit_count / total)
+        refits = math.ceil(self._refits * watch.unit_count / total)
         return watch.job(end_s, refits, thinned=watch.unit_count > 0 and total > MAX_UNTHINNED_UNITS)
 
     def patrol(self) -> None:

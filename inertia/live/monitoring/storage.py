@@ -60,7 +60,7 @@ class Writer:
             (result, write), self._began_at = job, time.monotonic()
             try:
                 result.set_result(write())
-            except Exception as error:  # noqa: BLE001 - it goes to whoever waits for the write
+            except Exception as error:
                 result.set_exception(error)
             self._began_at = None
 

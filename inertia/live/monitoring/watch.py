@@ -23,6 +23,7 @@ from inertia.tracking.windows import LEAD_S
 log = logging.getLogger("inertia.live")
 PATROL_S = 0.2
 RECOVERY_S = 2.0  # data must flow again for this long before a stale alarm ends
+MIN_DATA_S = 0.5  # less shows nothing of any channel
 NO_ESTIMATE_S = 28.0  # a start's first figure usually comes just sooner
 MODE_KEYS = ("frequency_hz", "damping_percent", "damping_interval_percent", "energy_share", "kind", "poorly_damped")
 LIMIT_KEYS = ("inertia_warning_gws", "inertia_alarm_gws", "loss_mw", "rocof_limit_hz_per_s")
@@ -69,9 +70,11 @@ class Watch:
     def due(self) -> float | None:
         """The time of the update that is due: the latest multiple of ``update_s`` on the stream's clock."""
         now_s = self.channels.now_s() if self.channels else None
-        if now_s is None:
+        if now_s is None or self.channels is None:
             return None
         end_s, done_s = now_s // self._settings.update_s * self._settings.update_s, self._done_until_s
+        if end_s < self.channels.first_s() + MIN_DATA_S:
+            return None
         # When a second source falls behind, the area's time steps back a little, which is no jump of the clock.
         return None if done_s is not None and end_s <= done_s <= now_s + MAX_WAIT_S else end_s
 
@@ -173,7 +176,7 @@ class Watch:
 
     def _fault_text(self) -> str:
         stations: dict[str, list[str]] = {}
-        for station, fault in self.faults.items():
+        for station, fault in sorted(self.faults.items()):
             stations.setdefault(fault, []).append(station)
         return " ".join(
             f"{', '.join(names)}{': each' * (len(names) > 1)} {fault}." for fault, names in stations.items()

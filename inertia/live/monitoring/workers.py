@@ -94,5 +94,5 @@ def _serve(pipe: Connection) -> None:
 def _answer(function: Callable[[Any], Any], argument: Any) -> tuple[bool, Any]:
     try:
         return True, function(argument)
-    except Exception as error:  # noqa: BLE001 - whatever one window does, the next must still be tried
+    except Exception as error:
         return False, (type(error).__name__, traceback.format_exc())

@@ -148,7 +148,7 @@ class Feed:
         link.stepped_back |= bool(indices.min() < link.newest - step)
         if indices[-1] != link.newest:
             link.newest, link.heard_at = int(indices[-1]), now
-        main_lags = 0 < standby.newest - main.newest - FAIL_OVER_S * ring.rate_hz and standby.newest == ring.head
+        main_lags = standby.newest - main.newest - FAIL_OVER_S * ring.rate_hz > 0 and standby.newest == ring.head
         self.active = standby if main_lags or standby.heard_at > main.heard_at + FAIL_OVER_S else main
         if ring.head is None:
             return indices, values

@@ -39,11 +39,9 @@ def captured(steps_mw, folder, ends_s):
         ]
         recording = assemble(Table(time_s[part], columns, datetime.fromtimestamp(START_S, UTC)), ReadOptions(), "a")
         last_s = events[-1]["time"] if events else 0.0
-        new, trouble = capture_events(
-            recording, pick_signals(recording, AREA), "north", folder, last_s, START_S + end_s
-        )
-        assert trouble == ""
-        events += new
+        for each in capture_events(recording, pick_signals(recording, AREA), "north", last_s, START_S + end_s):
+            (folder / each.record["file"]).write_bytes(each.content)
+            events.append(each.record)
     assert sorted(path.name for path in folder.iterdir()) == [event["file"] for event in events]
     return events
 

@@ -103,6 +103,18 @@ async def test_an_event_is_captured_once_even_across_a_restart_and_reads_back(re
     assert (first / RATE, saved.time_s.size / RATE) == pytest.approx((EVENT_S - 15, 45), abs=0.2)
     original = record.values(["f_bus24_hz", "p_nets_mw"])[:, first : first + saved.time_s.size]
     np.testing.assert_allclose(saved.values(["f_bus24_hz:FREQ", "ANALOGS:p_nets_mw"]), original, rtol=2e-7)
+    np.testing.assert_allclose(event["trace"]["power_mw"], original[1, ::3][:450], atol=0.01)
+    assert event["fit"]["kinetic_energy_mws"] == pytest.approx(28_260, rel=0.2)
+    assert np.corrcoef(event["fit"]["measured"], event["fit"]["model"])[0, 1] > 0.95
+
+
+@in_loop
+async def test_a_recording_that_cannot_be_written_costs_an_alarm_and_no_estimate(record, tmp_path):
+    (tmp_path / "events").write_text("a file, where the folder should be")
+    async with monitoring(record, tmp_path) as (monitor, advance):
+        assert (await advance(235))["inertia_s"] > 0
+        [event] = monitor.history.records("events")
+        assert (event["file"], monitor.alarms.level("", "storage")) == (None, "alarm")
 
 
 @in_loop
