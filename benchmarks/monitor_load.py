@@ -31,9 +31,10 @@ from inertia.live.stream.replay_server import StreamServer
 
 START_S = 1_750_000_000
 RECORD_S = 720  # of simulated grid, which a longer stream repeats
-PRELOAD_S, LIVE_S = 650, 30
-HOURS, HOUR_TAKES_S = 6, 5
+PRELOAD_S, LIVE_S = 650, 45
+HOURS, HOUR_TAKES_S = 3, 5
 VOLTS = 200e3
+MACHINES = range(1, 10)
 PATIENCE_S = 120
 
 
@@ -42,38 +43,53 @@ class Stream:
     areas: int
     pmus_per_area: int
     rate_hz: int
+    units_per_area: int = 0
+
+    def area(self, number: int) -> Area:
+        """Its units, with the other PMUs' frequencies; with no units, every PMU's frequency and power."""
+        frequency = (f"A{number}_F*:FREQ",)
+        if self.units_per_area:
+            return Area(f"A{number}", frequency, units=(f"A{number}_G*",))
+        return Area(f"A{number}", frequency, (f"A{number}_*:P",))
 
     def configuration(self) -> Configuration:
         phasors = (Phasor("V1"), Phasor("I1", is_current=True))
-        names = [f"A{area}_{pmu}" for area in range(self.areas) for pmu in range(self.pmus_per_area)]
+        names = [
+            f"A{area}_{'G' if pmu < self.units_per_area else 'F'}{pmu}"
+            for area in range(self.areas)
+            for pmu in range(self.pmus_per_area)
+        ]
         return Configuration(1, tuple(Station(name, n, phasors=phasors) for n, name in enumerate(names)), self.rate_hz)
 
 
-LARGE, SMALL = Stream(10, 50, 60), Stream(2, 4, 30)
+LARGE, SMALL = Stream(10, 50, 60, 20), Stream(2, 9, 30)
 
 
 def seconds_of(stream: Stream) -> Iterator[list[bytes]]:
-    """Yield a second of frames at a time: the 68-bus grid's two large areas in turn, each PMU with its own noise."""
-    recording = simulate("ieee68", Scenario(RECORD_S, stream.rate_hz, 4, 2)).recording
-    buses = ((24, 1, 5, 9), (13, 10, 11, 12))
-    places = [(area % 2, pmu % 4) for area in range(stream.areas) for pmu in range(stream.pmus_per_area)]
-    frequency_hz = recording.values([f"f_bus{bus}_hz" for group in buses for bus in group]).T
-    amperes = recording.values(["p_nets_mw", "p_nyps_mw"]).T * 1e6 / (3 * VOLTS * stream.pmus_per_area)
+    """Yield a second of frames at a time. Each PMU is at one of the 68-bus grid's machines, with its own noise."""
+    recording = simulate("ieee68", Scenario(RECORD_S, stream.rate_hz, 4, 2, currents=True)).recording
+    places = [pmu % len(MACHINES) for _ in range(stream.areas) for pmu in range(stream.pmus_per_area)]
+    frequency_hz = recording.values([f"f_bus{n}_hz" for n in MACHINES]).T
+    sizes, angles = (
+        recording.values([f"G{n}:{letter}{kind}" for n in MACHINES for letter in "VI"]).T
+        for kind in ("M (pu)", "A (deg)")
+    )
+    sizes *= np.tile([VOLTS, 100e6 / (3 * VOLTS)], len(MACHINES))
+    phasors = [2 * place + each for place in places for each in (0, 1)]
     decoder, noise = Decoder(stream.configuration()), np.random.default_rng(0)
     rate, shape = stream.rate_hz, (stream.rate_hz, len(places))
     for second in range(10**9):
         part = slice(second % RECORD_S * rate, (second % RECORD_S + 1) * rate)
-        magnitudes = np.full((rate, 2 * len(places)), VOLTS)
-        magnitudes[:, 1::2] = amperes[part, [area for area, _ in places]] * (1 + noise.normal(0, 1e-5, shape))
+        errors = 2e-5 * (noise.random((2, rate, len(phasors))) - 0.5)
         frames = Frames(
             soc=np.full(rate, START_S + second),
             fraction_s=np.arange(rate) / rate,
             clock_quality=np.zeros(rate, int),
             status=np.zeros(shape, int),
-            frequency_hz=frequency_hz[part, [4 * area + bus for area, bus in places]] + noise.normal(0, 1e-4, shape),
+            frequency_hz=frequency_hz[part, places] + noise.normal(0, 1e-4, shape),
             rocof_hz_per_s=np.zeros(shape),
-            magnitudes=magnitudes,
-            angles_rad=np.zeros(magnitudes.shape),
+            magnitudes=sizes[part, phasors] * (1 + errors[0]),
+            angles_rad=np.radians(angles[part, phasors]) + errors[1],
             analogs=np.empty((rate, 0)),
             digitals=np.empty((rate, 0)),
         )
@@ -152,7 +168,7 @@ async def rigged(stream: Stream) -> AsyncIterator[Rig]:
     server = multiprocessing.get_context("spawn").Process(target=serve, args=(stream, theirs), daemon=True)
     server.start()
     source = Source("pdc", "tcp", "127.0.0.1", orders.recv(), silence_s=PATIENCE_S)
-    areas = tuple(Area(f"A{n}", (f"A{n}_*:FREQ",), (f"A{n}_*:P",)) for n in range(stream.areas))
+    areas = tuple(map(stream.area, range(stream.areas)))
     with tempfile.TemporaryDirectory() as folder, contextlib.closing(History(Path(folder, "h.sqlite"))) as history:
         monitor = Monitor(Settings(areas, (source,), history.path, Path(folder), stale_s=PATIENCE_S), history)
         running = asyncio.create_task(monitor.run())
@@ -186,12 +202,16 @@ async def large() -> list[tuple[str, str]]:
             sum(a[key] for a in after) - sum(a[key] for a in before) for key in ("updates", "missed_updates")
         )
         return [
-            (f"500 PMUs, 60 frames/s, 10 areas, {LIVE_S} s in real time: frames lost", f"{rig.lost()} of {rig.sent:,}"),
+            (
+                f"500 PMUs, 200 of them units, 60 frames/s, {LIVE_S} s in real time: frames lost",
+                f"{rig.lost()} of {rig.sent:,}",
+            ),
             ("… updates missed", f"{missed} of {made + missed}"),
             ("… areas with an estimate", f"{sum(area['state'] == 'fresh' for area in after)} of {len(after)}"),
             ("… slowest update, from when it was due", f"{max(took_s):.1f} s of {rig.monitor.settings.update_s:g} s"),
             ("… longest pause in reception", f"{1000 * np.diff(looked_at).max():.0f} ms"),
             ("… cores used, monitor + workers", f"{own:.2f} + {workers:.2f}"),
+            ("… CPU time for an update of all 10 areas", f"{(own + workers) * LIVE_S * len(after) / made:.1f} s"),
             (
                 "… cores used by the server + other programs",
                 f"{server:.2f} + {max(0, machine - own - workers - server):.2f}",
@@ -207,7 +227,7 @@ async def long() -> list[tuple[str, str]]:
             await rig.play(3600, 3600 / HOUR_TAKES_S)
             await rig.settle()
             made = sum(area["updates"] for area in rig.areas())
-            label = "8 PMUs, 30 frames/s, fast replay: memory" if hour == 1 else "…"
+            label = "18 PMUs, 30 frames/s, fast replay: memory" if hour == 1 else "…"
             rows.append((f"{label} after {hour} h ({made} updates)", rig.memory()))
         return [*rows, ("… frames lost", f"{rig.lost()} of {rig.sent:,}")]
 

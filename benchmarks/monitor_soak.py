@@ -8,13 +8,13 @@ Run: python -m benchmarks.monitor_soak [--write]
 
 import copy
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from benchmarks import harness
-from benchmarks.simulated_monitor import KINDS, MACHINES, Grid, Pmu, Second, SimulatedMonitor, holds
+from benchmarks.simulated_monitor import KINDS, MACHINES, Fault, Grid, Pmu, Second, SimulatedMonitor, holds
 from inertia.grids import UnitTrip
 
 EPISODES, EPISODE_S = 6, 1200
@@ -88,6 +88,11 @@ class Trouble:
             SPOILERS[self.kind](second[self.station], self._first)
 
 
+def together(faults: Sequence[Fault]) -> Fault:
+    """Several faults of one stream."""
+    return lambda at_s, second: [fault(at_s, second) for fault in faults]
+
+
 def draw(seed: int, seconds: int) -> tuple[Grid, list[Trouble]]:
     """A grid in which two or three units trip, and faults that last from a second to minutes, and may overlap."""
     random = np.random.default_rng(seed)
@@ -108,7 +113,7 @@ def draw(seed: int, seconds: int) -> tuple[Grid, list[Trouble]]:
 
 def soak(grid: Grid, troubles: list[Trouble], kind: str, seconds: int, update_s: float = UPDATE_S) -> Counter[str]:
     """Count the seconds: all, fresh, fresh and right, long blind, and long blind with no alarm."""
-    spoil = [lambda at_s, second: [trouble(at_s, second) for trouble in troubles]]
+    spoil = [together(troubles)]
     monitor, counts, fresh_s = (
         SimulatedMonitor(grid, grid.area(kind), spoil, WINDOW_S, update_s, refits_a_second=REFITS_A_SECOND),
         Counter[str](),

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from inertia.areas import Area
+from inertia.arrays import Array
 from inertia.errors import InputError
 from inertia.io.c37118.channel_map import StreamChannel
 from inertia.io.raw_table import Column, Table
@@ -74,7 +75,7 @@ class AreaChannels:
         rate_hz /= max(1, rate_hz // MIN_THINNED_HZ) if thinned else 1
         stop = round(end_s * rate_hz)
         first = max(stop - round(seconds * rate_hz), int(np.ceil(lead.first / lead.rate_hz * rate_hz - 1e-3)))
-        indices, values = np.arange(min(first, stop - 2), stop), {}
+        indices, values = np.arange(min(first, stop - 2), stop), dict[str, Array]()
         for feed, ring in rings.items():
             if feed is leader or feed.active.clock_quality < BAD_CLOCK:
                 rows = {name: row for row, name in enumerate(ring.names)}

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from inertia.areas import Area
+from inertia.arrays import Array
 from inertia.errors import InertiaError
 from inertia.estimation.api import pick_signals
 from inertia.estimation.signals import AreaSignals
@@ -126,7 +127,7 @@ def _turn_reversed(job: Job) -> list[str]:
     return [name for name in negative if turn_reversed(columns[name], np.array(pilots), rate_hz)]
 
 
-def _speed(angles_rad: Any) -> Any:
+def _speed(angles_rad: Array) -> Array:
     steps = (np.diff(angles_rad, prepend=np.nan) + np.pi) % (2 * np.pi) - np.pi
     return steps + np.append(steps[1:], np.nan)
 
@@ -136,7 +137,7 @@ def _mend(recording: Recording, area: Area) -> dict[str, Span]:
     rows = {name: row for row, name in enumerate(recording.channels)}
     values, flags = recording.dataset["value"].values, recording.dataset["flag"].values
     flows = (*area.power, *area.ties, *area.loads)
-    spans = {}
+    spans: dict[str, Span] = {}
     for names, others in ((area.frequency, flows), (flows, area.frequency)):
         candidates = [values[rows[name]] for name in others[:4]] or [np.full(values.shape[1], np.nan)]
         witness = max(candidates, key=lambda row: np.count_nonzero(np.abs(np.diff(row)) > 0))

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from inertia.areas import Area
+from inertia.arrays import Array
 from inertia.conditioning.units import powers_mw
 from inertia.errors import RefusalError
 from inertia.estimation.api import pick_signals
@@ -59,7 +60,11 @@ def estimate_by_pilot(
         row, signals = _row(recording, area, [spans[name] for name in (frequency[0], *area.ties)], window_s)
         return PilotEstimate(row, signals, [], [], {})
 
-    rows, running, outputs = dict(zip(area.power, powers_mw(recording, area.power)[0], strict=True)), {}, dict(outputs)
+    rows, running, outputs = (
+        dict(zip(area.power, powers_mw(recording, list(area.power))[0], strict=True)),
+        {},
+        dict(outputs),
+    )
     for name, power in rows.items():
         since, span = running_since(power, rate_hz), spans[name]
         if since is None:
@@ -129,7 +134,7 @@ def _allowing_for(row: dict[str, Any], left_out: list[str], unseen_mws: float) -
     }
 
 
-def _unit(name: str, power: Any, runs: bool, span: Span, left_out: bool) -> dict[str, Any]:
+def _unit(name: str, power: Array, runs: bool, span: Span, left_out: bool) -> dict[str, Any]:
     return {
         "name": name.removesuffix(":P"),
         "state": "unknown" if not span.size else "on" if runs else "off",

@@ -46,6 +46,7 @@ def sample(count=20):
         angles_rad=rng.uniform(-3.1, 3.1, (count, 2)),
         analogs=rng.integers(-999, 999, (count, 1)).astype(float),
         digitals=rng.integers(0, 2**16, (count, 1)),
+        leap=rng.integers(0, 8, count),
     )
 
 

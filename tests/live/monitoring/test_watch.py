@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import pytest
 
-from benchmarks.monitor_soak import Trouble, draw, soak
+from benchmarks.monitor_soak import Trouble, draw, soak, together
 from benchmarks.simulated_monitor import KINDS, START_S, Grid, SimulatedMonitor, holds
 from inertia.grids import UnitTrip
 from inertia.live.monitoring.history import History
@@ -23,9 +23,7 @@ def grid():
 
 
 def monitor_of(grid, kind, *faults, **settings):
-    return SimulatedMonitor(
-        grid, grid.area(kind), [lambda at_s, second: [each(at_s, second) for each in faults]], **settings
-    )
+    return SimulatedMonitor(grid, grid.area(kind), [together(faults)], **settings)
 
 
 def at(monitor, time_s):
@@ -133,7 +131,7 @@ def test_a_late_stream_stays_fresh_and_says_how_late_it_is(grid):
 
 def test_failing_over_to_the_standby_and_back_loses_no_frame_and_no_update(grid):
     main = Trouble("outage", "", 30, 60), Trouble("invalid", "GEN 1", 65, 70)
-    faults = [lambda at_s, second: [each(at_s, second) for each in main], Trouble("outage", "", 10, 25)]
+    faults = [together(main), Trouble("outage", "", 10, 25)]
     monitor = SimulatedMonitor(grid, grid.area("power"), faults)
     monitor.run(55)
     assert monitor.room.status()["sources"][0]["active"] == "standby"
