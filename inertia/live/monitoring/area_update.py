@@ -11,7 +11,7 @@ from inertia.areas import Area
 from inertia.arrays import Array
 from inertia.errors import InertiaError
 from inertia.estimation.api import pick_signals
-from inertia.estimation.signals import AreaSignals
+from inertia.estimation.area_input import AreaSignals
 from inertia.estimation.units.area import AreaUnits
 from inertia.io.ingest.build_recording import assemble
 from inertia.io.raw_table import ReadOptions, Table

@@ -13,7 +13,7 @@ from inertia.arrays import Array, runs
 from inertia.conditioning.events import HOLD_OFF_S, SEPARATION_S, find_events
 from inertia.errors import RefusalError
 from inertia.estimation.api import estimate_signals
-from inertia.estimation.signals import AreaSignals
+from inertia.estimation.area_input import AreaSignals
 from inertia.estimation.units.area import AreaUnits
 from inertia.io.formats.netcdf import to_saved
 from inertia.recording import Recording

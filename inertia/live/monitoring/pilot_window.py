@@ -15,7 +15,7 @@ from inertia.arrays import Array
 from inertia.conditioning.units import powers_mw
 from inertia.errors import RefusalError
 from inertia.estimation.api import pick_signals
-from inertia.estimation.signals import AreaSignals
+from inertia.estimation.area_input import AreaSignals
 from inertia.estimation.units.accounting import MAX_UNMEASURED_S
 from inertia.live.monitoring.usable_data import Span, running_since
 from inertia.recording import Recording

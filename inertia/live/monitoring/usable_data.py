@@ -6,7 +6,7 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from inertia.arrays import Array, runs
-from inertia.estimation.screening import frozen_samples
+from inertia.estimation.data_checks import frozen_samples
 from inertia.recording import Flag
 
 LOST_S = 2.0  # a channel that has given nothing for this long is lost
