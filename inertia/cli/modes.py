@@ -32,6 +32,7 @@ METHODS = ("varpro", "prony", "esprit", "pencil", "multistage", "vector-frequenc
 )
 @click.option("--compare", is_flag=True, help="Run every method that suits the record, side by side.")
 @click.option("--order", type=int, help="The number of poles, two a mode, in place of the method's own choice.")
+@click.option("--block-rows", type=int, help="The block rows of the ambient method, cca, in place of its own choice.")
 @click.option(
     "--band",
     "band_hz",
@@ -116,12 +117,15 @@ def _print(summary: dict[str, Any]) -> None:
     else:
         click.echo("No natural mode stands out.")
     for forced in summary["forced"]:
-        click.echo(f"\nForced oscillation at {forced['frequency_hz']:.4f} Hz; the likeliest source first:")
-        rows = (
-            (each["channel"], formatted(each["source_score"], ".2f"), formatted(each["amplitude"], ".3g"))
-            for each in forced["ranking"][:5]
-        )
-        print_table(("channel", "source score", "amplitude"), rows)
+        click.echo(f"\nForced oscillation at {forced['frequency_hz']:.4f} Hz: {forced['verdict']}.")
+        if forced["harmonics_hz"]:
+            click.echo(f"It has harmonics at {', '.join(f'{hz:.3f}' for hz in forced['harmonics_hz'])} Hz.")
+        if forced["source_by"] == "hint":
+            rows = (
+                (each["channel"], formatted(each["source_score"], ".2f"), formatted(each["amplitude"], ".3g"))
+                for each in forced["ranking"][:5]
+            )
+            print_table(("channel", "hint's score", "amplitude"), rows)
     for flow in summary["energy_flow"]:
         click.echo(f"\nEnergy flow at {flow['frequency_hz']:.4f} Hz: {flow['verdict']}.\n{flow['sign']}")
         print_table(("terminal", "flow, MW rad/s", "standard error", "mean P, MW"), map(_flow, flow["ranking"][:5]))
@@ -144,7 +148,7 @@ def _row(mode: dict[str, Any]) -> tuple[str | None, ...]:
         f"{100 * mode['energy_share']:.0f} %",
         mode["kind"],
         max(mode["shape"], key=lambda each: each["amplitude"])["channel"],
-        "UNSTABLE" if mode["unstable"] else "poorly damped" * mode["poorly_damped"],
+        "UNSTABLE" if mode["unstable"] else mode["verdict"],
     )
 
 

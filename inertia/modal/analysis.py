@@ -1,5 +1,7 @@
 """The one entry to every modal estimator."""
 
+from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -7,20 +9,22 @@ import numpy as np
 from inertia.errors import InputError, RefusalError
 from inertia.io.reading import Source, as_recording
 from inertia.modal import ringdown
+from inertia.modal.ambient.above_band import peak_above
 from inertia.modal.ambient.fit import BAND_HZ, MIN_CCA_S, ambient_modes
-from inertia.modal.energy_flow import energy_flow
 from inertia.modal.input_signals import ModalSignals, modal_signals
+from inertia.modal.kinds import kind_by_shape
 from inertia.modal.mode import POOR_DAMPING_PERCENT, SUSTAINED_PERCENT, Mode
 from inertia.modal.probing.fit import TOP_HZ, probing_modes
 from inertia.modal.result import ModalAnalysis
-from inertia.modal.ringdown.ambient_floor import above_background
+from inertia.modal.ringdown.detect import find_swell
+from inertia.modal.sources import with_sources
 from inertia.recording import Channels, Recording
+from inertia.spelling import spelled
 
 AMBIENT_METHOD = "cca"
 METHODS = (*ringdown.METHODS, AMBIENT_METHOD)
 MAX_CCA_S = 3600.0  # modes drift with the load; longer records are for `track`
-DISTURBANCE_S = 3.0  # a ringdown starts no later than this after its event
-CLEAR_RINGDOWN = 0.6
+MIN_BLOCK_ROWS, MAX_BLOCK_ROWS = 4, 200
 
 
 def modes(
@@ -31,6 +35,7 @@ def modes(
     input: str | None = None,
     reference: str | None = None,
     order: int | None = None,
+    block_rows: int | None = None,
     band_hz: tuple[float, float] | None = None,
     least_damping_percent: float = POOR_DAMPING_PERCENT,
 ) -> ModalAnalysis:
@@ -51,6 +56,8 @@ def modes(
         A channel, usually an angle, to subtract from the signals of its kind.
     order : int, optional
         The number of poles, two a mode, from 2 to 100, in place of the method's own choice.
+    block_rows : int, optional
+        The ambient method's block rows, from 4 to 200, in place of its own choice. It chooses that method.
     band_hz : (float, float), optional
         Report only what lies in this band, in Hz. Ambient data is searched from 0.1 to 2 Hz by default.
     least_damping_percent : float
@@ -86,6 +93,10 @@ def modes(
         raise InputError(f'The method is one of {", ".join(METHODS)}, not "{method}".')
     if order is not None and not 2 <= order <= 100:
         raise InputError(f"--order counts poles, two a mode, from 2 to 100; {order} will not do.")
+    if block_rows is not None and not MIN_BLOCK_ROWS <= block_rows <= MAX_BLOCK_ROWS:
+        raise InputError(f"--block-rows is from {MIN_BLOCK_ROWS} to {MAX_BLOCK_ROWS}; {block_rows} will not do.")
+    if block_rows and (input is not None or method not in (None, AMBIENT_METHOD)):
+        raise InputError("--block-rows is for the ambient method; leave out --input and --method.")
     if band_hz is not None and not 0 < band_hz[0] < band_hz[1] < np.inf:
         raise InputError("--band takes two frequencies in Hz, the lower first.")
     if input is not None and method is not None:
@@ -93,10 +104,11 @@ def modes(
     recording = as_recording(recording)
     if input is not None:
         return _from_probing(recording, signal, input, reference, order, band_hz, least_damping_percent)
-    result = analyse(modal_signals(recording, signal, reference), method, order, band_hz, least_damping_percent)
-    lasting = [*result.forced, *(mode for mode in result.modes if mode.damping_percent < SUSTAINED_PERCENT)]
-    flows = (energy_flow(recording, each.frequency_hz, result.signals.part, each in result.forced) for each in lasting)
-    return replace(result, energy_flow=tuple(filter(None, flows)))
+    signals = modal_signals(recording, signal, reference)
+    result = with_sources(analyse(signals, method, order, band_hz, least_damping_percent, block_rows), recording)
+    if result.method == AMBIENT_METHOD and not band_hz:
+        return replace(result, warnings=(*result.warnings, *_above_band(result)))
+    return result
 
 
 def analyse(
@@ -105,63 +117,88 @@ def analyse(
     order: int | None = None,
     band_hz: tuple[float, float] | None = None,
     least_damping_percent: float = POOR_DAMPING_PERCENT,
+    block_rows: int | None = None,
 ) -> ModalAnalysis:
     """Analyse signals that are already picked."""
+    result = None
+    if method != AMBIENT_METHOD and not block_rows:
+        result = _from_transient(signals, method, order, band_hz)
+    result = result or _from_ambient(signals, order, band_hz, block_rows)
+    return _finished(replace(result, least_damping_percent=least_damping_percent))
+
+
+def _from_transient(
+    signals: ModalSignals, method: str | None, order: int | None, band_hz: tuple[float, float] | None
+) -> ModalAnalysis | None:
+    """The modes of a growing swing or a ringdown. None leaves the record to the ambient method."""
     count = signals.values.shape[1]
-    part = None if method == AMBIENT_METHOD else ringdown.find_ringdown(signals.values, signals.rate_hz)
-    if part is not None or method in ringdown.METHODS:
-        try:
-            result = _from_ringdown(signals, part or slice(0, count), method, order, band_hz, least_damping_percent)
-            # A ringdown that is mostly ambient noise tells less than the ambient method does of the whole record.
-            kept, fitted = (sum(mode.energy_share for mode in each.modes) for each in (result, result.diagnostics))
-            if (
-                kept > CLEAR_RINGDOWN * fitted
-                or (band_hz and result.modes)
-                or method
-                or count < MIN_CCA_S * signals.rate_hz
-            ):
-                return _with_cautions(result)
-        except RefusalError:
-            if method or count < MIN_CCA_S * signals.rate_hz:
-                raise
-    notes = []
+    if swell := find_swell(signals.values, signals.rate_hz):
+        with suppress(RefusalError):
+            result = _from_ringdown(signals.cut(swell), method, order, band_hz)
+            if any(mode.unstable for mode in result.modes):
+                return result
+    part = ringdown.find_ringdown(signals.values, signals.rate_hz)
+    if method:
+        return _from_ringdown(signals.cut(part or slice(0, count)), method, order, band_hz)
+    if part is None:
+        return None
+    if count >= MIN_CCA_S * signals.rate_hz:
+        with suppress(RefusalError):
+            result = _from_ringdown(signals.cut(part), method, order, band_hz)
+            return result if result.modes else None
+        return None
+    result = _from_ringdown(signals.cut(part), method, order, band_hz)
+    if part == slice(0, count) and not result.diagnostics.modes:
+        raise RefusalError(
+            f"No ringdown stands out from the noise in these {count / signals.rate_hz:.3g} s, and ambient data needs "
+            f"{MIN_CCA_S:g} s to show modes; give a longer record, and better ten minutes."
+        )
+    return result
+
+
+def _from_ambient(
+    signals: ModalSignals, order: int | None, band_hz: tuple[float, float] | None, block_rows: int | None
+) -> ModalAnalysis:
+    count, notes = signals.values.shape[1], []
     if count > MAX_CCA_S * signals.rate_hz:
         signals = signals.cut(slice(count - round(MAX_CCA_S * signals.rate_hz), count))
         notes.append("Only the last hour was used; inertia track follows modes over a long record.")
-    fit = ambient_modes(signals.values, signals.rate_hz, band_hz or BAND_HZ, order, signals.weights)
+    fit = ambient_modes(
+        signals.values, signals.rate_hz, band_hz or BAND_HZ, order, signals.weights, block_rows=block_rows
+    )
     if fit.welch_agrees is False:
         notes.append("The most dominant mode lies at no peak of the Welch spectrum; trust it less.")
-    result = ModalAnalysis(
+    return ModalAnalysis(
         method=AMBIENT_METHOD,
         modes=fit.modes,
         forced=fit.forced,
-        least_damping_percent=least_damping_percent,
+        least_damping_percent=POOR_DAMPING_PERCENT,
         warnings=(*signals.warnings, *notes),
         signals=signals,
         working=fit,
     )
-    return _with_cautions(result)
+
+
+def _above_band(result: ModalAnalysis) -> Iterator[str]:
+    signals = result.signals
+    tones_hz = [each.frequency_hz for each in result.forced]
+    if peak_hz := peak_above(signals.values, signals.rate_hz, BAND_HZ[1], tones_hz):
+        yield spelled(
+            f"The spectrum has a peak at {peak_hz:.2f} Hz, above the {BAND_HZ[1]:g} Hz that were searched; "
+            f"widen --band to {np.ceil(1.2 * peak_hz):g} Hz to analyse it."
+        )
 
 
 def _from_ringdown(
-    whole: ModalSignals,
-    part: slice,
-    method: str | None,
-    order: int | None,
-    band_hz: tuple[float, float] | None,
-    least_damping_percent: float,
+    signals: ModalSignals, method: str | None, order: int | None, band_hz: tuple[float, float] | None
 ) -> ModalAnalysis:
-    method, signals = method or ringdown.METHODS[0], whole.cut(part)
+    method = method or ringdown.METHODS[0]
     fit = ringdown.ringdown_modes(signals.values, signals.rate_hz, method, order, signals.weights)
-    pre_event = whole.values[:, : max(0, part.start - round(DISTURBANCE_S * whole.rate_hz))]
-    found = above_background(
-        fit.modes, signals.values.shape[1] / whole.rate_hz, pre_event, whole.rate_hz, whole.weights
-    )
     low_hz, high_hz = band_hz or (0, np.inf)
     return ModalAnalysis(
         method=method,
-        modes=tuple(mode for mode in found if low_hz <= mode.frequency_hz <= high_hz),
-        least_damping_percent=least_damping_percent,
+        modes=tuple(mode for mode in fit.modes if low_hz <= mode.frequency_hz <= high_hz),
+        least_damping_percent=POOR_DAMPING_PERCENT,
         warnings=signals.warnings,
         signals=signals,
         working=fit,
@@ -195,19 +232,29 @@ def _from_probing(
         signals=signals,
         working=fit,
     )
-    return _with_cautions(result)
+    return _finished(result)
 
 
-def _with_cautions(result: ModalAnalysis) -> ModalAnalysis:
-    return replace(result, warnings=(*result.warnings, *filter(None, map(_caution, result.modes))))
+def _finished(result: ModalAnalysis) -> ModalAnalysis:
+    """Class the modes by their shapes, if those are of speeds, and warn of the ones that do not die away."""
+    found = result.modes
+    if set(result.signals.units) == {"Hz"}:
+        found = tuple(replace(mode, kind_by_shape=kind_by_shape(mode)) for mode in found)
+    return replace(result, modes=found, warnings=(*result.warnings, *filter(None, map(_caution, found))))
 
 
 def _caution(mode: Mode) -> str | None:
-    if mode.damping_percent < -SUSTAINED_PERCENT:
+    if mode.unstable:
         return f"The mode at {mode.frequency_hz:.3f} Hz is unstable: it grows."
-    if mode.damping_percent < SUSTAINED_PERCENT:
+    if mode.damping_percent >= SUSTAINED_PERCENT:
+        return None
+    low, high = mode.damping_interval_percent or (mode.damping_percent,) * 2
+    if high > 2 * SUSTAINED_PERCENT:
         return (
-            f"The oscillation at {mode.frequency_hz:.3f} Hz is sustained: a mode with next to no damping, or a forced "
-            "oscillation that is too brief or too unsteady to be told from one."
+            f"The mode at {mode.frequency_hz:.3f} Hz may have next to no damping, but this record only puts it between "
+            f"{low:.1f} and {high:.1f} %; use a longer one."
         )
-    return None
+    return (
+        f"The oscillation at {mode.frequency_hz:.3f} Hz is sustained: a mode with next to no damping, or a forced "
+        "oscillation that is too brief or too unsteady to be told from one."
+    )

@@ -9,7 +9,7 @@ import numpy as np
 from inertia.areas import POOR_DAMPING_PERCENT
 from inertia.arrays import Array
 
-INTER_AREA_UNTIL_HZ, LOCAL_UNTIL_HZ = 0.7, 2.0
+INTER_AREA_UNTIL_HZ, LOCAL_UNTIL_HZ = 1.0, 2.0
 SUSTAINED_PERCENT = 1.0  # an unsteady forced oscillation passes for a mode with less damping than this
 Z_95 = 1.96
 
@@ -51,6 +51,8 @@ class Mode(Oscillation):
         Its fraction of the energy of all the modes found.
     frequency_interval_hz, damping_interval_percent : (float, float) or None
         95 % intervals, where the method gives them.
+    kind_by_shape : str or None
+        ``"inter-area"`` or ``"local"``, where the shape shows which.
 
     Examples
     --------
@@ -67,6 +69,7 @@ class Mode(Oscillation):
     energy_share: float
     frequency_interval_hz: tuple[float, float] | None = None
     damping_interval_percent: tuple[float, float] | None = None
+    kind_by_shape: str | None = None
 
     @classmethod
     def of_pole(cls, pole: complex, shape: Array, energy_share: float, spread: complex | None = None) -> "Mode":
@@ -88,7 +91,9 @@ class Mode(Oscillation):
 
     @property
     def kind(self) -> str:
-        """``"inter-area"``, ``"local"`` or ``"intra-plant"``, by the usual bands of frequency."""
+        """``"inter-area"``, ``"local"`` or ``"intra-plant"``, by the shape, or else by frequency: 1 and 2 Hz."""
+        if self.kind_by_shape:
+            return self.kind_by_shape
         if self.frequency_hz < INTER_AREA_UNTIL_HZ:
             return "inter-area"
         return "local" if self.frequency_hz < LOCAL_UNTIL_HZ else "intra-plant"
@@ -97,6 +102,14 @@ class Mode(Oscillation):
     def unstable(self) -> bool:
         """Whether it grows, over the whole of its interval."""
         return max(self.damping_interval_percent or [self.damping_percent]) < 0
+
+    def verdict(self, least_damping_percent: float = POOR_DAMPING_PERCENT) -> str:
+        """As much as the interval supports: "unstable", "poorly damped", "may be poorly damped", or nothing."""
+        if self.unstable:
+            return "unstable"
+        if max(self.damping_interval_percent or [self.damping_percent]) < least_damping_percent:
+            return "poorly damped"
+        return "may be poorly damped" * (self.damping_percent < least_damping_percent)
 
     def summary(self, channels: Sequence[str], least_damping_percent: float = POOR_DAMPING_PERCENT) -> dict[str, Any]:
         """The mode as plain data."""
@@ -107,8 +120,9 @@ class Mode(Oscillation):
             "damping_interval_percent": self.damping_interval_percent and list(self.damping_interval_percent),
             "energy_share": self.energy_share,
             "kind": self.kind,
-            "poorly_damped": self.damping_percent < least_damping_percent,
+            "poorly_damped": self.verdict(least_damping_percent) in ("unstable", "poorly damped"),
             "unstable": self.unstable,
+            "verdict": self.verdict(least_damping_percent),
             "shape": self._by_channel(channels),
         }
 
@@ -128,7 +142,13 @@ class ForcedOscillation(Oscillation):
         In each channel, in its unit and in degrees.
     source_scores : tuple of float
         Each channel's fraction of the evidence that the excitation enters there, which need not be where the
-        oscillation is largest.
+        oscillation is largest. It is a hint, and often wrong.
+    harmonics_hz : tuple of float
+        The multiples and beats of it that were found.
+    flow_verdict : str
+        Where the energy flow puts its source, in words. Empty if no terminal has P and an angle or frequency.
+    flow_source : str or None
+        The terminal that this names, if any.
 
     Examples
     --------
@@ -142,16 +162,27 @@ class ForcedOscillation(Oscillation):
     """
 
     source_scores: tuple[float, ...]
+    harmonics_hz: tuple[float, ...] = ()
+    flow_verdict: str = ""
+    flow_source: str | None = None
 
     def summary(self, channels: Sequence[str]) -> dict[str, Any]:
-        """The oscillation as plain data, with the channels ranked by their ``source_score``."""
+        """The oscillation as plain data, with one ``verdict`` on its source."""
         rows = [
             row | {"source_score": score}
             for row, score in zip(self._by_channel(channels), self.source_scores, strict=True)
         ]
         rows.sort(key=lambda row: -row["source_score"])
-        largest = channels[int(np.argmax(self.amplitudes))]
-        return {"frequency_hz": self.frequency_hz, "source": rows[0]["channel"], "largest": largest, "ranking": rows}
+        hint = f"; the signals hint at {rows[0]['channel']}" * (len(rows) > 1)
+        return {
+            "frequency_hz": self.frequency_hz,
+            "source": self.flow_source if self.flow_verdict else rows[0]["channel"],
+            "source_by": "energy flow" if self.flow_verdict else "hint",
+            "verdict": self.flow_verdict or f"its source cannot be told without a terminal's P and angle{hint}",
+            "harmonics_hz": list(self.harmonics_hz),
+            "largest": channels[int(np.argmax(self.amplitudes))],
+            "ranking": rows,
+        }
 
     def __repr__(self) -> str:
         return f"<ForcedOscillation {self.frequency_hz:.4g} Hz>"

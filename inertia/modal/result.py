@@ -25,7 +25,7 @@ class ModalAnalysis:
     forced : tuple of ForcedOscillation
         These are not among ``modes``.
     energy_flow : tuple of EnergyFlow
-        One for each forced or sustained oscillation, if the recording has terminals with P, Q and a voltage phasor.
+        One for each forced, sustained or growing oscillation, if a terminal has P and an angle or frequency.
     least_damping_percent : float
         The damping ratio, in percent, under which a mode is flagged.
     warnings : tuple of str
@@ -102,15 +102,11 @@ class ModalAnalysis:
     def __repr__(self) -> str:
         lines = ["{} modes by {}, from {:.4g} to {:.4g} s".format(len(self.modes), self.method, *self.window_s)]
         for mode in self.modes:
-            flag = (
-                " unstable" if mode.unstable else " poorly damped" * (mode.damping_percent < self.least_damping_percent)
-            )
-            lines.append(
-                f"  {mode.frequency_hz:.4f} Hz  {mode.damping_percent:6.2f} %  {mode.kind}{flag and ',' + flag}"
-            )
+            words = ", ".join(filter(None, (mode.kind, mode.verdict(self.least_damping_percent))))
+            lines.append(f"  {mode.frequency_hz:.4f} Hz  {mode.damping_percent:6.2f} %  {words}")
         for forced in self.forced:
-            lines.append(
-                f"  {forced.frequency_hz:.4f} Hz  forced, most likely at {forced.summary(self.channels)['source']}"
-            )
-        lines += [f"  {flow.frequency_hz:.4f} Hz  by energy flow, {flow.verdict}" for flow in self.energy_flow]
+            lines.append(f"  {forced.frequency_hz:.4f} Hz  forced: {forced.summary(self.channels)['verdict']}")
+        told = {forced.frequency_hz for forced in self.forced}
+        flows = (flow for flow in self.energy_flow if flow.frequency_hz not in told)
+        lines += [f"  {flow.frequency_hz:.4f} Hz  by energy flow, {flow.verdict}" for flow in flows]
         return "\n".join([*lines, *(f"warning: {warning}" for warning in self.warnings)])

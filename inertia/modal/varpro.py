@@ -122,14 +122,14 @@ class Projection:
         return self.as_poles(np.sqrt(axes**2 @ (1 / sizes.clip(RANK_TOLERANCE))) / scale)
 
 
-def refine(fit: Projection, *, isotropic: bool = False) -> Projection:
+def refine(fit: Projection, *, isotropic: bool = False, most_steps: int = MAX_STEPS) -> Projection:
     """Move the poles to the nearest least-squares optimum, by Levenberg-Marquardt steps.
 
     Each parameter's step is held back by its own curvature. If ``isotropic``, all are held back alike, so that a pole
     which the data hardly fixes stays near its start.
     """
     caution = 1e-4
-    for _ in range(MAX_STEPS if fit.poles.size else 0):
+    for _ in range(most_steps if fit.poles.size else 0):
         matrix, slope = fit.normal_equations()
         curvatures = np.diag(matrix).clip(1e-300)
         scale = np.median(curvatures) * np.eye(slope.size) if isotropic else np.diag(curvatures)

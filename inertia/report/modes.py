@@ -25,7 +25,7 @@ def modes_page(result: ModalAnalysis) -> Page:
     else:
         cards.append(("Natural modes", "None stands out", "Use a longer record, or more channels."))
     cards += [
-        ("Forced oscillation", f"{each['frequency_hz']:.3f} Hz", f"Channel nearest its source: {each['source']}")
+        ("Forced oscillation", f"{each['frequency_hz']:.3f} Hz", _sentence(each["verdict"]))
         for each in summary["forced"]
     ]
     if result.method == "cca" and not result.forced:
@@ -33,7 +33,7 @@ def modes_page(result: ModalAnalysis) -> Page:
         verdict = ("Possible", "A mode this lightly damped may be forced.") if sustained else ("None found", "")
         cards.append(("Forced oscillation", *verdict))
     cards += [
-        (f"Energy flow at {flow['frequency_hz']:.3f} Hz", flow["source"] or "No clear source", flow["verdict"])
+        (f"Source at {flow['frequency_hz']:.3f} Hz", flow["source"] or "No clear source", _sentence(flow["verdict"]))
         for flow in summary["energy_flow"]
     ]
     page.answers(cards)
@@ -42,10 +42,10 @@ def modes_page(result: ModalAnalysis) -> Page:
     if modes:
         add_modes(page, modes)
     page.figure(result.plot(), "The fit or stabilisation diagram, the spectrum, and the mode shapes")
-    for forced in summary["forced"]:
+    for forced in (each for each in summary["forced"] if each["source_by"] == "hint"):
         page.heading(
-            f"Where the {forced['frequency_hz']:.3f} Hz oscillation is driven",
-            "The score is each channel's fraction of the excitation.",
+            f"A hint of where the {forced['frequency_hz']:.3f} Hz oscillation is driven",
+            "The score is each channel's fraction of the excitation. It is often wrong; call no plant on it alone.",
         )
         rows = (
             (each["channel"], number(each["source_score"], ".2f"), number(each["amplitude"], ".3g"))
@@ -91,5 +91,9 @@ def add_modes(page: Page, modes: Sequence[dict[str, Any]]) -> None:
     page.table(("frequency, Hz", "damping, %", "95 % interval", "energy, %", "kind", "largest in", ""), rows)
 
 
+def _sentence(phrase: str) -> str:
+    return f"{phrase[0].upper()}{phrase[1:]}."
+
+
 def _verdict(mode: dict[str, Any]) -> str:
-    return "UNSTABLE" if mode["unstable"] else "poorly damped" * mode["poorly_damped"]
+    return "UNSTABLE" if mode["unstable"] else mode["verdict"]

@@ -18,7 +18,7 @@ from inertia.modal.preprocessing import principal_signals
 MAX_SIGNALS = 8
 PAST_VALUES = 104  # block rows times signals: more lets chance correlations rival the real ones
 MIN_ROWS, MAX_ROWS = 8, 24
-SAMPLES_PER_PAST_VALUE = 12
+SAMPLES_PER_PAST_VALUE, MIN_SAMPLES_PER_PAST_VALUE = 12, 6
 ORDER_COUNT = 10
 
 
@@ -43,7 +43,7 @@ class PoleSet:
     significance: Array
 
 
-def subspace_poles(values: Array, rate_hz: float, order: int | None = None) -> PoleSet:
+def subspace_poles(values: Array, rate_hz: float, order: int | None = None, block_rows: int | None = None) -> PoleSet:
     """Identify models of one order, or of a range that suits the number of channels.
 
     Parameters
@@ -57,13 +57,15 @@ def subspace_poles(values: Array, rate_hz: float, order: int | None = None) -> P
         raise RefusalError(
             f"{count / rate_hz:.3g} s of ambient data is too short to show modes; give a minute or more."
         )
-    signals, mixing = principal_signals(detrend(values, "line"), min(MAX_SIGNALS, affordable // MIN_ROWS))
+    # With many rows, fewer signals keep the past small enough for the record to fix its correlations.
+    most = max(1, count // (MIN_SAMPLES_PER_PAST_VALUE * block_rows)) if block_rows else affordable // MIN_ROWS
+    signals, mixing = principal_signals(detrend(values, "line"), min(MAX_SIGNALS, most))
     width = len(signals)
-    rows = int(np.clip(min(PAST_VALUES, affordable) // width, MIN_ROWS, MAX_ROWS))
+    rows = block_rows or int(np.clip(min(PAST_VALUES, affordable) // width, MIN_ROWS, MAX_ROWS))
     rows = max(rows, -(-((order or 0) + 1) // width))
     size, length = rows * width, count - 2 * rows
     if length < 4 * size:
-        raise RefusalError(f"The record is too short for a model of order {order}.")
+        raise RefusalError(f"The record is too short for {rows} block rows; lower --order or --block-rows.")
 
     stacked = np.vstack([signals[:, lag : lag + length] for lag in range(2 * rows + 1)])
     covariance = stacked @ stacked.T / length + 1e-9 * np.eye(len(stacked))

@@ -1,6 +1,6 @@
 """Modes and forced oscillations from ambient data."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from inertia.conditioning.filters import detrend
 from inertia.errors import RefusalError
 from inertia.modal.ambient.cca import subspace_poles
 from inertia.modal.ambient.forced_oscillations import find_forced
+from inertia.modal.ambient.harmonics import is_leftover, split_harmonics
 from inertia.modal.ambient.stabilisation import Diagram, stable_modes
 from inertia.modal.mode import ForcedOscillation, Mode
 from inertia.modal.preprocessing import AMBIENT_RATE_HZ, USABLE_FRACTION, decimate
@@ -34,6 +35,8 @@ class AmbientFit:
         Frequencies, and each channel's Welch density there, in its unit squared per Hz.
     welch_agrees : bool or None
         Whether the first mode lies at a peak of the summed spectrum. None if there is no mode.
+    harmonics : tuple of ForcedOscillation
+        The tones that are multiples or beats of those in ``forced``.
 
     Examples
     --------
@@ -52,6 +55,7 @@ class AmbientFit:
     spectrum_hz: Array
     spectrum: Array
     welch_agrees: bool | None
+    harmonics: tuple[ForcedOscillation, ...] = ()
 
 
 def ambient_modes(
@@ -60,6 +64,8 @@ def ambient_modes(
     band_hz: tuple[float, float] = BAND_HZ,
     order: int | None = None,
     weights: Array | None = None,
+    *,
+    block_rows: int | None = None,
 ) -> AmbientFit:
     """Find forced oscillations, take them out, and identify the natural modes in what is left.
 
@@ -77,6 +83,9 @@ def ambient_modes(
         Use this one model order, in place of a stabilisation diagram.
     weights : array, optional
         A factor a channel that makes their energies comparable, if their units differ.
+    block_rows : int, optional
+        The samples, at 5 a second, in the past and in the future that are correlated. By default 8 to 24, and the fewer
+        the more channels there are.
 
     Returns
     -------
@@ -86,7 +95,7 @@ def ambient_modes(
     Raises
     ------
     RefusalError
-        The record lasts under 45 s, or is too short for ``order``.
+        The record lasts under 45 s, or is too short for ``order`` or ``block_rows``.
 
     References
     ----------
@@ -114,15 +123,20 @@ def ambient_modes(
     slow, slow_hz, _ = decimate(detrend(values), rate_hz, max(AMBIENT_RATE_HZ, band_hz[1] / USABLE_FRACTION))
     band_hz = band_hz[0], min(band_hz[1], USABLE_FRACTION * slow_hz)
     weights = np.ones(len(values)) if weights is None else weights
-    forced, rest = find_forced(slow, slow_hz, band_hz)
-    modes, diagram = stable_modes(subspace_poles(rest, slow_hz, order), band_hz, weights)
+    tones, rest = find_forced(slow, slow_hz, band_hz)
+    bin_hz = slow_hz / slow.shape[1]
+    forced, harmonics = split_harmonics(tones, bin_hz, weights)
+    modes, diagram = stable_modes(subspace_poles(rest, slow_hz, order, block_rows), band_hz, weights)
+    modes = [mode for mode in modes if not is_leftover(mode, forced, bin_hz)]
+    total = sum(mode.energy_share for mode in modes)
+    modes = [replace(mode, energy_share=mode.energy_share / total) for mode in modes]
     spectrum_hz, spectrum = _welch(slow, slow_hz)
     agrees = None
     if modes:
         natural = weights**2 @ (_welch(rest, slow_hz)[1] if forced else spectrum)
         peaks = spectrum_hz[1:-1][(natural[1:-1] > natural[:-2]) & (natural[1:-1] > natural[2:])]
         agrees = bool(np.any(np.abs(peaks - modes[0].frequency_hz) < 1.5 * WELCH_RESOLUTION_HZ))
-    return AmbientFit(tuple(modes), tuple(forced), diagram, spectrum_hz, spectrum, agrees)
+    return AmbientFit(tuple(modes), tuple(forced), diagram, spectrum_hz, spectrum, agrees, tuple(harmonics))
 
 
 def _welch(values: Array, rate_hz: float) -> tuple[Array, Array]:

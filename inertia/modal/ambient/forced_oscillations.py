@@ -5,7 +5,6 @@ does not. The test compares a bin with its neighbours in all channels at once, s
 still shows if its shape differs at all from the mode's.
 
 The estimators' :func:`inertia.conditioning.sinusoids.strongest_tone` looks only for a tone loud enough to bias a fit.
-Of 432 records of the 68-bus grid forced with 0.3 to 10 MW, it finds the tone in 182, and this test in 243.
 """
 
 import numpy as np
@@ -14,11 +13,15 @@ from scipy import fft, special
 from inertia.arrays import Array
 from inertia.conditioning.filters import detrend
 from inertia.conditioning.sinusoids import remove_tone
-from inertia.modal.mode import ForcedOscillation, polar
+from inertia.modal.ambient.tone_or_mode import tone_evidence
+from inertia.modal.mode import ForcedOscillation, polar, shape_match
 from inertia.modal.preprocessing import principal_signals
 
-MAX_TONES = 5
-MAX_SIGNALS = 6
+MAX_TONES, MAX_TRIES = 8, 3
+# In log likelihood, for a tone against a natural mode; the fewer its cycles, the more a mode looks like one.
+MIN_EVIDENCE, EVIDENCE_CYCLES = (10.0, 5.0), (40, 100)
+RIVAL_CONTRAST, SAME_SHAPE = 100.0, 0.9
+MAX_SIGNALS, SAMPLES_PER_SIGNAL = 6, 80
 GUARD_BINS, SIDE_BINS = 2, 14
 WHITE_SIDE_BINS = 28  # prediction errors are nearly white; with many more, a light mode passes for a tone
 FALSE_ALARM = 1e-4  # for a whole record of smooth spectrum; sharp natural modes use up the margin
@@ -29,28 +32,52 @@ MAX_LAGS, SAMPLES_PER_WEIGHT = 6, 25
 
 
 def find_forced(values: Array, rate_hz: float, band_hz: tuple[float, float]) -> tuple[list[ForcedOscillation], Array]:
-    """Return the forced oscillations in a band, strongest first, and the channels with them taken out."""
+    """Return the tones in a band, harmonics too, and the channels with them taken out."""
     rest, tones = detrend(values, "line"), list[tuple[float, Array]]()
     for _ in range(MAX_TONES):
         if (tone_hz := _next_tone(rest, rate_hz, band_hz)) is None:
             break
         cleaned = remove_tone(rest, rate_hz, tone_hz)
         wave = np.exp(-2j * np.pi * tone_hz * np.arange(rest.shape[1]) / rate_hz)
-        # What a drifting tone leaves behind lies beside it, and is no second oscillation.
-        if all(abs(tone_hz - known) > SIDE_BINS * rate_hz / rest.shape[1] for known, _ in tones):
-            tones.append((tone_hz, 2 * (rest - cleaned) @ wave / wave.size))
+        shape = 2 * (rest - cleaned) @ wave / wave.size
+        if not any(_is_beside(abs(tone_hz - hz) * wave.size / rate_hz, shape, known) for hz, known in tones):
+            tones.append((tone_hz, shape))
         rest = cleaned
     forced = [ForcedOscillation(hz, *polar(shape), _source_scores(rest, hz / rate_hz, shape)) for hz, shape in tones]
     return forced, rest
 
 
+def _is_beside(bins: float, shape: Array, known: Array) -> bool:
+    """What a drifting tone leaves behind lies beside it, fainter and in its shape, and is no second oscillation."""
+    alike = shape_match(shape, known).item() > SAME_SHAPE and np.linalg.norm(shape) < np.linalg.norm(known) / 2
+    return bool(bins <= GUARD_BINS or (bins <= SIDE_BINS and alike))
+
+
 def _next_tone(values: Array, rate_hz: float, band_hz: tuple[float, float]) -> float | None:
     """Test the channels together; then each one's prediction errors, where a tone too weak for that may stand out."""
-    signals = principal_signals(values, MAX_SIGNALS)[0]
-    if tone_hz := _steady_tone(np.diff(signals, prepend=signals[:, :1])[None], rate_hz, band_hz, SIDE_BINS):
+    signals = principal_signals(values, int(np.clip(values.shape[1] // SAMPLES_PER_SIGNAL, 2, MAX_SIGNALS)))[0]
+    steps = np.diff(signals, prepend=signals[:, :1])
+    if tone_hz := _steady_tone(steps[None], rate_hz, band_hz, SIDE_BINS):
+        return tone_hz
+    if (rival_hz := _rival(values, rate_hz)) and (
+        tone_hz := _steady_tone(remove_tone(steps, rate_hz, rival_hz)[None], rate_hz, band_hz, SIDE_BINS)
+    ):
         return tone_hz
     errors = _autoregression(values / (values.std(axis=1, keepdims=True) + 1e-300))[1]
     return _steady_tone(errors[:, None], rate_hz, band_hz, WHITE_SIDE_BINS)
+
+
+def _rival(values: Array, rate_hz: float) -> float | None:
+    """The weaker of two sharp lines that lie so close that each is the other's background."""
+    count = values.shape[1]
+    steps = np.diff(values)
+    steps /= steps.std(axis=1, keepdims=True) + 1e-300
+    power = np.sum(np.abs(fft.rfft(steps * np.hanning(count - 1), PADDING * count)) ** 2, axis=0)
+    top = int(power.argmax())
+    near = np.arange(max(0, top - PADDING * (SIDE_BINS + 2)), min(power.size, top + PADDING * (SIDE_BINS + 2)))
+    second = near[np.argmax(power[near] * (np.abs(near - top) > PADDING * (GUARD_BINS + 1)))]
+    sharp = power[second] > RIVAL_CONTRAST * np.percentile(power[near], 30)
+    return float(second * rate_hz / (PADDING * count)) if sharp else None
 
 
 def _steady_tone(groups: Array, rate_hz: float, band_hz: tuple[float, float], side_bins: int) -> float | None:
@@ -77,16 +104,27 @@ def _steady_tone(groups: Array, rate_hz: float, band_hz: tuple[float, float], si
     neighbours, place = np.unique(above - below - 2 * GUARD_BINS - 1, return_inverse=True)
     limits = 1 / special.betaincinv(neighbours - width + 1, width, FALSE_ALARM / (2 * bins.size * len(groups))) - 1
     excess = np.sum(peaks.conj() * filters, axis=2).real / limits[place, None]
-    group, at, step = np.unravel_index(np.argmax(excess), excess.shape)
-    if excess[group, at, step] < 1:
-        return None
-    focused = filters[group, at, :, step].conj() @ groups[group]
-    trials = bins[at] + (steps[step] + np.linspace(-1, 1, 17)) / PADDING
+    for _ in range(MAX_TRIES):
+        group, at, step = np.unravel_index(np.argmax(excess), excess.shape)
+        if excess[group, at, step] < 1:
+            break
+        focused = filters[group, at, :, step].conj() @ groups[group]
+        if cycles := _confirmed(focused, taper, bins[at] + steps[step] / PADDING):
+            return cycles * rate_hz / count
+        excess[:, max(0, at - GUARD_BINS) : at + GUARD_BINS + 1] = 0
+    return None
+
+
+def _confirmed(focused: Array, taper: Array, cycles: float) -> float | None:
+    """The cycles in the record of a line near ``cycles``, if it keeps its phase as no natural mode would."""
+    count = focused.size
+    trials = cycles + np.linspace(-1, 1, 17) / PADDING
     turned = focused * np.exp(-2j * np.pi * trials[:, None] * np.arange(count) / count)
     best = int(np.argmax(np.abs(turned @ taper)))
     parts = turned[best, : count // PARTS * PARTS].reshape(PARTS, -1).mean(axis=1)
     steady = abs(parts.mean()) > MIN_STEADINESS * np.sqrt(np.mean(np.abs(parts) ** 2))
-    return float(trials[best] * rate_hz / count) if steady else None
+    needed = np.interp(cycles, EVIDENCE_CYCLES, MIN_EVIDENCE)
+    return float(trials[best]) if steady and tone_evidence(focused, trials[best] / count) > needed else None
 
 
 def _autoregression(values: Array) -> tuple[Array, Array]:

@@ -4,6 +4,7 @@ import numpy as np
 
 from inertia.arrays import Array
 from inertia.conditioning import detrend, find_events
+from inertia.modal.ringdown.second_kick import second_kick
 
 SHORT_RECORD_S = 45.0  # too short for an ambient method
 LONGEST_S, SHORTEST_S = 20.0, 10.0
@@ -14,6 +15,7 @@ SPAN_S = 5.0  # a cycle of the slowest common mode; rms amplitudes are taken ove
 ABOVE_AMBIENT = 1.5
 TRANSIENT_CONTRAST = 5.0  # of one end of a record over its usual rms amplitude; ambient data stays under 3
 SUSTAINED_FRACTION = 0.7  # a mode of 0.2 Hz with 1 % damping falls further in SHORT_RECORD_S
+SWELLING, LONGEST_SWELL_S = 1.8, 120.0  # a swell's last third over its first, and the most of it that is fitted
 
 
 def find_ringdown(values: Array, rate_hz: float) -> slice | None:
@@ -49,8 +51,7 @@ def find_ringdown(values: Array, rate_hz: float) -> slice | None:
     values = np.atleast_2d(values)
     count, span = values.shape[1], max(4, round(SPAN_S * rate_hz))
     short = count < SHORT_RECORD_S * rate_hz
-    values = values - values.mean(axis=1, keepdims=True)
-    values = values / (values.std(axis=1, keepdims=True) + 1e-300)
+    values = _standardised(values)
     # A decay that starts with the record is free from its first sample, and is dealt with below.
     events = [onset for onset in find_events(values, rate_hz) if onset > 1]
     decays = [
@@ -59,19 +60,62 @@ def find_ringdown(values: Array, rate_hz: float) -> slice | None:
         if (decay := _after_event(values[:, :stop], rate_hz, onset, span))
     ]
     if decays:
-        return max(decays, key=lambda decay: _rms_amplitudes(values[:, decay], span)[0])
+        return _best(values, rate_hz, decays)
     if short:
-        return slice(0, count)
+        return _best(values, rate_hz, [slice(0, count)])
     rms, longest = _rms_amplitudes(values, span), max(round(LONGEST_S * rate_hz), 4 * span)
     if rms.size < 2:
         return None
     if rms[0] > TRANSIENT_CONTRAST * min(np.median(rms), rms[-2:].max()) and rms.argmax() <= 1:
         # A light decay stays above the noise for long, and all of it tells of the damping.
         lasting = int(np.count_nonzero(rms[: 3 * longest // span] > rms[0] / TRANSIENT_CONTRAST)) * span
-        return slice(0, min(count, max(longest, lasting)))
+        return _best(values, rate_hz, [slice(0, min(count, max(longest, lasting)))])
     if rms.argmax() == rms.size - 1 and _grows(rms):
         return slice(max(0, count - longest), count)
     return None
+
+
+def find_swell(values: Array, rate_hz: float) -> slice | None:
+    """The end of a record, if the signals swell through it, as they do under a mode that grows slowly."""
+    values, span = _standardised(values), max(4, round(SPAN_S * rate_hz))
+    count = values.shape[1]
+    first = max(0, count - round(LONGEST_SWELL_S * rate_hz))
+    rms = _rms_amplitudes(values[:, first:], span)
+    if rms.size < 3 or rms[-2:].max() < 0.9 * rms[rms.size // 3 :].max():
+        return None
+    early, middle, late = (np.sqrt(np.mean(third**2)) for third in np.array_split(rms, 3))
+    before = np.median(_rms_amplitudes(values, span))
+    if not (late > middle and late > SWELLING * min(early, before)):
+        return None
+    if onsets := [onset for onset in find_events(values[:, first:], rate_hz) if onset < (count - first) / 2]:
+        first += _switching_end(values[:, first:], rate_hz, onsets[-1]) + round(SETTLING_S * rate_hz)
+    for _ in range(3):
+        if (kick := second_kick(values[:, first:], rate_hz)) is not None:
+            first += kick + round(2 * SETTLING_S * rate_hz)
+    return slice(first, count) if count - first >= SHORTEST_S * rate_hz else None
+
+
+def _standardised(values: Array) -> Array:
+    values = values - values.mean(axis=1, keepdims=True)
+    return values / (values.std(axis=1, keepdims=True) + 1e-300)
+
+
+def _best(values: Array, rate_hz: float, decays: list[slice]) -> slice:
+    """The largest decay that is long enough to fit, once each is cut at any further kick."""
+
+    def worth(decay: slice) -> float:
+        length = min(1, (decay.stop - decay.start) / (SHORTEST_S * rate_hz))
+        return float(_rms_amplitudes(values[:, decay], max(4, round(SPAN_S * rate_hz)))[0] * length**2)
+
+    best = max(decays, key=worth)
+    for _ in range(2):
+        if (kick := second_kick(values[:, best], rate_hz)) is None:
+            break
+        margin = round(SETTLING_S * rate_hz)
+        pieces = slice(best.start, best.start + kick - margin // 2), slice(best.start + kick + 2 * margin, best.stop)
+        decays = [each for each in (*decays, *pieces) if each != best and each.stop - each.start > 4 * margin]
+        best = max(decays, key=worth, default=best)
+    return best
 
 
 def _grows(rms: Array) -> bool:

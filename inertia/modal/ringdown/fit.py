@@ -9,6 +9,7 @@ from inertia.conditioning.filters import block_means
 from inertia.errors import InputError, RefusalError
 from inertia.modal.amplitudes import fit_amplitudes
 from inertia.modal.mode import Mode
+from inertia.modal.ringdown.background import standing_out
 from inertia.modal.ringdown.damped_waves import fit_waves
 from inertia.modal.ringdown.esprit import esprit
 from inertia.modal.ringdown.matrix_pencil import pencil
@@ -48,6 +49,8 @@ class RingdownFit:
         The whole model, with its offsets, real poles and unlisted modes, in the shape and unit of the values.
     fit_percent : float
         ``100 (1 − |error| / |values − mean|)``, over the weighted channels.
+    poles : tuple of complex
+        In 1/s, one of each pair: those of the modes, and of the trends and unlisted waves that were fitted with them.
 
     Examples
     --------
@@ -62,6 +65,7 @@ class RingdownFit:
     modes: tuple[Mode, ...]
     fitted: Array
     fit_percent: float
+    poles: tuple[complex, ...] = ()
 
 
 def ringdown_modes(
@@ -83,7 +87,7 @@ def ringdown_modes(
         Samples a second.
     method : str
         ``"varpro"``, ``"prony"``, ``"esprit"``, ``"pencil"``, ``"multistage"``, ``"vector-frequency"`` or
-        ``"vector-time"``. Only the first, a matrix pencil refined by least squares, gives intervals.
+        ``"vector-time"``. The first is a matrix pencil refined by least squares, and has the tightest intervals.
     order : int, optional
         The number of poles, two a mode, besides the offset. By default an information criterion chooses it.
     weights : array, optional
@@ -129,40 +133,45 @@ def ringdown_modes(
     _check(rows, rate_hz, method, order, scale)
     level = rows.mean(axis=1, keepdims=True)
     weighted = (rows - level) * scale[:, None]
-    model = _find_poles(strongest_signals(weighted), rate_hz, method, order, search or MultistageSettings())
+    whole, model = _find_poles(strongest_signals(weighted), rate_hz, method, order, search or MultistageSettings())
 
-    kept, deviations = significant(model, rate_hz)
+    kept, deviations = significant(model, whole, rate_hz)
     poles = model.poles * rate_hz
     amplitudes = fit_amplitudes(rows - level, rate_hz, np.append(poles, 0))
     energies = amplitudes.energies[:-1] @ scale**2
     kept &= energies > NEGLIGIBLE_FRACTION * energies[kept].sum()
     total = energies[kept].sum()
     modes = tuple(
-        Mode.of_pole(poles[k], amplitudes.shapes[k], energies[k] / total, deviations[k] if method == "varpro" else None)
+        Mode.of_pole(poles[k], amplitudes.shapes[k], energies[k] / total, deviations[k])
         for k in np.argsort(-energies)
         if kept[k]
     )
+    if whole.size != poles.size:
+        amplitudes = fit_amplitudes(rows - level, rate_hz, np.append(whole * rate_hz, 0))
     missed = np.linalg.norm(weighted - amplitudes.fitted * scale[:, None]) / np.linalg.norm(weighted)
-    return RingdownFit(modes, (amplitudes.fitted + level).reshape(np.shape(values)), float(100 * (1 - missed)))
+    fitted = (amplitudes.fitted + level).reshape(np.shape(values))
+    return RingdownFit(modes, fitted, float(100 * (1 - missed)), tuple(poles.tolist()))
 
 
 def _find_poles(
     signals: Array, rate_hz: float, method: str, order: int | None, search: MultistageSettings
-) -> Projection:
-    if method == "multistage":
-        fit = fit_waves(signals, multistage(signals[0], rate_hz, order, search))
-        return refine(fit) if search.polish else fit
+) -> tuple[Array, Projection]:
+    """All the poles that a method finds, and the fit by those that stand out from the background."""
     count = signals.shape[1]
     block = min(block_size(signals, rate_hz), count // (MIN_SAMPLES_PER_POLE * (order or 1)))
     coarse = block_means(signals, block)
     if not np.ptp(coarse, axis=1).any():
         coarse, block = signals, 1
-    poles_of = _ESTIMATORS[method](coarse, order or 0)
-    fit = fit_waves(coarse, poles_of(order)) if order else best_order(coarse, poles_of)
+    if method == "multistage":
+        fit = fit_waves(signals, multistage(signals[0], rate_hz, order, search))
+        fit = fit_waves(coarse, block * (refine(fit) if search.polish else fit).poles)
+    else:
+        poles_of = _ESTIMATORS[method](coarse, order or 0)
+        fit = fit_waves(coarse, poles_of(order)) if order else best_order(coarse, poles_of)
     if method != "varpro":
-        return fit_waves(signals, fit.poles / block)
+        return fit.poles / block, fit_waves(signals, standing_out(fit, refit=False).poles / block)
     fit = refine(fit) if order else pruned(fit)
-    return refine(fit_waves(signals, fit.poles / block))
+    return fit.poles / block, refine(fit_waves(signals, standing_out(fit, refit=True).poles / block))
 
 
 def _check(rows: Array, rate_hz: float, method: str, order: int | None, scale: Array) -> None:
