@@ -37,7 +37,7 @@ def _poles(random: np.random.Generator) -> Array:
 
 def _record(random: np.random.Generator, poles: Array, seconds: float, kicks: Iterable[tuple[float, float]]) -> Record:
     """Modes stirred to about 1 mHz, and kicked at given times by given multiples of that; drift and sensor noise."""
-    count, lead, channels = round(seconds * RATE_HZ), WARM_UP_S * RATE_HZ, random.choice([1, 2, 4, 8])
+    count, lead, channels = round(seconds * RATE_HZ), WARM_UP_S * RATE_HZ, int(random.choice([1, 2, 4, 8]))
     roots = np.exp(poles / RATE_HZ)
     drive = random.standard_normal((poles.size, lead + count)) * np.sqrt(0.6 / RATE_HZ) + 0j
     drive[poles.real > 0, : lead - 5 * RATE_HZ] = 0
@@ -143,7 +143,7 @@ def score(record: Record) -> Array:
     frequency_hz = poles.imag / (2 * np.pi)
     wanted = (frequency_hz > BAND_HZ[0]) & (frequency_hz < BAND_HZ[1]) & (_damping(poles) < MAX_DAMPING_PERCENT)
     modes = result.modes if result else ()
-    found, false, held, caught = set(), 0, 0, False
+    found, false, held, caught = set[int](), 0, 0, False
     for mode in modes:
         at = int(np.abs(poles - mode.pole).argmin()) if poles.size else None
         if at is None or abs(poles[at] - mode.pole) > NEAR * abs(poles[at]):
@@ -151,7 +151,7 @@ def score(record: Record) -> Array:
             continue
         low, high = mode.damping_interval_percent or (np.nan, np.nan)
         found.add(at)
-        held += low <= _damping(poles[at]) <= high
+        held += bool(low <= _damping(poles[at]) <= high)
         caught |= mode.unstable and poles[at].real > 0
     alarms = any(mode.unstable for mode in modes), bool(result and result.forced)
     return np.array([not result, *alarms, caught, wanted.sum(), wanted[list(found)].sum(), false, len(modes), held])
@@ -168,11 +168,11 @@ def tables() -> dict[str, str]:
     rows = []
     for total, kinds in (("**all stable**", STABLE), ("**all growing**", GROWING)):
         counts = {
-            name: sum(score(make(np.random.default_rng([FIRST_SEED + seed, kind]))) for seed in range(runs))
+            name: np.sum([score(make(np.random.default_rng([FIRST_SEED + at, kind]))) for at in range(runs)], axis=0)
             for kind, (name, (make, runs)) in enumerate(kinds.items())
         }
         rows += [_row(name, kinds[name][1], each) for name, each in counts.items()]
-        rows.append(_row(total, sum(runs for _, runs in kinds.values()), sum(counts.values())))
+        rows.append(_row(total, sum(runs for _, runs in kinds.values()), np.sum(list(counts.values()), axis=0)))
     header = ("record", "runs", "refused", "called unstable", "called forced", "modes found", "false modes")
     return {"stability": table((*header, "intervals that hold the truth"), rows)}
 

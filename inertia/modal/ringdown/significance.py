@@ -72,7 +72,7 @@ def significant(fit: Projection, rivals: Array, rate_hz: float) -> tuple[Array, 
 
 
 def _noise_at(poles: Array, k: int, spectrum: Array, count: int, reach: float) -> tuple[float, float, float]:
-    """The flat noise's variance near a mode; the white noise that would move its pole as all does; the chance of stirring.
+    """Near a mode: the flat noise's variance, that of white noise as harmful as all, and how sure stirring is.
 
     Loads stir the mode itself, which adds ``q / |z − root|²`` to the spectrum. The fit has swallowed that peak, but its
     skirts remain, so q is drawn from its restricted likelihood.
