@@ -20,10 +20,24 @@ DURATION_S = 1800
 # A step of 250 MW is lost in the ambient swings, and is not captured as an event.
 EVENTS = (LoadStep("20", 600, HEAD_START_S + 15), UnitTrip(("3", "6"), HEAD_START_S + 70))
 BUSES = {"nets": (24, 1, 5, 9), "nyps": (13, 10, 11, 12)}
-AREAS = (
-    Area("New England", tuple(f"f_bus{bus}_hz" for bus in BUSES["nets"]), ("p_nets_mw",), (), 700, 1.0, 24.5, 19, 1.5),
-    Area("New York", tuple(f"f_bus{bus}_hz" for bus in BUSES["nyps"]), ("p_nyps_mw",), (), 1300, 1.0, 50, 40, 1.5),
-)
+MACHINES = {"nets": range(1, 10), "nyps": range(10, 14)}
+TERMINAL_CHANNELS = ("P (MW)", "Q (Mvar)", "VM (pu)", "VA (deg)")
+
+
+def _area(name: str, part: str, loss_mw: float, warning_gws: float, alarm_gws: float) -> Area:
+    return Area(
+        name,
+        frequency=tuple(f"f_bus{bus}_hz" for bus in BUSES[part]),
+        units=tuple(f"G{number}" for number in MACHINES[part]),
+        loss_mw=loss_mw,
+        rocof_limit_hz_per_s=1.0,
+        inertia_warning_gws=warning_gws,
+        inertia_alarm_gws=alarm_gws,
+        least_damping_percent=1.5,
+    )
+
+
+AREAS = (_area("New England", "nets", 700, 24.5, 19), _area("New York", "nyps", 1300, 50, 40))
 
 
 @contextlib.asynccontextmanager
@@ -32,8 +46,9 @@ async def demo_stream(folder: Path, server: Server) -> AsyncIterator[Settings]:
 
     A load step comes after 15 s, and after 70 s a quarter of New England's inertia trips. It repeats each half hour.
     """
-    scenario = Scenario(DURATION_S, RATE_HZ, 4, 2, EVENTS, Sensors(0.1, 0.1))
-    names = [name for area in AREAS for name in (*area.frequency, *area.power)]
+    scenario = Scenario(DURATION_S, RATE_HZ, 4, 2, EVENTS, Sensors.typical_pmu(frequency_noise_mhz=0.1), phasors=True)
+    names = [name for area in AREAS for name in area.frequency]
+    names += [f"{unit}:{channel}" for area in AREAS for unit in area.units for channel in TERMINAL_CHANNELS]
     replay = ReplaySource(keep_channels(simulate("ieee68", scenario).recording, names))
     stream = StreamServer(replay.configuration)
     port = await stream.listen("127.0.0.1", 0)

@@ -106,7 +106,7 @@ export function drawTrend(svg, { updates, events, limits, across, stepS }, zoom)
   }
   for (const [kind, at] of levels) {
     chart.level(at, kind);
-    label(`${kind} ${at}`, left + (kind === "alarm" ? 0.4 : 7) * em, y(at) - 0.3 * em, "start", kind);
+    if (bottom - top > 5 * em) label(`${kind} ${at}`, left + (kind === "alarm" ? 0.4 : 7) * em, y(at) - 0.3 * em, "start", kind);
   }
   for (const event of events.filter(within)) {
     chart.upright(event.time, "event");

@@ -3,7 +3,7 @@
 import { isNew, showAlarmHistory, showAlarms } from "./alarms.js";
 import { showArea, streamTime } from "./area.js";
 import { showEvents, showSources } from "./lists.js";
-import { past, readPast } from "./past.js";
+import { isCut, isRead, past, readPast } from "./past.js";
 import { rangeEnding, showRange, watchRange } from "./range.js";
 import { get } from "./server.js";
 import { LATE_S, byId, counted, duration, gws, interval, stamp } from "./text.js";
@@ -39,6 +39,7 @@ async function pollHistory() {
   if (!status) return;
   const read = await readPast(status, chosenArea()).then(() => true, () => false);
   byId("history-trouble").hidden = read;
+  showLists();
 }
 
 /** Only the sum of every area is shown as the system's. */
@@ -84,6 +85,17 @@ function showAreas(lost, sinceS) {
   showRange([Math.min(...ranges.map(([start]) => start)), Math.max(...ranges.map(([, end]) => end))], chosen);
 }
 
+function showLists() {
+  const read = isRead(chosenArea());
+  const note = (...lists) => (!read ? "reading…" : lists.some(isCut) ? "the latest only; choose dates for more" : "");
+  byId("alarm-history-note").textContent = note(past.alarms, past.actions);
+  byId("events-note").textContent = note(past.events);
+  byId("past-note").textContent = read ? "" : "Reading…";
+  if (!read) return;
+  showAlarmHistory(past.alarms, past.actions);
+  showEvents(past.events);
+}
+
 function draw() {
   const sinceS = (Date.now() - heardAt) / 1000;
   const lost = Math.abs(sinceS) > LOST_AFTER_MS / 1000;
@@ -95,8 +107,7 @@ function draw() {
   showHeader(lost);
   showAlarms(status.alarms, lost, pollStatus);
   showAreas(lost, sinceS);
-  showAlarmHistory(past.alarms, past.actions);
-  showEvents(past.events);
+  showLists();
   showSources(status.sources);
 }
 
