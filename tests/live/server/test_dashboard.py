@@ -244,7 +244,7 @@ def test_twenty_areas_and_their_alarms_fit_one_screen_and_one_opens_to_its_units
 
 
 def test_units_lag_and_the_total_are_shown_and_part_of_a_total_is_not_the_whole(page, site):
-    north = site.status["areas"][0] | {"lag_s": 1500.0, "faults": [{"station": "G2", "reason": "It is frozen."}]}
+    north = site.status["areas"][0] | {"lag_s": 1500.0, "faults": [{"station": "G2", "reason": "is frozen"}]}
     north["latest"]["units"] = [unit("G1"), unit("G2", state="off", output_mw=-0.01, pmu="bad", source="register")]
     site.status.update(areas=[north, area("South")], system=system())
     down = {"role": "main", "receiving": False, "error": "refused"}
@@ -255,7 +255,7 @@ def test_units_lag_and_the_total_are_shown_and_part_of_a_total_is_not_the_whole(
     expect(second).to_have_text(["G2", "○ off line", "0", "3.58", "3.40 – 3.70", "", "▲ bad", "from the register"])
     expect(page.locator("#system")).to_have_text("System 93.0 GW·s 88.0 – 97.5, 25 min late")
     expect(page.locator(".lag")).to_have_text(["▲ The stream is 25 min late", ""])
-    expect(page.locator(".faults").first).to_have_text("▲ G2: It is frozen.")
+    expect(page.locator(".faults").first).to_have_text("▲ G2 is frozen.")
     expect(page.locator(".stream")).to_have_text("▲ On the standby stream · ▲ 25 min late · ▲ main down: refused")
     north["state"], site.status["system"] = "stale", system("partial", ["North"])
     expect(page.locator("#system")).to_have_text("System — no estimate for North; the rest have 93.0")

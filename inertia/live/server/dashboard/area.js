@@ -6,6 +6,12 @@ import { LATE_S, MARKS, counted, duration, element, fill, gws, interval, lagWord
 import { showUnits } from "./units.js";
 
 const STATES = { refused: "REFUSED", stale: "STALE", waiting: "WAITING", lost: "NOT LIVE" };
+const MAX_FAULTS = 3; // the alarm names them all
+
+function faultWords(faults) {
+  const named = faults.slice(0, MAX_FAULTS).map(({ station, reason }) => `▲ ${station} ${reason}.`);
+  return [...named, ...(faults.length > MAX_FAULTS ? [`And ${faults.length - MAX_FAULTS} more.`] : [])].join(" ");
+}
 
 /** The present by the stream's clock, which may be far from ours, and must move on when the updates stop. */
 export function streamTime({ latest, age_s: ageS, lag_s: lagS }, monitorS, sinceS) {
@@ -37,8 +43,9 @@ export function showArea(card, area, { lost, sinceS, nowS, trend }) {
   say("reason", lost ? "No answer from the server." : area.reason);
   part("reason").title = part("reason").textContent; // a crowded page cuts it short
   say("lag", !lost && Math.abs(area.lag_s) > LATE_S ? `▲ The stream is ${lagWords(area.lag_s)}` : "");
-  say("faults", lost ? "" : (area.faults ?? []).map(({ station, reason }) => `▲ ${station}: ${reason}`).join(" "));
-  showUnits(card, area.latest?.units?.length ? area.latest : area.last_good, (fresh || state === "refused") && area.latest.units?.length > 0);
+  say("faults", lost ? "" : faultWords(area.faults ?? []));
+  const listing = area.latest?.units?.length ? area.latest : area.last_good;
+  showUnits(card, listing, listing === area.latest && (fresh || state === "refused"));
 
   say("frequency", quantity(lost ? null : area.frequency_hz, 3, "Hz"));
   say("response", quantity(current.frequency_response_mw_per_hz, 0, "MW/Hz"));

@@ -8,7 +8,7 @@ function fitWords({ trace, fit }) {
   if (!trace) return "This event was stored without its curves. Its recording opens with: inertia estimate FILE";
   if (!fit) return "No fit was made.";
   if (fit.refusal) return `No fit: ${fit.refusal}`;
-  const band = fit.kinetic_energy_interval_mws ? ` (95 % interval ${interval(fit.kinetic_energy_interval_mws)})` : "";
+  const band = fit.kinetic_energy_interval_mws?.length ? ` (95 % interval ${interval(fit.kinetic_energy_interval_mws)})` : "";
   return `From this event alone: ${gws(fit.kinetic_energy_mws)} GW·s${band}; fit ${quantity(fit.fit_percent, 0, "%")}.`;
 }
 
