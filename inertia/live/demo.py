@@ -54,8 +54,9 @@ async def demo_stream(folder: Path, server: Server) -> AsyncIterator[Settings]:
     port = await stream.listen("127.0.0.1", 0)
 
     async def play() -> None:
-        frames = itertools.chain.from_iterable(replay.batches(int(time.time()) - HEAD_START_S, repeat=True))
-        await stream.play(lambda: iter([list(itertools.islice(frames, HEAD_START_S * RATE_HZ))]), speed=100)
+        start_s = int(time.time()) - HEAD_START_S
+        frames = itertools.chain.from_iterable(replay.batches(start_s, repeat=True))
+        await stream.play(lambda: iter([list(itertools.islice(frames, round((time.time() - start_s) * RATE_HZ)))]), 1e4)
         await stream.play(lambda: ([frame] for frame in frames))
 
     playing = asyncio.create_task(play())
