@@ -24,7 +24,8 @@ def level(values: Array) -> float:
     if not sample.size:
         sample = values[np.isfinite(values)]
     alive = sample[(sample != 0) & (sample != DEAD_HZ)]
-    return float(np.median(alive if alive.size else sample)) if sample.size else np.nan
+    ordered = np.sort(alive if alive.size else sample)  # np.median costs five times as much on so few
+    return float(ordered[(ordered.size - 1) // 2] / 2 + ordered[ordered.size // 2] / 2) if sample.size else np.nan
 
 
 def nominal_near(level_hz: float) -> float | None:

@@ -22,6 +22,7 @@ from inertia.io.raw_table import Column
 MAGNITUDES = ("voltage", "current")
 SAME_SIZE = 0.02  # the errors of two voltage transformers
 SAME_ANGLE_TURNS = 1 / 360
+RESTING = 0.1  # a magnitude stays this close to its level, where an angle drifts
 BALANCE = 0.25  # how far one phase's magnitude may be from the first's
 BALANCE_TURNS = 15 / 360
 Phasor = list[int]  # the columns of one label, in the file's order
@@ -57,14 +58,23 @@ def _shorten_terminals(meanings: list[Meaning], habits: Habits) -> None:
 
 
 def _settle_lone_va(meanings: list[Meaning], columns: Sequence[Column]) -> None:
-    """With no magnitude to go with it, a ``VA`` or ``IA`` that rests past a whole turn is the magnitude of phase A."""
-    present = {(each.terminal, each.quantity) for each in meanings}
-    for at, each in enumerate(meanings):
-        kind = each.quantity.removesuffix("_angle")
-        if each.hint == "letter" and (each.terminal, kind) not in present:
-            values, typical = columns[at].values, level(columns[at].values)
-            if typical > TURN["deg"] and np.mean(np.abs(values - typical) < 0.2 * typical) > 0.7:
-                meanings[at] = replace(each, quantity=kind, phase="A", hint="")
+    """With no magnitude to go with it, ``VA`` is phase A's if it rests past half a turn, or beside a resting ``IA``."""
+    present = {(each.terminal, f"{each.quantity}_angle") for each in meanings if not each.phase}
+    levels = {
+        at: level(columns[at].values)
+        for at, each in enumerate(meanings)
+        if each.hint == "letter" and (each.terminal, each.quantity) not in present
+    }
+    resting = [
+        at
+        for at, typical in levels.items()
+        if typical > TURN["rad"] and np.mean(np.abs(columns[at].values - typical) < RESTING * typical) > 0.7
+    ]
+    in_terminal = Counter(meanings[at].terminal for at in resting)
+    for at in resting:
+        each = meanings[at]
+        if levels[at] > TURN["deg"] / 2 or in_terminal[each.terminal] > 1:
+            meanings[at] = replace(each, quantity=each.quantity.removesuffix("_angle"), phase="A", hint="")
 
 
 def _adopt_angles(meanings: list[Meaning]) -> None:
@@ -79,7 +89,9 @@ def _adopt_angles(meanings: list[Meaning]) -> None:
             continue
         size = meanings[at - 1] if at else Meaning()
         alone = not counts[angle.terminal, "", angle.quantity.removesuffix("_angle")]
-        if angle.hint == "bare" and alone and counts[angle.terminal, "", "current"]:
+        if angle.hint == "bare" and (size.terminal, size.quantity) == (angle.terminal, "current"):
+            meanings[at] = replace(angle, quantity="current_angle", phase=angle.phase or size.phase)
+        elif angle.hint == "bare" and alone and counts[angle.terminal, "", "current"]:
             meanings[at] = replace(angle, quantity="current_angle")
         elif angle.hint == "bare" and angle.terminal in ("", size.terminal) and lacks_angle(size):
             meanings[at] = replace(angle, quantity=f"{size.quantity}_angle", terminal=size.terminal, phase=size.phase)

@@ -37,6 +37,8 @@ def check_one_run(time_s: Array, rows: Array, columns: Sequence[Array], source: 
         at = np.flatnonzero(back)[np.maximum(run[pairs], run[pairs + 1])[differ].min() - 1]
         hour = abs(steps[at] + 3600) < 60
         cure = f"{AUTUMN}; else save" if hour else "It holds more than one run; save"
+        if -steps[at] < 1:
+            cure = "Write its milliseconds with their leading zeros, or save"
         raise InputError(
             f"Time in {source} goes back by {-steps[at]:.6g} s at data row {rows[at + 1] + 1:,}, and other values "
             f"follow for the same instants. {cure} each run as a file of its own."

@@ -22,6 +22,7 @@ from inertia.io.parsing.vendor_names import is_micro_pmu, tag_vendors, vendor_na
 _WORD = re.compile(
     r"(?i:d_?f/d_?t|dfdt|dfreq|m?hz/s(?:ec)?|rad[/_]s(?:ec)?|m/s|p\.u\.?|per[ _-]unit|[mk]vars?|mhz)(?![a-z])"
     r"|(?i:k?[va]_?rms|kva)(?![a-z])|(?<=[(\[\d])\s?(?i:k [vaw]|m w|[km] var)(?![A-Za-z])|[А-Яа-я]+"
+    r"|(?i:(?<=age |mag |ude )k v$)"
     r"|(?i:power|freq|frequency|dev|voltage|current)(?=mHz|k[VWA])"
     r"|(?:k[VWA]h?|mW|MWh)(?![a-z])|[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+|[°º%]"
 )

@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
+from functools import lru_cache
 
 import numpy as np
 import pyarrow as pa
@@ -44,6 +45,7 @@ _TIME = re.compile(
     r"horodatage|instante|время|дата"
 )
 _FRACTION = re.compile(r"frac(sec|tion|tional)?|fos|subsec(ond)?s?")
+_FRAMES = re.compile(r"frames?|samples|steps?|index|idx")
 _CYCLES = re.compile(r"cycles?|cyc|ciclos?")
 _MEASURED = re.compile(
     r"f|freq\w*|m?hz|p|pe|power|pot\w*ncia|[kmg]?w|mvar|kv|pu|deg|rad|status|quality|error|zone|[vi]?ang(le)?\d*|theta\d*"
@@ -94,10 +96,15 @@ class _Offer:
         return next((UNIT_S[word] for word in reversed(self.words) if word in UNIT_S), None)
 
 
+def is_measured_name(header: str) -> bool:
+    """Tell whether a column's header names a measurement, and so no time."""
+    return any(_MEASURED.fullmatch(word) for word in _words(header))
+
+
 def is_time_name(header: str) -> bool:
     """Tell whether a column's header suggests a time or a part of one."""
     words = _words(header)
-    if any(_MEASURED.fullmatch(word) for word in words):
+    if is_measured_name(header):
         return False
     if len(words) == 1 and (
         words[0] in UNIT_S or _CYCLES.fullmatch(words[0]) or any(words[0] in each for each in _CALENDAR)
@@ -136,6 +143,7 @@ def parse_time(
     return replace(stamps, read=tuple(sorted(used)), unit=moments.unit)
 
 
+@lru_cache(maxsize=4096)
 def _words(header: str) -> tuple[str, ...]:
     return tuple(re.findall(r"[^\W\d_]+\d*", re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z]|UTC)", " ", header).lower()))
 
@@ -381,6 +389,10 @@ def _count_to_moments(offer: _Offer, options: ReadOptions, label: str) -> Moment
                 f"Time in {label} is in cycles, and no frequency tells how long one is; give --nominal-hz."
             )
         return Moments(np.zeros(values.size), values / options.nominal_hz, unit="cycles")
+    if offer.says(_FRAMES) and not options.time_unit and not offer.unit_s and step == 1:
+        if not options.rate_hz:
+            raise InputError(f"Time in {label} counts frames; give the reporting rate with --rate.")
+        return Moments(np.zeros(values.size), values / options.rate_hz)
     if options.time_unit in UNIT_S:
         offer = replace(offer, words=(options.time_unit,))
     return (

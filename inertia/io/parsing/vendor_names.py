@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 # VALPM:Magnitude is phase A of the voltage L, and I1WPMA the angle of the positive sequence of the current W.
 _SEL = re.compile(
-    r"(?P<station>.*?)[\s:._-]*(?<![A-Za-z])(?P<kind>[VI])(?P<phase>[ABC012])(?P<label>[A-Z]?)_?PM"
+    r"(?P<station>.*?)[\s:._-]*(?<![A-Za-z])(?P<kind>[VI])(?P<phase>[ABC012]?)(?P<label>[A-Z]?)_?PM"
     r"(?:[\s:._-]*(?P<part>(?i:mag|ang|pha)[A-Za-z]*|[MA]))(?:\s*[(\[](?P<unit>[^()\[\]]*)[)\]])?"
 )
 # COMPANY_DEVICE-PM1:ABBV, where ABB is the vendor. An H marks an angle.
@@ -15,6 +15,7 @@ _POINT_TAG = re.compile(
 )
 _POINT_TYPES = {"V": "voltage", "VH": "voltage_angle", "I": "current", "IH": "current_angle"}
 _POINT_TYPES |= {"F": "frequency", "DF": "rocof", "S": "status"}
+_SIGNAL_REFERENCE = re.compile(r"(?P<station>[^:]+)-P[AM](?P<number>\d+):(?P<kind>[VI])PH(?P<part>[MA])")
 _POINT_LABELS = re.compile(r"FQ|DF|SF")
 VENDORS = frozenset({"ABB", "ARB", "SEL", "UTK", "MTA", "OTR"})
 # L1 to L3 are the voltages and C1 to C3 the currents.
@@ -53,6 +54,9 @@ def vendor_name(name: str, vendors: Collection[str], micro_pmu: bool) -> VendorN
         quantity = ("voltage" if found["kind"] == "V" else "current") + "_angle" * (found["part"][0] not in "Mm")
         phase = _SEQUENCES.get(found["phase"], found["phase"])
         return VendorName(quantity, found["station"], phase, found["label"] or found["kind"], found["unit"] or "")
+    if found := _SIGNAL_REFERENCE.fullmatch(name):
+        quantity = _POINT_TYPES[found["kind"] + "H" * (found["part"] == "A")]
+        return VendorName(quantity, found["station"], label=f"PM{found['number']}")
     if micro_pmu and (found := _MICRO_PMU.fullmatch(name)):
         quantity = ("voltage" if found["kind"] in "Ll" else "current") + "_angle" * (found["part"].lower() == "ang")
         return VendorName(quantity, found["station"], "ABC"[int(found["phase"]) - 1], "", found["unit"] or "")

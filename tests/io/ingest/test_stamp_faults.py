@@ -50,10 +50,11 @@ def test_a_solvers_steps_are_neither_frames_nor_gaps(steps):
 
 
 @pytest.mark.parametrize("order", [[0, 1, 2, 3], [1, 0, 3, 2]], ids=["time first", "time last"])
-def test_each_signal_is_read_on_its_own_time(tmp_path, order):
+@pytest.mark.parametrize("names", [("Time", "Time"), ("time", "time_P"), ("t1", "t2")])
+def test_each_signal_is_read_on_its_own_time(tmp_path, order, names):
     time_s = np.arange(200) / 50
     frame = pd.DataFrame(np.column_stack([time_s, F[:200], time_s + 2, 8 * F[:200]]))
-    frame.set_axis(["Time", "f", "Time", "P (MW)"], axis=1).iloc[:, order].to_csv(tmp_path / "a.csv", index=False)
+    frame.set_axis([names[0], "f", names[1], "P (MW)"], axis=1).iloc[:, order].to_csv(tmp_path / "a.csv", index=False)
     recording = inertia.read(tmp_path / "a.csv")
     np.testing.assert_allclose(recording["f"], np.r_[F[:200], [np.nan] * 100])
     np.testing.assert_allclose(recording["P (MW)"], np.r_[[np.nan] * 100, 8 * F[:200]])

@@ -13,10 +13,10 @@ from inertia.errors import InputError
 from inertia.io.formats.tabular.cell_types import Kind, kind_of, shown
 from inertia.io.formats.tabular.long_format import is_worded
 from inertia.io.formats.tabular.numbers import PLAIN
-from inertia.io.formats.tabular.sheet import Sheet, may_be_time, place, sample_of
+from inertia.io.formats.tabular.sheet import A_SIGNALS_TIME, Sheet, may_be_time, place, sample_of
 from inertia.io.parsing.channel_names import interpret
 from inertia.io.parsing.clock_patterns import steps_evenly
-from inertia.io.parsing.time_columns import Stamps, is_time_name, parse_time
+from inertia.io.parsing.time_columns import Stamps, is_measured_name, is_time_name, parse_time
 from inertia.io.raw_table import ReadOptions
 from inertia.recording import Channel, match_channels
 from inertia.toml_reader import suggestion
@@ -26,7 +26,7 @@ INDEX_NAME = re.compile(
 )
 CALENDAR = {"year": (1970, 2100), "month": (1, 12), "day": (1, 31), "hour": (0, 23), "minute": (0, 59)}
 # A second time with such a name tells when the row came, or repeats the first in another zone.
-NOT_A_SIGNALS_OWN = re.compile(r"rece[ip]|arriv|local|utc|gmt|server|host|log|insert|creat|updat|elapsed", re.I)
+NOT_A_SIGNALS_OWN = re.compile(r"rece[ip]|arriv|local|utc|gmt|server|host|log|insert|creat|updat|elapsed")
 
 
 def take_time(sheet: Sheet, options: ReadOptions, label: str) -> Stamps | None:
@@ -38,8 +38,8 @@ def take_time(sheet: Sheet, options: ReadOptions, label: str) -> Stamps | None:
     if not options.nominal_hz and (options.time_unit == "cycles" or "cyc" in _headings(sheet, places).lower()):
         options = replace(options, nominal_hz=_nominal_hz(sheet))
     headings = _calendar_headings(sheet, places, options) or {at: _heading(sheet, at) for at in places}
-    if len(options.time_column) == len(headings) == 1:
-        headings = {at: f"time {heading}" for at, heading in headings.items()}
+    if len(headings) == 1 and (options.time_column or sheet.timed):
+        headings = {at: _as_time(heading) for at, heading in headings.items()}
     stamps = _parse(sheet, headings, options, label)
     if stamps is None and options.time_column:
         raise InputError(f"{label} holds no times in {_headings(sheet, places)}; correct --time-column.")
@@ -53,16 +53,26 @@ def take_time(sheet: Sheet, options: ReadOptions, label: str) -> Stamps | None:
     if stamps is None:
         return None
     places = list(headings)
+    sheet.warnings += _other_times(sheet, [places[at] for at in stamps.read], [places[at] for at in stamps.used])
     for used in stamps.used:
         del sheet.cells[places[used]]
     sheet.time_column = tuple(_pattern_of(sheet, places[at]) for at in stamps.read)
     return stamps
 
 
+def _other_times(sheet: Sheet, read: list[int], used: list[int]) -> list[str]:
+    """A warning, if a second column of the same kind holds other times than those that were read."""
+    cells = sheet.cells[read[0]]
+    others = [at for at in used if len(read) == 1 and not _same(cells, sheet.cells[at]) and _is_time(sheet, at)]
+    if not (others := [at for at in others if is_worded(sheet.cells[at]) == is_worded(cells)]):
+        return []
+    return [f"Time is from {_headings(sheet, read)} and not {_headings(sheet, others[:3])}; --time-column overrides."]
+
+
 def own_time_parts(sheet: Sheet) -> list[list[int]]:
     """The places of each time column and its signals, where signals have times of their own; else nothing."""
     places, timed = list(sheet.cells), time_places(sheet)
-    if len(timed) < 2 or any(NOT_A_SIGNALS_OWN.search(sheet.columns[at].name) for at in timed[1:]):
+    if len(timed) < 2 or len({tuple(NOT_A_SIGNALS_OWN.findall(sheet.columns[at].name.lower())) for at in timed}) > 1:
         return []
     if places[-1] in timed and places[0] not in timed:  # each time follows its signals
         places.reverse()
@@ -91,11 +101,11 @@ def _is_time(sheet: Sheet, index: int) -> bool:
     if is_worded(cells):
         sample = sample_of(cells)
         return 2 * sum(kind_of(cell) is Kind.STAMP for cell in sample) > len(sample)
-    if not is_time_name(column.name.removeprefix(column.terminal)):
+    named = is_time_name(column.name.removeprefix(column.terminal))
+    if not named and not A_SIGNALS_TIME.search(column.name):
         return False
-    values = cells[:200] if isinstance(cells, np.ndarray) else sheet.numbers.read(cells[:200], "")
-    steps = np.diff(values[np.isfinite(values)])
-    return bool(steps.any() and np.mean(steps >= 0) > 0.9)
+    steps = np.diff(values := _numbers(sheet, index, 200))
+    return bool(steps.any() and np.mean(steps >= 0) > 0.9 and (named or steps_evenly(values)))
 
 
 def _same(first: pa.ChunkedArray | Array, second: pa.ChunkedArray | Array) -> bool:
@@ -124,6 +134,11 @@ def _pattern_of(sheet: Sheet, index: int) -> str:
 def _parse(sheet: Sheet, headings: dict[int, str], options: ReadOptions, label: str) -> Stamps | None:
     offered = [(heading, _time_cells(sheet, at)) for at, heading in headings.items()]
     return parse_time(offered, options, label) if offered else None
+
+
+def _as_time(heading: str) -> str:
+    """A heading that says time, and keeps any unit."""
+    return "time" if is_measured_name(heading) else f"time {heading}"
 
 
 def _heading(sheet: Sheet, index: int) -> str:

@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 from inertia.arrays import Array
 from inertia.io.formats.tabular.cell_types import Kind, kind_of
 from inertia.io.formats.tabular.headers import tidy
-from inertia.io.formats.tabular.numbers import TRUTHS
+from inertia.io.formats.tabular.numbers import PLAIN, TRUTHS
 from inertia.io.formats.tabular.sheet import VALUE_NAME, Sheet, Wanted, sample_of
 from inertia.io.ingest.stamp_faults import check_one_run
 from inertia.io.limits import MAX_CHANNELS, check_shape
@@ -48,8 +48,10 @@ def is_worded(cells: pa.ChunkedArray | Array) -> bool:
     """Whether a column holds more words than numbers."""
     if isinstance(cells, np.ndarray) or not pa.types.is_string(cells.type):
         return False
-    sample = cells.take(np.arange(0, len(cells), len(cells) // SAMPLED_ROWS | 1)).to_pylist()
-    kinds = [kind_of((cell or "").strip()) for cell in sample]
+    sample = cells.take(np.arange(0, len(cells), len(cells) // SAMPLED_ROWS | 1))
+    if pc.all(pc.match_substring_regex(sample, PLAIN)).as_py():
+        return False
+    kinds = [kind_of((cell or "").strip()) for cell in sample.to_pylist()]
     return kinds.count(Kind.TEXT) + kinds.count(Kind.STAMP) > kinds.count(Kind.NUMBER)
 
 

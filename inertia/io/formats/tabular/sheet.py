@@ -13,11 +13,12 @@ from inertia.errors import InputError
 from inertia.io.formats.tabular.cell_types import TIME_NAME, Kind, shown
 from inertia.io.formats.tabular.numbers import NumberReader
 from inertia.io.limits import check_shape
-from inertia.io.parsing.time_columns import is_time_name
+from inertia.io.parsing.time_columns import is_measured_name, is_time_name
 from inertia.io.raw_table import Column
 
 LEADING = 4  # an index, a date, a time and its fraction
 VALUE_NAME = re.compile(r"_?(?:(?:measured|numeric|raw)[ _]?)?(?:value|val|valor|valore|valeur|wert|reading)\b", re.I)
+A_SIGNALS_TIME = re.compile(r"time(?! ?(?:err|dev|qual))|stamp|zeit|^t_|^t\d+$|_t$", re.IGNORECASE)  # time_P, t2
 SAMPLED_CELLS = 50
 WIDEST_LONG_TABLE = 16  # columns; a narrower table may have one row a value, so it is read whole
 
@@ -67,7 +68,11 @@ def may_be_time(column: Column) -> bool:
 def needed(columns: Sequence[Column], wanted: Wanted) -> list[int]:
     """Return the places of the columns that have to be parsed."""
     every = wanted is None or len(columns) <= WIDEST_LONG_TABLE
-    return [at for at, column in enumerate(columns) if every or may_be_time(column) or (wanted and wanted(column))]
+    return [
+        at
+        for at, column in enumerate(columns)
+        if every or may_be_time(column) or A_SIGNALS_TIME.search(column.name) or (wanted and wanted(column))
+    ]
 
 
 class Gatherer:
@@ -78,7 +83,9 @@ class Gatherer:
         worded = {index for index, kind in enumerate(kinds) if kind in (Kind.TEXT, Kind.STAMP)}
         self.places = sorted({*needed(sheet.columns, wanted), *worded})
         self.texts: dict[int, list[pa.Array]] = {
-            index: [] for index in self.places if index in worded or may_be_time(sheet.columns[index])
+            index: []
+            for index in self.places
+            if index in worded or (may_be_time(column := sheet.columns[index]) and not is_measured_name(column.name))
         }
         # A bytearray grows in place, where joining arrays at the end would hold everything twice.
         self._floats = {index: bytearray() for index in self.places if index not in self.texts}

@@ -88,11 +88,7 @@ def _is_title(row: Row, layout: Layout) -> bool:
     if len(cells) >= len(layout.kinds) or _has_row_labels(layout) or any(TIME_NAME.search(cell) for cell in cells):
         return False
     typed = layout.kinds[0] is Kind.TEXT and len({each[0] for each in layout.sample}) == 1
-    return typed or (
-        layout.kinds[0] is Kind.STAMP
-        and all(interpret(cell).quantity == "other" for cell in cells)
-        and len(row) < len(layout.kinds) - 1
-    )
+    return typed or (layout.kinds[0] is Kind.STAMP and all(interpret(cell).quantity == "other" for cell in cells))
 
 
 def _is_quoted_whole(block: bytes) -> bool:

@@ -58,6 +58,13 @@ def _side_by_side(sheet: Sheet, parts: list[list[int]], options: ReadOptions, la
     for table in tables:
         check_one_run(table.time_s, np.arange(table.time_s.size), [each.values for each in table.columns], label)
     times = [t.time_s[order] + offset_s(t.epoch, tables[0].epoch) for t, order in zip(tables, orders, strict=True)]
+    for own_s in times[1:]:  # the same instants in another zone
+        if (
+            own_s.shape == times[0].shape
+            and np.ptp(own_s - times[0]) < 1e-6
+            and round(own_s[0] - times[0][0], 3) % 900 == 0
+        ):
+            own_s[:] = times[0]
     time_s, slots = common_stamps(times, label, warnings)
     check_shape(label, sum(len(table.columns) for table in tables), time_s.size)
     for table, order, slot in zip(tables, orders, slots, strict=True):
