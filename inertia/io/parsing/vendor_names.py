@@ -11,12 +11,13 @@ _SEL = re.compile(
 )
 # COMPANY_DEVICE-PM1:ABBV, where ABB is the vendor. An H marks an angle.
 _POINT_TAG = re.compile(
-    r"(?:\[[\w:]+\]\s*)?(?P<station>[^:]+?)(?:-(?P<label>[^:-]+))?:(?P<vendor>[A-Z]{3})?(?P<type>[VI]H?|D?F|S)"
+    r"(?:\[[\w:]+\]\s*)?(?P<station>[^:]+?)(?:-(?P<label>[^:-]+))?:(?P<vendor>[A-Z]{3})?(?P<type>[VI]H?|D?F|S)",
+    re.IGNORECASE,
 )
 _POINT_TYPES = {"V": "voltage", "VH": "voltage_angle", "I": "current", "IH": "current_angle"}
 _POINT_TYPES |= {"F": "frequency", "DF": "rocof", "S": "status"}
 _SIGNAL_REFERENCE = re.compile(r"(?P<station>[^:]+)-P[AM](?P<number>\d+):(?P<kind>[VI])PH(?P<part>[MA])")
-_POINT_LABELS = re.compile(r"FQ|DF|SF")
+_POINT_LABELS = re.compile(r"FQ|DF|SF", re.IGNORECASE)
 VENDORS = frozenset({"ABB", "ARB", "SEL", "UTK", "MTA", "OTR"})
 # L1 to L3 are the voltages and C1 to C3 the currents.
 _MICRO_PMU = re.compile(
@@ -39,8 +40,8 @@ class VendorName(NamedTuple):
 
 def tag_vendors(names: Collection[str]) -> frozenset[str]:
     """The vendors' codes that a file's point tags prove, by an angle's ``VH`` or ``IH``."""
-    tags = filter(None, (_POINT_TAG.fullmatch(name) for name in names if name.endswith("H")))
-    return frozenset(tag["vendor"] or "" for tag in tags)
+    tags = filter(None, (_POINT_TAG.fullmatch(name) for name in names if name.endswith(("H", "h"))))
+    return frozenset((tag["vendor"] or "").upper() for tag in tags)
 
 
 def is_micro_pmu(names: Collection[str]) -> bool:
@@ -60,10 +61,12 @@ def vendor_name(name: str, vendors: Collection[str], micro_pmu: bool) -> VendorN
     if micro_pmu and (found := _MICRO_PMU.fullmatch(name)):
         quantity = ("voltage" if found["kind"] in "Ll" else "current") + "_angle" * (found["part"].lower() == "ang")
         return VendorName(quantity, found["station"], "ABC"[int(found["phase"]) - 1], "", found["unit"] or "")
-    if (found := _POINT_TAG.fullmatch(name)) and (found["vendor"] in VENDORS or (found["vendor"] or "") in vendors):
-        quantity, label = _POINT_TYPES[found["type"]], found["label"] or ""
+    if (found := _POINT_TAG.fullmatch(name)) and (found["vendor"] or "").upper() in {*VENDORS, *vendors}:
+        quantity, label = _POINT_TYPES[found["type"].upper()], found["label"] or ""
         if quantity.startswith(("voltage", "current")):
-            return VendorName(quantity, found["station"], label=re.sub(r"^PA(?=\d+$)", "PM", label) or found["type"][0])
+            return VendorName(
+                quantity, found["station"], label=re.sub(r"(?i)^P[AM](?=\d+$)", "PM", label) or found["type"][0]
+            )
         # A device's own name may hold a hyphen.
         whole = f"{found['station']}-{label}" if label and not _POINT_LABELS.fullmatch(label) else found["station"]
         return VendorName(quantity, whole)

@@ -137,3 +137,11 @@ def test_one_reversed_phase_is_put_right_and_so_is_a_saved_terminal(tmp_path):
 def test_a_wrong_factor_is_refused(tmp_path, scale, message):
     with pytest.raises(inertia.InputError, match=message):
         inertia.read(saved(tmp_path, "Time,G:VM,G:VA,G:IM,G:IA", polar(V, CURRENT)), scale=scale)
+
+
+@pytest.mark.parametrize("gap", ["", "\n", ",,,,\n"])
+def test_four_header_rows_keep_their_names_past_a_blank_row_and_with_the_time_last(tmp_path, gap):
+    header = f"G,G,G,G,Time\nVM,VA,IM,IA,T\n{gap}V,DEG,AMP,DEG,sec\nbus,bus,line,line,Time\n"
+    rows = pd.DataFrame(np.column_stack([*polar(V, CURRENT), T])).to_csv(header=False, index=False)
+    (tmp_path / "a.csv").write_text(header + rows)
+    assert_unit(inertia.read(tmp_path / "a.csv", nominal_hz=60), "G", S)

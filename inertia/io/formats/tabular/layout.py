@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from inertia.errors import InputError
 from inertia.io.formats.tabular.cell_types import COMMENT, TIME_NAME, VALUES, Kind, kind_of
-from inertia.io.formats.tabular.headers import is_numbering, is_unit_row
+from inertia.io.formats.tabular.headers import is_numbering, is_type_row, is_unit_row
 from inertia.io.limits import check_shape
 
 HEAD_ROWS = 3000  # a preamble may fill about half of them
@@ -55,7 +55,7 @@ def find_layout(rows: Sequence[Row], label: str) -> Layout:
     start = next((index for index in range(len(rows)) if _starts_data(rows, index, kinds, valued)), None)
     if start is None:
         raise InputError(f"{label} has no data rows that are laid out alike. Export a table with one row a frame.")
-    return Layout(_header_rows(rows, start, kinds), start, kinds, sample)
+    return Layout(_around_types(rows, start, kinds, _header_rows(rows, start, kinds)), start, kinds, sample)
 
 
 def uncommented(row: Row) -> Row:
@@ -151,6 +151,17 @@ def _header_rows(rows: Sequence[Row], start: int, kinds: list[Kind]) -> list[int
             header.insert(0, index)
         elif named:
             break
+    return header
+
+
+def _around_types(rows: Sequence[Row], start: int, kinds: list[Kind], header: list[int]) -> list[int]:
+    """A row of types with units under it has its names above it, whatever blank rows or column order hide that."""
+    above = [at for at in range(max(0, start - 2 * MAX_HEADER_ROWS), start) if not _is_blank(rows[at])]
+    above = above[-MAX_HEADER_ROWS:]
+    for place, (names, types, units) in enumerate(zip(above, above[1:], above[2:], strict=False)):
+        whole = sum(map(bool, rows[names])) >= len(kinds) - 1 and not _is_comment(rows[names])
+        if names not in header and whole and is_type_row(rows[types]) and is_unit_row(rows[units]):
+            return above[place:]
     return header
 
 
