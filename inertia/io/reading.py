@@ -350,7 +350,8 @@ def _read_several(paths: Sequence[Path], options: ReadOptions) -> Recording:
         for label, _ in pairs
     ]
     parts = [_finish(part, _for_file(whole, stem), label, None) for (label, part), stem in zip(pairs, own, strict=True)]
-    joined = parts[0] if len(parts) == 1 else join_recordings(named_by_file(parts, own, notes), source)
+    addressed = {name.partition("/")[0] for name, _ in options.scale}
+    joined = parts[0] if len(parts) == 1 else join_recordings(named_by_file(parts, own, addressed, notes), source)
     if any(slow):
         at_its_rate = replace(whole, rate_hz=None)
         parts = [

@@ -42,14 +42,16 @@ def pair_phasors(meanings: Sequence[Meaning], columns: Sequence[Column], habits:
                 stations[each.terminal].append(at)
         for station, places in stations.items():
             _share_voltage(station, places, paired, columns)
-    return paired
+    # What a format states is not second-guessed.
+    stated = [bool(column.quantity and column.terminal) for column in columns]
+    return [old if kept else new for old, new, kept in zip(meanings, paired, stated, strict=True)]
 
 
 def _shorten_terminals(meanings: list[Meaning], habits: Habits) -> None:
     """Above a row of types, each part may have a name of its own, as ``SUB.L1.VP.MAG`` has."""
     uses = Counter(each.terminal for each in meanings)
     for at, each in enumerate(meanings):
-        if each.terminal and uses[each.terminal] == 1 and each.quantity != "other":
+        if each.terminal and uses[each.terminal] == 1 and each.quantity.startswith((*MAGNITUDES, "frequency")):
             inner = interpret(each.terminal, "", habits)
             if inner.quantity == each.quantity:
                 meanings[at] = replace(

@@ -31,14 +31,17 @@ def stems_of(labels: Sequence[str]) -> dict[str, str]:
     return dict(zip(labels, stems, strict=True))
 
 
-def named_by_file(parts: Sequence[Recording], stems: Sequence[str], warnings: list[str]) -> list[Recording]:
+def named_by_file(
+    parts: Sequence[Recording], stems: Sequence[str], addressed: set[str], warnings: list[str]
+) -> list[Recording]:
     """Name a channel ``FILESTEM/CHANNEL`` where files give it different values for the same times.
 
-    The phasors and powers of such a file go with it even where they agree, so that each terminal stays whole.
+    The phasors and powers of such a file go with it even where they agree, so that each terminal stays whole. Those of
+    the ``addressed`` stems differed before they were scaled.
     """
     clashes: list[set[str]] = [set() for _ in parts]
     for (one, first), (other, second) in combinations(enumerate(parts), 2):
-        differing = _differing(first, second)
+        differing = _differing(first, second, not addressed.isdisjoint((stems[one], stems[other])))
         clashes[one] |= differing
         clashes[other] |= differing
     holders = Counter(name for part in parts for name in part.channels)
@@ -58,7 +61,7 @@ def named_by_file(parts: Sequence[Recording], stems: Sequence[str], warnings: li
     return named
 
 
-def _differing(first: Recording, second: Recording) -> set[str]:
+def _differing(first: Recording, second: Recording, scaled: bool) -> set[str]:
     shift = round((offset_s(second.origin, first.origin) + second.time_s[0] - first.time_s[0]) * first.rate_hz)
     low, high = max(0, shift), min(first.time_s.size, shift + second.time_s.size)
     names = [name for name, each in first.channels.items() if name in second.channels and not each.derived]
@@ -67,7 +70,11 @@ def _differing(first: Recording, second: Recording) -> set[str]:
     ours, theirs = np.s_[:, low:high], np.s_[:, low - shift : high - shift]
     good = (first.flags(names)[ours] == 0) & (second.flags(names)[theirs] == 0)
     differ = (good & ~np.isclose(first.values(names)[ours], second.values(names)[theirs], AGREEMENT)).any(axis=1)
-    return {name for name, differs in zip(names, differ, strict=True) if differs}
+    return {
+        name
+        for name, differs in zip(names, differ, strict=True)
+        if differs or (scaled and first.channels[name].quantity.startswith(CIRCUIT))
+    }
 
 
 def _prefixed(part: Recording, stem: str, names: set[str]) -> Recording:

@@ -100,8 +100,8 @@ def test_voltages_that_differ_are_not_chosen_between_until_a_layout_says(tmp_pat
 
 def test_line_ends_under_the_same_names_are_one_plant(tmp_path):
     header = "Time,X:VM,X:VA,X:IM,X:IA"
-    paths = [saved(tmp_path, header, polar(V, CURRENT * k), name) for k, name in ((1, "a.csv"), (-2, "b.txt"))]
-    assert_unit(inertia.read(paths, nominal_hz=60, scale={"b/X": -1}), "a/X+b/X", 3 * S)
+    paths = [saved(tmp_path, header, polar(V, CURRENT * k), name) for k, name in ((1, "a.csv"), (-1, "b.txt"))]
+    assert_unit(inertia.read(paths, nominal_hz=60, scale={"b/X": -1}), "a/X+b/X", 2 * S)
 
 
 @pytest.mark.parametrize(
