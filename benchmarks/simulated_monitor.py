@@ -123,6 +123,7 @@ class SimulatedMonitor:
     folder: Path = Path()
     late_s: float = 0.0
     refits_a_second: float = REFITS_A_SECOND
+    scale: tuple[tuple[str, float], ...] = ()
     now_s: int = 0
     announced: list[Alarm] = field(default_factory=list)
 
@@ -137,6 +138,7 @@ class SimulatedMonitor:
             self.folder / "events",
             window_s=self.window_s,
             update_s=self.update_s,
+            scale=self.scale,
         )
         self.room = ControlRoom(settings, Alarms(self.announced.append, clock.unix), clock, self.refits_a_second)
 

@@ -13,6 +13,7 @@ from inertia.areas import Area, areas_in
 from inertia.conditioning.units import POWER_UNITS
 from inertia.errors import InputError
 from inertia.io.c37118 import Configuration
+from inertia.io.stated_layout import Factors, layout_in
 from inertia.live.stream.client import Source
 from inertia.live.stream.spool import read_configuration
 from inertia.toml_keys import MonitorKeys, PublishKeys, ServerKeys, SourceKeys
@@ -62,6 +63,8 @@ class Settings:
         An area is stale after this long, by our own clock, with no frame.
     power_unit : str or None
         The unit of analog channels used as powers, where their names do not tell it.
+    scale : tuple of (str, float)
+        The factor of each channel or terminal that is to be corrected.
     history, events : Path
         The SQLite file, and the folder for recordings of events.
     """
@@ -77,6 +80,7 @@ class Settings:
     base_mva: float = 100.0
     power_unit: str | None = None
     retention_days: float = 90.0
+    scale: Factors = ()
     webhook: str | None = field(default=None, repr=False)  # its path is often a secret
     publishing: Publishing | None = None
 
@@ -97,6 +101,7 @@ def read_settings(path: str | os.PathLike[str]) -> Settings:
     )
     monitor, server = _monitor(document.section("monitor")), _server(document.section("server"))
     publishing = _publishing(document.section("publish")) if "publish" in document.content else None
+    layout = layout_in(document)
     document.check()
     return Settings(
         areas=areas,
@@ -104,6 +109,7 @@ def read_settings(path: str | os.PathLike[str]) -> Settings:
         history=path.parent / (monitor.history or f"{path.stem}-history.sqlite"),
         events=path.parent / (monitor.events or f"{path.stem}-events"),
         server=server,
+        scale=layout.scale,
         publishing=publishing,
         **monitor.model_dump(exclude={"history", "events"}, exclude_none=True),
     )

@@ -76,7 +76,7 @@ def unpaired_currents(plan: Plan, channels: Sequence[Channel]) -> list[str]:
     lost = [each.name for each in channels if each.quantity == "current_angle" and each.terminal not in served]
     note = (
         f"No power was derived from {listed(lost)}, as it is not plain which voltage and magnitudes go with it; "
-        "give them one terminal in a --layout file, which inertia info --out FILE.toml drafts."
+        "give them one terminal with --layout."
     )
     return [note] * bool(lost and plan.angles)
 

@@ -10,10 +10,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from inertia.arrays import Array
-from inertia.conditioning.impossible_values import impossible
 from inertia.conditioning.phasors import TURN, wrapped
 from inertia.errors import InputError
-from inertia.io.raw_table import Table
 from inertia.io.stated_layout import Factors
 from inertia.recording import Channel, Recording, match_channels
 
@@ -44,7 +42,7 @@ def terminal_rows(pattern: str, channels: Sequence[Channel]) -> list[int]:
     if any(each.name == pattern for each in channels):
         return []
     flows = [row for row, each in enumerate(channels) if each.quantity in FLOWS]
-    # The monitor makes each lone channel a terminal of its own.
+    # A stream's analog is a terminal of its own.
     terminals = [channels[row].terminal.removesuffix(":P").removesuffix(":Q") for row in flows]
     own = {flows[at] for at in named_rows(pattern, [Channel(name) for name in terminals])}
     if not any(channels[row].quantity == "current" for row in own):
@@ -100,20 +98,6 @@ def scale_derived(scale: Factors, channels: Sequence[Channel], values: Array) ->
         for row in named_rows(pattern, channels):
             if channels[row].derived:
                 values[row] *= factor
-
-
-def scale_stream(table: Table, scale: Factors) -> Table:
-    """Scale a stream's channels, whose quantities are stated and whose powers are already worked out."""
-    if not scale:
-        return table
-    channels = [Channel(each.name, each.quantity, each.unit, terminal=each.terminal) for each in table.columns]
-    columns = list(table.columns)
-    for row, factor in plan_scaling(scale, channels, False, "the stream").factors.items():
-        column = columns[row]
-        fillers = impossible(column.values, column.quantity, "")  # a factor would disguise them
-        values = column.values * factor
-        columns[row] = replace(column, values=values if fillers is None else np.where(fillers, np.nan, values))
-    return replace(table, columns=columns)
 
 
 def scale_recording(recording: Recording, scale: Factors) -> Recording:

@@ -1,5 +1,6 @@
 """All of the monitor's logic, with no socket, process or file: the feeds, the areas, and their status."""
 
+import logging
 import math
 from typing import Any
 
@@ -8,12 +9,14 @@ from inertia.live.clock import REAL_CLOCK, Clock
 from inertia.live.monitoring.alarms import Alarms
 from inertia.live.monitoring.area_channels import MAX_WAIT_S, patterns_of
 from inertia.live.monitoring.area_update import Job
+from inertia.live.monitoring.scaling import named_places
 from inertia.live.monitoring.watch import PATROL_S, RECOVERY_S, Watch
 from inertia.live.settings import Settings
 from inertia.live.stream.feed import Feed
 from inertia.tracking.windows import LEAD_S
 from inertia.version import __version__
 
+log = logging.getLogger("inertia.live")
 REFITS_A_SECOND = 4  # over all areas; a fit takes about a tenth of a second
 MAX_UNTHINNED_UNITS = 60  # with more, moving and checking every frame would take longer than the fits do
 MIN_LAG_S = 5.0
@@ -35,6 +38,9 @@ class ControlRoom:
     def _find_channels(self) -> None:
         for watch in self.watches:
             watch.find_channels(self.feeds)
+        if all(feed.configuration for feed in self.feeds):
+            for name in (name for name, _ in self.settings.scale if not named_places(name, self.feeds)):
+                log.warning("scale: no stream has a terminal, power or analog %r, so its factor is not applied.", name)
 
     def job(self, watch: Watch, end_s: float) -> Job:
         """An area's job, with its share of the refits."""

@@ -12,6 +12,7 @@ from inertia.live.clock import Clock
 from inertia.live.monitoring.alarms import Alarms
 from inertia.live.monitoring.area_channels import BAD_CLOCK, MAX_WAIT_S, AreaChannels, Roster, find_channels
 from inertia.live.monitoring.area_update import Job, Memory, Outcome
+from inertia.live.monitoring.scaling import factors_of, scaled
 from inertia.live.monitoring.tone_filter import ToneFilter
 from inertia.live.settings import Settings
 from inertia.live.stream.feed import Feed
@@ -42,6 +43,7 @@ class Watch:
         self.area, self._settings, self._alarms, self._clock = area, settings, alarms, clock
         self.channels: AreaChannels | None = None
         self.roster: Roster = {}
+        self._factors: dict[str, float] = {}
         self.memory, self.faults, self._trouble = Memory(), dict[str, str](), "Waiting for the stream."
         self._follower, self._tones = ModeFollower(), ToneFilter()
         self.latest: dict[str, Any] | None = None
@@ -62,6 +64,7 @@ class Watch:
         """Resolve the area's patterns anew, after a change of configuration."""
         try:
             self.channels, self._trouble = find_channels(self.area, feeds, self.roster), ""
+            self._factors = factors_of(self.channels.places, self._settings.scale, feeds)
         except InputError as error:
             if str(error) != self._trouble:
                 log.error("Area %r: %s", self.area.name, error)
@@ -90,7 +93,7 @@ class Watch:
         self._done_until_s = end_s
         return Job(
             area=channels.area,
-            table=channels.table(end_s, settings.window_s + LEAD_S, thinned=thinned),
+            table=scaled(channels.table(end_s, settings.window_s + LEAD_S, thinned=thinned), self._factors),
             end_s=end_s,
             window_s=settings.window_s,
             options=ReadOptions(power_unit=settings.power_unit, base_mva=settings.base_mva),

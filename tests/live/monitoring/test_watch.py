@@ -88,6 +88,19 @@ def test_a_reversed_current_is_turned_round_and_named(grid, kind, from_s):
     assert area["latest"]["units"][6]["output_mw"] == pytest.approx(clean["latest"]["units"][6]["output_mw"], rel=0.01)
 
 
+@pytest.mark.parametrize("kind", ["power", "units"])
+def test_a_stated_factor_undoes_a_wrong_ratio_and_sign(grid, kind, caplog):
+    def miswired(at_s, second):
+        second["GEN 7"].phasors["I1"] = second["GEN 7"].phasors["I1"] / -4
+
+    area = at(monitor_of(grid, kind, miswired, scale=(("GEN 7", -4), ("GEN 77", 2))), 120)
+    assert holds(area, WHOLE_MWS)
+    assert area["faults"] == []
+    true_mw = 3e-6 * (grid.pmus["GEN 7"].phasors["V1"] * grid.pmus["GEN 7"].phasors["I1"].conj()).real[0]
+    assert area["latest"]["units"][6]["output_mw"] == pytest.approx(true_mw, rel=0.05)
+    assert "'GEN 77'" in caplog.text
+
+
 def test_a_pump_is_not_taken_for_a_reversed_current(grid):
     def pumping(at_s, second):
         phasors = second["GEN 7"].phasors
