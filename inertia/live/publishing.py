@@ -25,16 +25,16 @@ NAME_BYTES = 16
 CONFIGURATION_CHANGE = 0x0400  # readers ask for the configuration again when this bit of STAT clears
 READ_EVERY_S = 0.5  # the status is too dear to build for every frame
 USUAL_AGE_S = 60.0  # beyond the time between updates
-# Receivers map analogs by their place, so add only at the end.
+# Receivers map analogs by their place, so add only at the end. A name with a bare "HZ" is read as a bus's frequency.
 SYSTEM_ANALOGS = ("ENERGY_MWS", "ENERGY_LOW_MWS", "ENERGY_HIGH_MWS", "AGE_S")
 UPDATE_KEYS = {
     "H_S": "inertia_s",
-    "RESPONSE_MW_HZ": "frequency_response_mw_per_hz",
-    "ROCOF_HZ_S": "rocof_hz_per_s",
-    "MARGIN_HZ_S": "margin_hz_per_s",
+    "RESPONSE": "frequency_response_mw_per_hz",
+    "ROCOF_HZ/S": "rocof_hz_per_s",
+    "MARGIN_HZ/S": "margin_hz_per_s",
     "LARGEST_LOSS_MW": "largest_loss_mw",
 }
-AREA_ANALOGS = (*SYSTEM_ANALOGS, *UPDATE_KEYS, "MODE_HZ", "MODE_DAMPING_PCT", "ALARM_LEVEL")
+AREA_ANALOGS = (*SYSTEM_ANALOGS, *UPDATE_KEYS, "MODE_CYCLES/S", "MODE_DAMPING_PCT", "ALARM_LEVEL")
 
 
 class ResultFrames:
@@ -95,7 +95,7 @@ class ResultFrames:
         return (
             _energy_values(update, age_s)
             | {name: update[key] for name, key in UPDATE_KEYS.items()}
-            | {"MODE_HZ": worst.get("frequency_hz"), "MODE_DAMPING_PCT": worst.get("damping_percent")}
+            | {"MODE_CYCLES/S": worst.get("frequency_hz"), "MODE_DAMPING_PCT": worst.get("damping_percent")}
             | {"ALARM_LEVEL": LEVELS.index(area["level"])}
         )
 

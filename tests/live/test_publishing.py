@@ -15,6 +15,7 @@ import dpkt
 import numpy as np
 import pytest
 
+import inertia
 from inertia.errors import InputError
 from inertia.io.c37118 import Command, Decoder, Splitter, command_frame
 from inertia.live.publishing import ResultFrames, publish
@@ -57,7 +58,10 @@ def stations(text):
     return {
         part.split('"')[0].strip(): (
             re.search(r"([01]{2})\.\. \.{4} \.{4} \.{4} = Data error", part)[1] == "00",
-            {name: float(value) for name, value in re.findall(r'Analog value #\d+: "(\w+) *", (-?nan|[-\d.]+)', part)},
+            {
+                name: float(value)
+                for name, value in re.findall(r'Analog value #\d+: "([\w/]+) *", (-?nan|[-\d.]+)', part)
+            },
         )
         for part in text.split('Station: "')[1:]
     }
@@ -83,8 +87,8 @@ async def test_tshark_reads_the_values_and_sees_a_stale_area_and_its_total_marke
     layout, first, *_, last = dissect(frames, tmp_path / "results.pcap")
     assert "10 frame(s) per second" in layout
     expected = {"ENERGY_MWS": 28451.8, "ENERGY_LOW_MWS": 24717.629, "ENERGY_HIGH_MWS": 31608.661, "AGE_S": 1.998}
-    expected |= {"H_S": 284.518, "RESPONSE_MW_HZ": 2343.499, "ROCOF_HZ_S": 0.738, "MARGIN_HZ_S": 0.15}
-    expected |= {"LARGEST_LOSS_MW": 823.921, "MODE_HZ": 0.632, "MODE_DAMPING_PCT": 4.601, "ALARM_LEVEL": 0}
+    expected |= {"H_S": 284.518, "RESPONSE": 2343.499, "ROCOF_HZ/S": 0.738, "MARGIN_HZ/S": 0.15}
+    expected |= {"LARGEST_LOSS_MW": 823.921, "MODE_CYCLES/S": 0.632, "MODE_DAMPING_PCT": 4.601, "ALARM_LEVEL": 0}
     total = {"ENERGY_MWS": 56_900, "ENERGY_LOW_MWS": 52_000, "ENERGY_HIGH_MWS": 61_000, "AGE_S": 1.998}
     good = True, pytest.approx(expected, 1e-5)
     assert stations(first) == {"SYSTEM": (True, pytest.approx(total)), "North": good, "South": good}
@@ -93,6 +97,8 @@ async def test_tshark_reads_the_values_and_sees_a_stale_area_and_its_total_marke
         "North": good,
         "South": (False, pytest.approx(dict.fromkeys(expected, np.nan), nan_ok=True)),
     }
+    capture = inertia.read(tmp_path / "results.pcap")
+    assert capture.values([f"North:{name}" for name in expected])[:, 0] == pytest.approx(list(expected.values()), 1e-5)
 
 
 def decoded(frames, status):

@@ -38,7 +38,7 @@ function plot(svg, across, up, unit, marginEm = 3) {
   const upright = (value, kind) => add("line", { x1: x(value), x2: x(value), y1: top, y2: bottom, class: kind });
   const tick = (value, text) => {
     upright(value, "grid");
-    label(text, x(value), height - 0.3 * em, "middle");
+    if (x(value) + 0.3 * em * text.length < width) label(text, x(value), height - 0.3 * em, "middle");
   };
   for (const value of ticks(up, (bottom - top) / (1.6 * em))) {
     level(value, "grid");
