@@ -35,9 +35,10 @@ class Area:
     least_damping_percent : float or None
         The damping ratio, in %, under which an oscillation is poorly damped.
     voltage : tuple of str
-        Voltage magnitudes near the area's loads, which correct an estimate from ``ties``.
+        Voltage magnitudes near the area's loads, which correct an estimate from ``ties`` or a ``probe``.
     loads, probe : tuple of str
-        The powers of load feeders, and known injections: with ``ties``, the references against turbine noise.
+        The powers of load feeders, and known injections: with ``ties``, the references against turbine noise. A probe
+        with no ``power``, ``units`` or ``ties`` gives the whole system's inertia.
     units : tuple of str
         In place of ``power``: the terminals of its generators, each measured by its own phasors. ``frequency`` may
         then be empty.
@@ -145,14 +146,14 @@ def _area(name: str, section: Section, names: list[str]) -> Area:
     given |= {"units"} if "register" in given else set()
     if not given & {"frequency", "units"}:
         section.complain("frequency", "is missing; list the area's frequency channels, the pilot first.")
-    if not given & {"power", "ties", "units"}:
+    if not given & {"power", "ties", "units", "probe"}:
         section.complain(
-            "power", "is missing; list the generators' powers, their terminals as units, or the tie-line flows as ties."
+            "power", "is missing; list the generators' powers, their terminals as units, or else ties or a probe."
         )
     if {"power", "units"} <= given:
         section.complain("register" if keys.register_file else "units", "stands in for power; keep one of the two.")
-    for key in sorted(given & {"loads", "probe"} if not given & {"power", "units"} else ()):
-        section.complain(key, "is a reference for the generators' power; list power or units too.")
+    if {"ties", "probe"} <= given and not given & {"power", "units"}:
+        section.complain("probe", "gives the whole system's inertia, and ties an area's; keep one, or list power too.")
     if "rocof_limit_hz_per_s" in given and "loss_mw" not in given:
         section.complain("rocof_limit_hz_per_s", "needs loss_mw beside it: the loss whose RoCoF is held to the limit.")
     if area.inertia_warning_gws and area.inertia_alarm_gws and area.inertia_alarm_gws > area.inertia_warning_gws:

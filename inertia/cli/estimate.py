@@ -23,9 +23,7 @@ if TYPE_CHECKING:
 @click.argument("files", nargs=-1, required=True, metavar="FILE...")
 @options.area_channel_options
 @click.option("--loss-mw", type=float, help="The size of a trip, positive for lost generation, in place of --power.")
-@click.option(
-    "--voltage", multiple=True, metavar="CH", help="A voltage near the loads, to correct --tie or --loss-mw. Repeats."
-)
+@options.voltage_option
 @options.areas_option
 @options.method_option
 @click.option(
@@ -93,7 +91,7 @@ def _with_voltage(areas: tuple[Area, ...], voltage: tuple[str, ...], loss_mw: fl
     """Put ``--voltage`` in place of that of the file's areas, where it can serve."""
     if loss_mw is None and len(areas) > 1:
         warn_unused(["voltage"], "it serves one area; choose that with --area")
-    elif loss_mw is None and (areas[0].power or areas[0].by_units):
+    elif loss_mw is None and (areas[0].power or areas[0].by_units) and not (areas[0].register and areas[0].ties):
         warn_unused(["voltage"], "it corrects tie-line flows or --loss-mw, and the area's generators are measured")
     elif voltage:
         return tuple(replace(area, voltage=voltage) for area in areas)

@@ -42,8 +42,8 @@ _AREA_CHANNELS = {
         "A generator or plant to measure by its own phasors; A+B is one plant behind two terminals. Repeats.",
     ),
     "ties": ("--tie", "CH", "A tie-line flow, positive out of the area. Repeats."),
-    "loads": ("--load", "CH", "A load feeder's power, as a reference against turbine noise. Repeats."),
-    "probe": ("--probe", "CH", "A known injected power, as a reference against turbine noise. Repeats."),
+    "loads": ("--load", "CH", "A load feeder's power, which takes noise out of any estimate. Repeats."),
+    "probe": ("--probe", "CH", "A known injected power; alone, it gives the whole system's inertia. Repeats."),
 }
 AREA_CHANNEL_KEYS = ("frequency", "power", *_AREA_CHANNELS)
 
@@ -150,6 +150,11 @@ def unit_options(command: Command) -> Command:
     for key, (flag, metavar, text) in reversed(_AREA_CHANNELS.items()):
         command = click.option(flag, key, multiple=True, metavar=metavar, help=text)(command)
     return command
+
+
+voltage_option = click.option(
+    "--voltage", multiple=True, metavar="CH", help="A voltage near the loads, which shows how they respond. Repeats."
+)
 
 
 def areas_option(command: Command) -> Command:

@@ -77,6 +77,14 @@ PASSED_ON = (
 )
 @click.option("--probe-pu", type=float, default=0.01, help="The height of the probing pulses.")
 @click.option("--probe-width-s", type=float, default=0.02, help="The width of the probing pulses.")
+@click.option("--modulate", metavar="BUS", help="Modulate a battery's power at this bus, for estimate --probe.")
+@click.option("--modulate-mw", type=float, default=10.0, help="The amplitude of each tone of the modulation.")
+@click.option(
+    "--modulate-hz",
+    type=float,
+    multiple=True,
+    help="A tone of the modulation. Repeats.  [default: 0.05, 0.1, 0.15, 0.2, 0.3, 0.45]",
+)
 @click.option(
     "--phasors", is_flag=True, help="Also record each machine's P, Q and voltage phasor, and each line's flow."
 )
@@ -155,13 +163,15 @@ def _grid(case: str, loading: dict[str, Any], flags: SimpleNamespace) -> Grid:
 
 
 def _scenario(flags: SimpleNamespace) -> Scenario:
-    from inertia.grids import Forcing, LoadStep, Probe, Scenario, Sensors, UnitTrip
+    from inertia.grids import Forcing, LoadStep, Modulation, Probe, Scenario, Sensors, UnitTrip
 
-    events: list[LoadStep | UnitTrip | Forcing | Probe] = []
+    events: list[LoadStep | UnitTrip | Forcing | Probe | Modulation] = []
     events += [LoadStep(flags.step_bus, flags.step_mw, flags.event_time)] if flags.step_bus else []
     events += [UnitTrip(flags.trip, flags.event_time, flags.ramped)] if flags.trip else []
     events += [Forcing(flags.force, flags.force_hz, flags.force_mw)] if flags.force is not None else []
     events += [Probe(flags.probe, flags.probe_pu, flags.probe_width_s)] if flags.probe else []
+    tones = {"tones_hz": flags.modulate_hz} if flags.modulate_hz else {}
+    events += [Modulation(flags.modulate, flags.modulate_mw, **tones)] if flags.modulate is not None else []
     sudden = bool(flags.step_bus or (flags.trip and not flags.ramped))
     usual_s = flags.event_time + 20 if sudden else 82 if flags.probe else 300
     usual_mw = 0 if sudden or flags.probe else 5
@@ -184,6 +194,7 @@ def _warn_of_unused(flags: SimpleNamespace, scenario: Scenario, governors: bool)
         (["event_time"], flags.step_bus or flags.trip, "there is no --step-bus or --trip"),
         (["force_mw"], flags.force is not None, "there is no --force"),
         (["probe_pu", "probe_width_s"], flags.probe, "there is no --probe"),
+        (["modulate_mw", "modulate_hz"], flags.modulate is not None, "there is no --modulate"),
         (["load_memory_s"], scenario.load_noise_mw or scenario.reactive_noise_mvar, "the loads do not vary"),
         (["turbine_memory_s"], scenario.turbine_noise, "there is no --turbine-noise"),
         (["dead_band_mhz"], governors, "the governors are off"),

@@ -14,6 +14,7 @@ from inertia.cli.usage import check_files, command_line, warn_unused
 @click.command("track")
 @click.argument("files", nargs=-1, required=True)
 @options.area_channel_options
+@options.voltage_option
 @options.areas_option
 @click.option(
     "--signal",

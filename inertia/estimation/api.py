@@ -11,6 +11,10 @@ import numpy as np
 from inertia.areas import Area
 from inertia.errors import InputError, RefusalError
 from inertia.estimation.area_input import AreaSignals, area_signals, signals_of
+from inertia.estimation.boundary.probe import run_probe
+from inertia.estimation.boundary.signals import AreaBoundary, pick_boundary
+from inertia.estimation.boundary.ties import NoEventError, run_ties, with_wider_fit
+from inertia.estimation.boundary.unmetered import with_unmetered
 from inertia.estimation.data_checks import largest_event, screen
 from inertia.estimation.mode_warnings import area_modes, with_modes
 from inertia.estimation.published import ArmaxSettings, run_armax
@@ -27,6 +31,7 @@ from inertia.register import Register
 from inertia.spelling import names_flags, spelled
 
 METHODS = ("refined", "armax", "units")
+MAX_SHIFT_S = 0.12  # between frequency and ties; more than a PMU's filter is a clock's error
 UNITS_HINT = "These powers come with phasors, from which each unit's inertia is measured more surely; try"
 ARMAX_CAVEAT = (
     "The published method has no interval, and counts governor droop as D. At a good bus its H is mostly within 12 %; "
@@ -71,13 +76,19 @@ def estimate(
         One of the register's areas; by default the total is over them all.
     ties : str or list of str, optional
         The area's tie-line flows, positive outwards. Beside ``power`` or ``units`` they are a reference against
-        turbine noise. Alone they stand in for ``power``, for an event outside the area.
+        turbine noise. Alone they stand in for ``power``, for events outside the area, which are pooled.
+        With a ``register`` and a ``frequency`` they also give the inertia that the register lacks.
     loss_mw : float, optional
         In place of ``power``: the size of a trip in MW, positive for lost generation. H is then the whole system's.
     voltage : str or list of str, optional
-        With ``ties`` or ``loss_mw``: voltage magnitudes near the loads, by which the load's response is taken out.
-    loads, probe : str or list of str, optional
-        More references: the powers of load feeders, and known injections, positive into the grid.
+        With ``ties``, ``probe`` or ``loss_mw``: voltage magnitudes near the loads, by which the load's response is
+        taken out.
+    loads : str or list of str, optional
+        The powers of load feeders. Beside ``power`` or ``units`` they are a reference too. With ``ties`` or ``probe``
+        alone they take the load's noise out, and default to the powers at the terminals of ``voltage``.
+    probe : str or list of str, optional
+        Known injections, positive into the grid. Alone they give the whole system's inertia; beside ``power`` or
+        ``units`` they are a reference.
     method : {"refined", "armax", "units"}
         ``"armax"`` is the published pipeline, whose settings are ``armax``. The refined result shows its value too.
         With ``units`` it need not be given.
@@ -131,12 +142,19 @@ def pick_signals(
     area, notes = _usable(area, loss_mw) if area.name else (area, [])
     references: dict[str, Any] = {"ties": area.ties, "loads": area.loads, "probe": area.probe}
     if area.by_units:
-        references["register"] = area.register
-        if area.power or area.voltage or loss_mw is not None:
+        if area.power or (area.voltage and not _shows_unmetered(area)) or loss_mw is not None:
             raise InputError(
                 "--unit and --register take each generator by itself; leave out --power, --loss-mw and --voltage."
             )
-        signals: AreaSignals = area_units(recording, area.units, area.frequency, base_mva, **references)
+        units = area_units(recording, area.units, area.frequency, base_mva, register=area.register, **references)
+        boundary = pick_boundary(recording, area, base_mva) if _shows_unmetered(area) else None
+        signals: AreaSignals = replace(units, boundary=boundary)
+    elif (area.ties or area.probe) and not area.power and loss_mw is None:
+        if area.ties and area.probe:
+            raise InputError(
+                "--probe gives the whole system's inertia, and --tie an area's; give one, or --power or --unit too."
+            )
+        signals = pick_boundary(recording, area, base_mva)
     elif area.name and loss_mw is None:
         signals = signals_of(recording, area, base_mva)
     else:
@@ -149,6 +167,10 @@ def pick_signals(
     return replace(signals, warnings=tuple(map(spelled, (*signals.warnings, *notes))))
 
 
+def _shows_unmetered(area: Area) -> bool:
+    return bool(area.register and area.ties and area.frequency)
+
+
 def _usable(area: Area, loss_mw: float | None) -> tuple[Area, list[str]]:
     """Set aside those of an area's channels that this estimate has no use for, with a warning."""
     if loss_mw is not None:
@@ -157,7 +179,7 @@ def _usable(area: Area, loss_mw: float | None) -> tuple[Area, list[str]]:
             f"--loss-mw stands in for the area's own channels, so these of its keys were not used: {', '.join(keys)}."
         )
         return replace(area, power=(), units=(), register=None, ties=(), loads=(), probe=()), [note] * bool(keys)
-    if area.voltage and (area.power or area.by_units):
+    if area.voltage and (area.power or area.by_units) and not _shows_unmetered(area):
         return replace(area, voltage=()), ["The area's voltage was not used; it corrects only ties or a known loss."]
     return area, []
 
@@ -180,16 +202,19 @@ def estimate_signals(
 ) -> Estimate:
     """Estimate from signals that are already picked.
 
-    Without ``compare`` the published value is not worked out, and without ``modes`` no oscillation is looked for.
+    Without ``compare`` neither the published value nor the unmetered inertia is worked out, and without ``modes`` no
+    oscillation is looked for.
     """
     if method not in METHODS:
         raise InputError(f'The method is one of {", ".join(METHODS)}, not "{method}".')
     if isinstance(signals, AreaUnits):
         if method == "armax":
             raise InputError("--method armax works on --frequency and --power; leave it out with --unit.")
-        result = run_units(signals)
+        result = with_unmetered(run_units(signals), signals) if compare else run_units(signals)
     elif method == "units":
         raise InputError("--method units needs the generators' terminals; name them with --unit.")
+    elif isinstance(signals, AreaBoundary):
+        result = _from_boundary(signals, method, armax or ArmaxSettings(), compare)
     else:
         try:
             signals, result = _from_pilot(signals, method, armax or ArmaxSettings(), compare)
@@ -202,6 +227,31 @@ def estimate_signals(
             result = with_modes(result, area_modes(signals.cut(slice(first, last + 1))))
     units = tuple(replace(unit, warnings=tuple(map(spelled, unit.warnings))) for unit in result.units)
     return replace(result, units=units, warnings=tuple(map(spelled, result.warnings)))
+
+
+def _from_boundary(signals: AreaBoundary, method: str, armax: ArmaxSettings, compare: bool) -> Estimate:
+    """Estimate from a probe or from ties. The pilot's fit serves ties with no voltage, a fault, or a wrong clock."""
+    if signals.input_kind == "probe":
+        if method == "armax":
+            raise InputError("--method armax works on --frequency and --power; leave it out with --probe alone.")
+        return run_probe(signals)
+    if method == "armax":
+        return _from_pilot(signals, method, armax, compare)[1]
+    try:
+        result = run_ties(signals)
+    except NoEventError:
+        unused = ["--load was not used; with --tie it needs a --voltage, and an event that is no fault."]
+        return _from_pilot(signals.warn(*unused * bool(signals.named_feeders)), method, armax, compare)[1]
+    except RefusalError as refusal:
+        with suppress(RefusalError):
+            return _from_pilot(signals, method, armax, compare)[1]
+        raise refusal from None
+    first, last = (round((at_s - signals.start_s) * signals.rate_hz) for at_s in result.window_s)
+    with suppress(RefusalError):
+        wider = _from_pilot(signals.cut(slice(first, last + 1)), method, armax, compare)[1]
+        assert wider.refined is not None
+        return wider if abs(wider.refined.time_shift_s) > MAX_SHIFT_S else with_wider_fit(result, wider)
+    return result
 
 
 def _from_pilot(signals: AreaSignals, method: str, armax: ArmaxSettings, compare: bool) -> tuple[AreaSignals, Estimate]:

@@ -56,7 +56,8 @@ def area_modes(signals: AreaSignals) -> ModalAnalysis:
 
 def with_modes(result: Estimate, found: ModalAnalysis) -> Estimate:
     """Name the oscillations in an estimate, and warn of those that disturb the band that it fitted."""
-    warnings = _disturbances(result.refined, result.inertia_s, found) if result.refined else ()
+    fit = None if result.method == "probe" else result.refined  # a probe's tones are the very signal
+    warnings = _disturbances(fit, result.inertia_s, found) if fit else ()
     return replace(
         result,
         modes=found.modes,

@@ -19,7 +19,7 @@ class Estimate:
     Attributes
     ----------
     method : str
-        ``"units"``, ``"refined"`` or ``"armax"``.
+        ``"units"``, ``"refined"``, ``"probe"`` or ``"armax"``.
     inertia_s : float
         H, on ``base_mva``.
     inertia_interval_s : (float, float) or None
@@ -36,7 +36,7 @@ class Estimate:
     armax : ArmaxDiagnostics or None
         Each step of the published pipeline, if it gave an answer.
     refined : RefinedDiagnostics or None
-        The evidence of the refined method.
+        The evidence of the refined method, or of the fit to a probe.
     units : tuple of UnitEstimate
         Each generator or plant, if they were measured one by one. H is then the sum over those on line.
     measured_percent : float or None
@@ -223,6 +223,7 @@ class Estimate:
     def __repr__(self) -> str:
         response = self.frequency_response_mw_per_hz
         source = "ambient data" if self.event_s is None else f"the event at {self.event_s:.2f} s"
+        source = "a known modulation" if self.method == "probe" else source
         lines = [
             self.headline(),
             *(f"  {unit!r}" for unit in self.units),

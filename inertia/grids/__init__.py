@@ -5,13 +5,14 @@ from inertia.grids.converters import with_following_converters, with_forming_con
 from inertia.grids.hydro import with_hydro_governors
 from inertia.grids.model import Grid, Machine, Variation
 from inertia.grids.simulation.run import Simulation, simulate
-from inertia.grids.simulation.scenario import Forcing, LoadStep, Probe, Scenario, Sensors, UnitTrip
+from inertia.grids.simulation.scenario import Forcing, LoadStep, Modulation, Probe, Scenario, Sensors, UnitTrip
 
 __all__ = [
     "Forcing",
     "Grid",
     "LoadStep",
     "Machine",
+    "Modulation",
     "Probe",
     "Scenario",
     "Sensors",

@@ -63,13 +63,15 @@ def _unit_row(unit: UnitEstimate) -> tuple[str, ...]:
 def _add_evidence(page: Page, name: str, result: Estimate) -> None:
     of, prefix = f" for {name}" * bool(name), f"{name}: " * bool(name)
     source = "ambient data" if result.event_s is None else f"the event at {result.event_s:.2f} s"
+    source = "a known modulation" if result.method == "probe" else source
     text = f"From {source}, over {span(result.window_s)} s, by the {result.method} method. "
     if result.units:
         text += (
             "A unit's turbine noise moves its rotor too, so a model that misses part of the speed may still be right."
         )
     else:
-        text += f"Its model reproduces {result.fit_percent:.0f} % of the frequency."
+        part = "'s answer to the probe" * (result.method == "probe")
+        text += f"Its model reproduces {result.fit_percent:.0f} % of the frequency{part}."
     if result.refined and result.armax:
         text += f" The published method gives H = {result.armax.inertia_s:.4g} s."
     page.heading(f"Evidence{of}", text)

@@ -82,7 +82,8 @@ class TrackPlan:
         """The patterns of the channels that are needed; none if some are left to be found, so that all are."""
         if self.alone:
             return self.signal
-        if not all(area.frequency and (area.power or area.ties) and not area.by_units for area in self.areas):
+        # Ties and probes also draw on whatever else their terminals, and those of the voltages, measure.
+        if not all(area.frequency and area.power and not area.by_units for area in self.areas):
             return ()
         named = (
             name
@@ -93,7 +94,6 @@ class TrackPlan:
                 *area.ties,
                 *area.loads,
                 *area.probe,
-                *area.voltage * (not area.power),
             )
         )
         return tuple(dict.fromkeys((*named, *self.signal)))

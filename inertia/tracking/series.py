@@ -28,6 +28,7 @@ def track(
     ties: Channels = None,
     loads: Channels = None,
     probe: Channels = None,
+    voltage: Channels = None,
     areas: Area | Sequence[Area] = (),
     window_s: float = 600.0,
     step_s: float = 300.0,
@@ -44,7 +45,7 @@ def track(
     recording : Recording, path, list of paths, DataFrame or Dataset; or several of these
         A list of paths is joined, as by :func:`inertia.read`. Of any other several, each is tracked by itself, and
         from a generator only one at a time need be in memory.
-    frequency, power, units, ties, loads, probe : str or list of str, optional
+    frequency, power, units, ties, loads, probe, voltage : str or list of str, optional
         One area's channels, as for :func:`inertia.estimate`.
     register : path or Register, optional
         A table of all the units. Each of its areas is tracked as a total, and so is the system.
@@ -86,6 +87,7 @@ def track(
     ([300.0, 400.0], ('area', 'time'))
     """
     channels = {"frequency": frequency, "power": power, "units": units, "ties": ties, "loads": loads, "probe": probe}
+    channels["voltage"] = voltage
     plan = TrackPlan.of(channels, areas, signal, window_s, step_s, method, base_mva, modes, register)
     segments = []
     for done, each in enumerate(as_recordings(recording, base_mva)):

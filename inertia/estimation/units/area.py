@@ -45,11 +45,14 @@ class AreaUnits(AreaSignals):
         Earlier estimates by unit, which stand in where this record gives none or a worse one.
     refit : frozenset of str or None
         The units to fit; of the others only the state is read. None stands for all.
+    boundary : AreaSignals or None
+        The same area from its ties, which shows what a register leaves out.
     """
 
     members: tuple[Member, ...] = ()
     memory: Mapping[str, UnitEstimate] = field(default_factory=dict)
     refit: frozenset[str] | None = None
+    boundary: AreaSignals | None = None
 
     @property
     def units(self) -> list[UnitSignals]:
@@ -63,7 +66,8 @@ class AreaUnits(AreaSignals):
     def cut(self, part: slice) -> AreaUnits:
         whole = super().cut(part)
         assert isinstance(whole, AreaUnits)
-        return replace(whole, members=tuple(member.cut(part) for member in self.members))
+        members = tuple(member.cut(part) for member in self.members)
+        return replace(whole, members=members, boundary=self.boundary and self.boundary.cut(part))
 
 
 def area_units(

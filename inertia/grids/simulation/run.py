@@ -13,8 +13,9 @@ from inertia.grids.catalogue import load_grid
 from inertia.grids.model import BASE_MVA, Grid
 from inertia.grids.simulation.feeders import feeder_buses, feeder_channels
 from inertia.grids.simulation.forcing_and_probing import PROBE_CHANNEL, coloured_noise, injections_of
+from inertia.grids.simulation.modulation import MODULATION_CHANNEL, injections_mw, metered_mw
 from inertia.grids.simulation.pmu_errors import COI_PREFIX, measure
-from inertia.grids.simulation.scenario import Forcing, Scenario
+from inertia.grids.simulation.scenario import Forcing, Modulation, Scenario
 from inertia.grids.simulation.terminal_phasors import terminal_channels
 from inertia.grids.simulation.time_stepping import respond, stages_of
 from inertia.grids.simulation.truth import truth_of
@@ -75,7 +76,8 @@ def simulate(
     Simulation
         Its channels are ``f_bus<N>_hz``, ``f_coi_<area>_hz``, ``p_<area>_mw``, ``p_g<N>_mw``, ``tie_<area>_mw`` and
         ``v_bus<N>_pu``; with ``phasors``, ``G<N>:P (MW)`` and its like; with ``currents``, ``G<N>:IM (pu)``
-        and ``G<N>:IA (deg)``; with ``feeders``, ``load_bus<N>_mw``; with a probe, ``probe_pu``.
+        and ``G<N>:IA (deg)``; with ``feeders``, ``load_bus<N>_mw``; with a probe, ``probe_pu``; with a
+        modulation, ``modulation_mw``.
 
     Raises
     ------
@@ -96,11 +98,14 @@ def simulate(
     scenario = scenario or Scenario()
     load_random, sensor_random, turbine_random = np.random.default_rng(seed).spawn(3)
     frames, count = round(scenario.duration_s * scenario.rate_hz), len(grid.buses)
-    forced = any(isinstance(event, Forcing) and not event.time_s for event in scenario.events)
+    forced = any(isinstance(event, Forcing | Modulation) and not event.time_s for event in scenario.events)
     warm_up = round(WARM_UP_S * scenario.rate_hz) if scenario.ambient or forced else 0
     injections, channels = injections_of(grid, scenario, warm_up, frames, turbine_random), _channels(grid)
     loads = _loads(grid, scenario, warm_up, frames, load_random)
     feeders = feeder_buses(grid, scenario)
+    if scenario.modulations:
+        injected = injections_mw(grid, scenario, warm_up, frames)
+        loads[:, :count] -= injected / BASE_MVA
 
     stages = stages_of(grid, scenario.trips)
     dead_band_pu = 1e-3 * scenario.dead_band_mhz / grid.nominal_hz
@@ -123,6 +128,10 @@ def simulate(
     if scenario.phasors:
         channels += terminal_channels(grid)
     channels += feeder_channels(grid, feeders)
+    if scenario.modulations:
+        for row, bus in enumerate(feeders, len(values) - len(feeders)):  # a feeder's meter does not see the battery
+            values[row] += metered_mw(injected[:, [bus]], warm_up)
+        values, channels = np.vstack([values, metered_mw(injected, warm_up)]), [*channels, MODULATION_CHANNEL]
     if injections.probe is not None:
         values, channels = np.vstack([values, injections.probe[warm_up:]]), [*channels, PROBE_CHANNEL]
     true = Recording.from_arrays(

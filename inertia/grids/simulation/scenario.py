@@ -169,6 +169,26 @@ class Probe:
 
 
 @dataclass(frozen=True)
+class Modulation:
+    """A battery or a converter at a bus, whose power is a sum of sine waves, each of amplitude ``mw``.
+
+    It starts at ``time_s``; at 0 it is already running. The tones' phases keep the peak of their sum low.
+    """
+
+    bus: str
+    mw: float = 10.0
+    tones_hz: tuple[float, ...] = (0.05, 0.1, 0.15, 0.2, 0.3, 0.45)
+    time_s: float = 0.0
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "bus", str(self.bus))
+        object.__setattr__(self, "tones_hz", tuple(sorted(set(np.ravel(self.tones_hz).tolist()))))
+        _require_not_negative(self)
+        if not self.tones_hz or not self.mw:
+            raise InputError("A modulation needs at least one tone, and an amplitude above zero.")
+
+
+@dataclass(frozen=True)
 class Sensors:
     """The PMUs' imperfections. Each noise is the standard deviation of a white one.
 
@@ -279,7 +299,7 @@ class Scenario:
     rate_hz: float = 60.0
     load_noise_mw: float = 5.0
     load_memory_s: float = 0.0
-    events: tuple[LoadStep | UnitTrip | Forcing | Probe, ...] = ()
+    events: tuple[LoadStep | UnitTrip | Forcing | Probe | Modulation, ...] = ()
     sensors: Sensors = Sensors()
     dead_band_mhz: float = 0.0
     phasors: bool = False
@@ -302,7 +322,7 @@ class Scenario:
         if not 3 <= self.duration_s * self.rate_hz <= MAX_FRAMES:
             raise InputError(f"A simulated record has 3 to {MAX_FRAMES:,} frames; change --duration or --rate.")
         for event in self.events:
-            from_start = event.time_s == 0 and isinstance(event, Forcing | Probe)
+            from_start = event.time_s == 0 and isinstance(event, Forcing | Probe | Modulation)
             if not (from_start or 0 < event.time_s < self.duration_s):
                 raise InputError(f"An event at {event.time_s:g} s lies outside the record of {self.duration_s:g} s.")
             if isinstance(event, Forcing) and not 0 < event.frequency_hz < self.rate_hz / 2:
@@ -311,6 +331,8 @@ class Scenario:
                 raise InputError("A probe's pulse must end within its half of the record; lengthen --duration.")
         if sum(isinstance(event, Probe) for event in self.events) > 1:
             raise InputError("A record takes one probe, as it has one channel for it.")
+        if not all(0 < hz < self.rate_hz / 2 for each in self.modulations for hz in each.tones_hz):
+            raise InputError(f"A modulation's tones lie between 0 and half the rate, {self.rate_hz / 2:g} Hz.")
 
     @property
     def ambient(self) -> bool:
@@ -322,11 +344,16 @@ class Scenario:
         """Whether each frame reports the mean of the instants just before and just after its time stamp.
 
         Loads change at the time stamps. A frame that reports only the instant after shows their effect on the powers
-        half a frame before that on the rotors. Frames are centred with ``currents``, ``feeders``, or noise on
-        turbines, on reactive loads or on phasors.
+        half a frame before that on the rotors. Frames are centred with ``currents``, ``feeders``, a modulation, or
+        noise on turbines, on reactive loads or on phasors.
         """
         asked = (self.currents, self.feeders, self.turbine_noise, self.reactive_noise_mvar, self.sensors.noisy_phasors)
-        return any(asked)
+        return any(asked) or bool(self.modulations)
+
+    @property
+    def modulations(self) -> list[Modulation]:
+        """The modulated powers."""
+        return [event for event in self.events if isinstance(event, Modulation)]
 
     @property
     def steps(self) -> list[LoadStep]:

@@ -213,6 +213,7 @@ class _Search:
     def _is_needed(self, role: str, rank: int) -> bool:
         """Whether no estimate can be made without it: the pilot, and the powers that are summed."""
         summed = "power" if self.area.power else "units" if self.area.by_units else "ties"
+        summed = "probe" if summed == "ties" and not self.area.ties else summed
         return role == summed or (role, rank) == ("frequency", 0)
 
     def wait_for_sources(self, what: str) -> None:

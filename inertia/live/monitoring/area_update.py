@@ -136,7 +136,7 @@ def _mend(recording: Recording, area: Area) -> dict[str, Span]:
     """Mend the area's own channels in the recording itself. A unit's fit copes with gaps, so those are let be."""
     rows = {name: row for row, name in enumerate(recording.channels)}
     values, flags = recording.dataset["value"].values, recording.dataset["flag"].values
-    flows = (*area.power, *area.ties, *area.loads)
+    flows = (*area.power, *area.ties, *area.loads, *area.probe * (not area.power))
     spans: dict[str, Span] = {}
     for names, others in ((area.frequency, flows), (flows, area.frequency)):
         candidates = [values[rows[name]] for name in others[:4]] or [np.full(values.shape[1], np.nan)]

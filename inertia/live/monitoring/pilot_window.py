@@ -57,7 +57,10 @@ def estimate_by_pilot(
     if not area.power:
         if not all(spans[name].size for name in area.ties):
             raise RefusalError("A tie-line flow has no values, and the others cannot stand for it.")
-        row, signals = _row(recording, area, [spans[name] for name in (frequency[0], *area.ties)], window_s)
+        if not all(spans[name].size for name in area.probe):
+            raise RefusalError("The probe has no values.")
+        needed = frequency[0], *area.ties, *area.probe
+        row, signals = _row(recording, area, [spans[name] for name in needed], window_s)
         return PilotEstimate(row, signals, [], [], {})
 
     rows, running, outputs = (

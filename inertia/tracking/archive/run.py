@@ -36,6 +36,7 @@ def track_files(
     ties: Channels = None,
     loads: Channels = None,
     probe: Channels = None,
+    voltage: Channels = None,
     areas: Area | Sequence[Area] = (),
     window_s: float = 600.0,
     step_s: float = 300.0,
@@ -54,7 +55,7 @@ def track_files(
     ----------
     files : path or several
         Files, folders, globs or fsspec addresses.
-    frequency, power, units, ties, loads, probe : str or list of str, optional
+    frequency, power, units, ties, loads, probe, voltage : str or list of str, optional
         One area's channels, as for :func:`inertia.estimate`.
     register : path or Register, optional
         A table of all the units. Each of its areas is tracked as a total, and so is the system.
@@ -102,6 +103,7 @@ def track_files(
     ([300.0], ['second.nc'])
     """
     channels = {"frequency": frequency, "power": power, "units": units, "ties": ties, "loads": loads, "probe": probe}
+    channels["voltage"] = voltage
     plan = TrackPlan.of(channels, areas, signal, window_s, step_s, method, None, modes, register)
     segments, skipped = track_segments(files, plan, reading, checkpoint, workers, scheduler, progress)
     return plan.gather(segments).assign_attrs(skipped_files="\n".join(skipped))
