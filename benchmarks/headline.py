@@ -69,12 +69,13 @@ def _simulated_pilots(root: Path) -> Headlines:
 
 
 def _modes(root: Path) -> Headlines:
-    ours = [row for row in rows("ambient-modes", root) if row["method"] == "ours"]
+    every = [row for row in rows("ambient-modes", root) if row["method"] == "ours" and "found in" in row]
+    ours = [row for row in every if float(row["found in"].rstrip(" %")) >= 90]
     frequency = max(float(row["rms frequency error, %"]) for row in ours)
     damping = max(float(row["rms damping error, points"]) for row in ours)
-    scored = _phrase(r"Only (\d+ of the grid's \d+ modes)", "ambient-modes", root)
     yield (
-        f"[Ambient modes]({ACCURACY}#ambient-data), from ten minutes of the 68-bus grid; only {scored} are scored",
+        f"[Ambient modes]({ACCURACY}#ambient-data), from ten minutes of the 68-bus grid: the {len(ours)} of its "
+        f"{len(every)} modes that show in nine windows of ten",
         f"rms error up to {frequency} % in frequency and {damping} points in damping",
     )
 

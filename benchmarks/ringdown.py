@@ -12,6 +12,7 @@ from benchmarks.harness import cpu_seconds, hardware, run, table
 from inertia.arrays import Array
 from inertia.modal.amplitudes import fit_amplitudes
 from inertia.modal.ringdown import METHODS, MultistageSettings, ringdown_modes
+from inertia.modal.ringdown.multistage import published_search
 
 RATE_HZ, NOISE, SEEDS, SLOW_SEEDS, SEARCH_SEEDS = 100.0, 0.0301, 200, 40, 5
 # Rows of A, σ, ω and φ.
@@ -103,15 +104,19 @@ def _methods() -> str:
 
 def _search() -> str:
     clean, rows = wave(THREE_MODES), []
-    for refined in (False, True):
-        errors, start = [], time.process_time()
-        for seed in range(SEARCH_SEEDS):
-            settings = MultistageSettings((-2.5651, 0), (0, 10), refined, seed=seed)
-            errors.append(np.sum((ringdown_modes(clean, RATE_HZ, "multistage", search=settings).fitted - clean) ** 2))
-        seconds = (time.process_time() - start) / SEARCH_SEEDS
-        cells = (f"{pick(errors):.1e}" for pick in (np.min, np.median, np.max))
-        rows.append(["refined by least squares" if refined else "search alone", *cells, f"{seconds:.1f}"])
-    return table([f"search, {SEARCH_SEEDS} seeds", "best squared error", "median", "worst", "seconds a run"], rows)
+    for name, epochs in (("as published", 1000), ("as published", 10_000), ("finished", 1), ("finished", 1000)):
+        seeds, start = range(SEARCH_SEEDS if epochs <= 1000 else 1), time.process_time()
+        searches = [MultistageSettings((-2.5651, 0), (0, 10), epochs=epochs, seed=seed) for seed in seeds]
+        if name == "finished":
+            fits = [ringdown_modes(clean, RATE_HZ, "multistage", search=each) for each in searches]
+            errors = np.array([[np.nan, np.nan, np.sum((fit.fitted - clean) ** 2)] for fit in fits])
+        else:
+            errors = np.array([[stage.error for stage in published_search(clean, RATE_HZ, 6, s)] for s in searches])
+        cells = [f"{best:.4g}".replace("nan", "-") for best in errors.min(axis=0)[:2]]
+        cells += [f"{pick(errors[:, 2]):.1e}" for pick in (np.min, np.max)]
+        rows.append([name, epochs, len(seeds), *cells, f"{(time.process_time() - start) / len(seeds):.1f}"])
+    header = ["search", "epochs", "runs", "best squared error, one stage", "two", "three", "worst, three", "s a run"]
+    return table(header, rows)
 
 
 def _diesel() -> str:

@@ -44,6 +44,9 @@ class Area:
         then be empty.
     register : Register or None
         Beside ``units`` or in their place: all its units, metered or not. H is then the area's total.
+    signal : tuple of str
+        Frequencies, powers or voltage angles in which a track or the monitor finds modes, in place of ``frequency``.
+        Of several angles, the first is subtracted from the others.
 
     Examples
     --------
@@ -66,6 +69,7 @@ class Area:
     probe: tuple[str, ...] = ()
     units: tuple[str, ...] = ()
     register: Register | None = None
+    signal: tuple[str, ...] = ()
 
     @property
     def by_units(self) -> bool:

@@ -76,6 +76,7 @@ class AreaKeys(Keys):
     voltage: Names = ()
     loads: Names = ()
     probe: Names = ()
+    signal: Names = ()
     units: Names = ()
     register_file: str | None = Field(None, alias="register", pattern=r"^[^\x00]+$", description="a path in quotes")
     buses: Any = None  # only a study reads these, by read_buses

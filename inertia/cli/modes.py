@@ -10,7 +10,17 @@ from inertia.cli.usage import check_files, command_line
 from inertia.errors import InputError, RefusalError
 
 # Named here so that --help imports no numerical library; a test holds it equal to inertia.modal.METHODS.
-METHODS = ("varpro", "prony", "esprit", "pencil", "multistage", "vector-frequency", "vector-time", "cca")
+METHODS = (
+    "varpro",
+    "prony",
+    "esprit",
+    "pencil",
+    "multistage",
+    "vector-frequency",
+    "vector-time",
+    "multistage-published",
+    "cca",
+)
 
 
 @click.command("modes")
@@ -133,6 +143,9 @@ def _print(summary: dict[str, Any]) -> None:
         click.echo("\nThe reduced model's poles, each with its largest residue:")
         kept = (pole for pole in summary["poles"] if pole["in_reduced_model"])
         print_table(("pole, 1/s", "dominance, %", "residue", "in"), map(_pole, kept))
+    if summary["halves"]:
+        click.echo("\nEach half of the record on its own, as Hz (damping %):")
+        print_table(("mode, Hz", "first half", "second half", "agree"), map(_halves, summary["halves"]))
     if "compare" in summary:
         click.echo()
         header = ("method", "fit, %", "modes, as Hz (damping %)")
@@ -159,6 +172,11 @@ def _flow(flow: dict[str, Any]) -> tuple[str, ...]:
         f"{flow['error_mw_rad_per_s']:.2g}",
         f"{flow['mean_power_mw']:.1f}",
     )
+
+
+def _halves(row: dict[str, Any]) -> tuple[str | None, ...]:
+    seen = (row[key] and "{frequency_hz:.4f} ({damping_percent:.2f})".format(**row[key]) for key in ("first", "second"))
+    return f"{row['frequency_hz']:.4f}", *seen, {True: "yes", False: "NO", None: None}[row["agree"]]
 
 
 def _pole(pole: dict[str, Any]) -> tuple[str, ...]:

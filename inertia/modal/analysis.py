@@ -15,14 +15,16 @@ from inertia.modal.input_signals import ModalSignals, modal_signals
 from inertia.modal.kinds import kind_by_shape
 from inertia.modal.mode import POOR_DAMPING_PERCENT, SUSTAINED_PERCENT, Mode
 from inertia.modal.probing.fit import TOP_HZ, probing_modes
+from inertia.modal.probing.halves import disagreements
 from inertia.modal.result import ModalAnalysis
 from inertia.modal.ringdown.detect import find_swell
+from inertia.modal.ringdown.fit import PUBLISHED_SEARCH
 from inertia.modal.sources import with_sources
 from inertia.recording import Channels, Recording
 from inertia.spelling import spelled
 
 AMBIENT_METHOD = "cca"
-METHODS = (*ringdown.METHODS, AMBIENT_METHOD)
+METHODS = (*ringdown.METHODS, PUBLISHED_SEARCH, AMBIENT_METHOD)
 MAX_CCA_S = 3600.0  # modes drift with the load; longer records are for `track`
 MIN_BLOCK_ROWS, MAX_BLOCK_ROWS = 4, 200
 
@@ -127,6 +129,12 @@ def analyse(
     return _finished(replace(result, least_damping_percent=least_damping_percent))
 
 
+def band_modes(window: Recording, signal: Channels) -> ModalAnalysis:
+    """Analyse one window of a long record or a stream. Of several angles, the first is the others' reference."""
+    angles = [name for name in window.select(signal) if window.channels[name].quantity == "voltage_angle"]
+    return analyse(modal_signals(window, signal, angles[0] if len(angles) > 1 else None), band_hz=BAND_HZ)
+
+
 def _from_transient(
     signals: ModalSignals, method: str | None, order: int | None, band_hz: tuple[float, float] | None
 ) -> ModalAnalysis | None:
@@ -223,12 +231,14 @@ def _from_probing(
     signals = modal_signals(recording, names, reference)
     low_hz, high_hz = band_hz or (0, TOP_HZ)
     injected = recording.values([probe])[0, signals.part]
-    fit = probing_modes(injected, signals.values, signals.rate_hz, order, signals.weights, max(high_hz, TOP_HZ))
+    fit = probing_modes(
+        injected, signals.values, signals.rate_hz, order, signals.weights, max(high_hz, TOP_HZ), halves=True
+    )
     result = ModalAnalysis(
         method="probing",
         modes=tuple(mode for mode in fit.modes if low_hz <= mode.frequency_hz <= high_hz),
         least_damping_percent=least_damping_percent,
-        warnings=signals.warnings,
+        warnings=(*signals.warnings, *disagreements(fit.modes, fit.halves)),
         signals=signals,
         working=fit,
     )

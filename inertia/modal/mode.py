@@ -109,7 +109,7 @@ class Mode(Oscillation):
             return "unstable"
         if max(self.damping_interval_percent or [self.damping_percent]) < least_damping_percent:
             return "poorly damped"
-        return "may be poorly damped" * (self.damping_percent < least_damping_percent)
+        return "may be poorly damped" if self.damping_percent < least_damping_percent else ""
 
     def summary(self, channels: Sequence[str], least_damping_percent: float = POOR_DAMPING_PERCENT) -> dict[str, Any]:
         """The mode as plain data."""

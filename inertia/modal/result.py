@@ -9,6 +9,7 @@ from inertia.modal.energy_flow import EnergyFlow
 from inertia.modal.input_signals import ModalSignals
 from inertia.modal.mode import ForcedOscillation, Mode
 from inertia.modal.probing.fit import ProbingFit
+from inertia.modal.probing.halves import compare_halves
 from inertia.modal.ringdown import RingdownFit
 
 
@@ -80,6 +81,7 @@ class ModalAnalysis:
             "forced": [forced.summary(self.channels) for forced in self.forced],
             "energy_flow": [flow.summary() for flow in self.energy_flow],
             "poles": self.diagnostics.summary(self.channels) if isinstance(self.diagnostics, ProbingFit) else None,
+            "halves": compare_halves(self.modes, getattr(self.diagnostics, "halves", ())),
             "channels": list(self.channels),
             "window_s": list(self.window_s),
             "fit_percent": getattr(self.diagnostics, "fit_percent", None),

@@ -1,5 +1,6 @@
 """One verdict on the source of each oscillation that does not die away."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -47,6 +48,15 @@ def with_sources(result: ModalAnalysis, recording: Recording) -> ModalAnalysis:
         energy_flow=tuple(filter(None, flows.values())),
         warnings=(*result.warnings, *notes),
     )
+
+
+def locate(forced: Sequence[ForcedOscillation], recording: Recording) -> tuple[ForcedOscillation, ...]:
+    """Give tones that last through a recording the verdict of their energy flows, if it has the terminals for them."""
+    if not terminals_of(recording):
+        return tuple(forced)
+    tones = [2j * np.pi * each.frequency_hz for each in forced]
+    flows = {each.frequency_hz: energy_flow(recording, each.frequency_hz, poles=tones) for each in forced}
+    return tuple(_located(each, flows) for each in forced)
 
 
 def _located(tone: ForcedOscillation, flows: dict[float, EnergyFlow | None]) -> ForcedOscillation:

@@ -14,9 +14,7 @@ from inertia.errors import InputError
 from inertia.estimation.api import pick_signals
 from inertia.io.overwriting import Place
 from inertia.io.registers.register_file import as_register
-from inertia.modal.ambient.fit import BAND_HZ
-from inertia.modal.analysis import analyse
-from inertia.modal.input_signals import modal_signals
+from inertia.modal.analysis import band_modes
 from inertia.recording import Channels, Recording, as_patterns
 from inertia.register import Register
 from inertia.tracking.dataset import Segment, track_dataset
@@ -94,6 +92,7 @@ class TrackPlan:
                 *area.ties,
                 *area.loads,
                 *area.probe,
+                *area.signal,
             )
         )
         return tuple(dict.fromkeys((*named, *self.signal)))
@@ -106,10 +105,16 @@ class TrackPlan:
         for window in windows:
             cuts = (cut_window(whole, window, last=window == last or self.step_s > self.window_s) for whole in signals)
             found = [
-                window_row(cut, area, self.method, modes=self.modes and not self.signal)
+                window_row(cut, area, self.method, modes=self.modes and not (self.signal or area.signal))
                 for cut, area in zip(cuts, self.areas, strict=False)
             ]
-            yield [_signal_row(recording, self.signal, window, *found)] if self.signal else found
+            if self.signal:
+                yield [_signal_row(recording, self.signal, window, *found)]
+                continue
+            yield [
+                _signal_row(recording, area.signal, window, row) if self.modes and area.signal else row
+                for row, area in zip(found, self.areas, strict=True)
+            ]
 
     def gather(self, segments: Sequence[Segment]) -> xr.Dataset:
         """Put the windows in time order, follow their modes, and make the Dataset."""
@@ -135,6 +140,6 @@ def _signal_row(
     """Add the modes of chosen channels to a window's row, or make a row of them alone."""
     start_s, end_s = (float(recording.time_s[0] + at / recording.rate_hz) for at in (window.start, window.stop))
     part = recording.between(start_s, end_s - 0.5 / recording.rate_hz)
-    found, modal = mode_row(lambda: analyse(modal_signals(part, signal), band_hz=BAND_HZ))
+    found, modal = mode_row(lambda: band_modes(part, signal))
     row = row or {"window_start_s": start_s, "window_end_s": end_s, "refusal": modal["mode_refusal"], "warnings": ()}
     return row | modal | {"warnings": tuple(dict.fromkeys((*row["warnings"], *(found.warnings if found else ()))))}

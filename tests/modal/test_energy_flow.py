@@ -59,3 +59,28 @@ def test_the_new_england_oscillation_enters_by_the_line_that_oscillates_most(sha
     result = inertia.modes(inertia.read(shared / "outside/isone-oscillation.csv.gz"))
     flow = min(result.energy_flow, key=lambda flow: abs(flow.frequency_hz - 1.13))
     assert flow.source == "Sub:2:Ln:2"
+
+
+def test_a_turbine_and_an_exciter_that_force_at_once_are_each_named_in_one_verdict():
+    events = (Forcing("5", 0.9), Forcing("9", 0.25, exciter_pu=0.02))
+    result = inertia.modes(simulate("ieee68", Scenario(150, 10, 3, 2, events, phasors=True), seed=1).recording)
+    named = {round(each["frequency_hz"], 2): each["source"] for each in result.summary()["forced"]}
+    assert named == {round(flow.frequency_hz, 2): flow.source for flow in result.energy_flow} == {0.9: "G5", 0.25: "G9"}
+    assert "G9, whose exciter" in repr(result)
+
+
+def test_two_close_waves_of_a_short_record_keep_their_own_sources_with_only_p_and_frequency():
+    time_s, poles = np.arange(600) / 30, np.array([0.02 + 2.5j, 2.8j])
+    waves = np.exp(poles[:, None] * time_s).real
+    rows = [[30, -10] @ waves, 60 + [0.01, 0.01] @ waves, [-30, 10] @ waves, 60 + [0.01, 0.01] @ waves]
+    kinds = (("power", "MW"), ("frequency", "Hz"))
+    channels = [Channel(f"{at}:{kind}", kind, unit, terminal=at) for at in ("G1", "G2") for kind, unit in kinds]
+    noise = np.random.default_rng(0).normal(0, 1e-5, (4, 600))
+    flows = inertia.modes(Recording.from_arrays(np.array(rows) + noise, channels, 30)).energy_flow
+    assert {round(2 * np.pi * flow.frequency_hz, 1): flow.source for flow in flows} == {2.5: "G1", 2.8: "G2"}
+
+
+def test_with_no_terminal_the_source_is_said_to_be_unknown():
+    result = inertia.modes(simulate("kundur", Scenario(200, 10, events=(Forcing("3", 0.9),))).recording)
+    assert "cannot be told" in result.summary()["forced"][0]["verdict"]
+    assert not result.energy_flow

@@ -241,15 +241,23 @@ def _rocof_margin(area: Area, update: dict[str, Any], standing: int) -> tuple[st
 def _low_damping(area: Area, update: dict[str, Any], standing: int) -> tuple[str, str] | None:
     if not (modes := [mode for mode in update["modes"] if mode["energy_share"] >= MIN_ENERGY_FRACTION]):
         return None
-    worst = min(modes, key=lambda mode: mode["damping_percent"])
+    worst = min(modes, key=_most_damping)
     damping, limit = worst["damping_percent"], area.least_damping_percent or POOR_DAMPING_PERCENT
     raised, grave = limit + DAMPING_MARGIN_POINTS * (standing > 0), DAMPING_MARGIN_POINTS * (1 + (standing == 2))
-    level = "normal" if damping >= raised else "alarm" if damping < grave else "warning"
+    most = _most_damping(worst)
+    if most >= raised > min(mode["damping_percent"] for mode in modes):
+        return None  # low, but not surely so
+    level = "normal" if most >= raised else "alarm" if most < grave else "warning"
     return level, f"The mode at {worst['frequency_hz']:.2f} Hz has {damping:.1f} % damping; the limit is {limit:g} %."
+
+
+def _most_damping(mode: dict[str, Any]) -> float:
+    return float(max(mode.get("damping_interval_percent") or [mode["damping_percent"]]))
 
 
 def _forced_oscillation(area: Area, update: dict[str, Any], standing: int) -> tuple[str, str] | None:
     if update["forced"]:
         first = update["forced"][0]
-        return "warning", f"A forced oscillation at {first['frequency_hz']:.3f} Hz, most likely near {first['source']}."
+        verdict = first.get("verdict") or f"most likely near {first['source']}"
+        return "warning", f"A forced oscillation at {first['frequency_hz']:.3f} Hz; {verdict}."
     return ("normal", "The forced oscillation has ended.") if update["mode_method"] == "cca" else None

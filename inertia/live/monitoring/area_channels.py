@@ -16,7 +16,7 @@ from inertia.live.stream.feed import Feed
 from inertia.register import OFF, Register, RegisteredUnit
 from inertia.toml_reader import suggestion
 
-ROLES = ("frequency", "power", "ties", "voltage", "loads", "probe")
+ROLES = ("frequency", "power", "ties", "voltage", "loads", "probe", "signal")
 WAIT_S = 0.5  # how long, by the stream's clock, late frames are waited for
 MAX_WAIT_S = 3.0  # and a source that lags the pilot's
 MIN_THINNED_HZ = 15.0  # five times the fastest local mode

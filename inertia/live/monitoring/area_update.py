@@ -15,6 +15,7 @@ from inertia.estimation.area_input import AreaSignals
 from inertia.estimation.units.area import AreaUnits
 from inertia.io.ingest.build_recording import assemble
 from inertia.io.raw_table import ReadOptions, Table
+from inertia.live.monitoring.area_oscillations import with_oscillations
 from inertia.live.monitoring.event_capture import Captured, capture_events
 from inertia.live.monitoring.pilot_window import estimate_by_pilot, live_frequencies
 from inertia.live.monitoring.power_repairs import settle_zeros, turn_reversed
@@ -101,6 +102,7 @@ def update_area(job: Job) -> Outcome:
         spans = _mend(recording, job.area)
         faults |= {name: span.fault for name, span in spans.items() if not span.size}
         row, signals, memory = (_by_units if job.area.by_units else _by_pilot)(job, recording, spans, faults)
+        row = with_oscillations(row, recording, job.area, job.window_s)
     except InertiaError as error:
         return replace(refused(job.area.name, job.end_s, job.options.base_mva, str(error)), faults=faults)
     assert recording.origin is not None
@@ -185,11 +187,8 @@ def _update(job: Job, row: dict[str, Any], zero_s: float) -> dict[str, Any]:
     row["data_age_s"] = math.nan if row["refusal"] else max(0.0, job.end_s - row["window_end"])
     update = refused(job.area.name, job.end_s, base_mva, row["refusal"]).update
     update |= {key: _plain(row.get(key)) for key in (*VALUE_KEYS, "measured_percent", "data_age_s")}
-    update |= {key: row[key] for key in ("modes", "mode_method", "units", "pilot", "left_out")}
+    update |= {key: row[key] for key in ("modes", "forced", "mode_method", "units", "pilot", "left_out")}
     update["warnings"] = list(row["warnings"])
-    update["forced"] = [
-        {key: each.summary(row["mode_channels"])[key] for key in ("frequency_hz", "source")} for each in row["forced"]
-    ]
     return update
 
 

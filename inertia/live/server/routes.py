@@ -132,7 +132,9 @@ def _csv_row(update: dict[str, Any]) -> tuple[Any, ...]:
         "modes": "; ".join(
             f"{each['frequency_hz']:.3f} Hz {each['damping_percent']:.2f} %" for each in update["modes"]
         ),
-        "forced": "; ".join(f"{each['frequency_hz']:.3f} Hz near {each['source']}" for each in update["forced"]),
+        "forced": "; ".join(
+            f"{each['frequency_hz']:.3f} Hz near {each['source'] or 'an unknown source'}" for each in update["forced"]
+        ),
         "warnings": " ".join(update["warnings"]),
     }
     return tuple(as_text(cells.get(column)) for column in CSV_COLUMNS)

@@ -22,10 +22,11 @@ class Mode(BaseModel):
 
 
 class Forced(BaseModel):
-    """A forced oscillation, and the channel most likely nearest to its source."""
+    """A forced oscillation, and its source: a terminal, a hinted channel or none, as `verdict` says in words."""
 
     frequency_hz: float
     source: str
+    verdict: str = ""
 
 
 class Unit(BaseModel):

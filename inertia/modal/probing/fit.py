@@ -5,6 +5,7 @@ tail, and so its damping; the poles are therefore refined by least squares on th
 """
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -52,6 +53,8 @@ class ProbingFit:
         The outputs as the whole model gives them.
     fit_percent : float
         ``100 (1 − |error| / |values − mean|)``, over the weighted outputs.
+    halves : tuple of tuple of Mode
+        The modes of the record's first and second half. Empty if not asked for, or if a half cannot stand alone.
 
     Examples
     --------
@@ -72,6 +75,7 @@ class ProbingFit:
     modes: tuple[Mode, ...]
     fitted: Array
     fit_percent: float
+    halves: tuple[tuple[Mode, ...], ...] = ()
 
     def gain(self, frequency_hz: Array) -> Array:
         """The whole model's frequency response, a row an output."""
@@ -119,6 +123,9 @@ def probing_modes(
     order: int | None = None,
     weights: Array | None = None,
     top_hz: float = TOP_HZ,
+    *,
+    wavelets: bool = True,
+    halves: bool = False,
 ) -> ProbingFit:
     """Identify a grid's poles and residues from a known input and its outputs.
 
@@ -136,6 +143,10 @@ def probing_modes(
         A factor an output that makes different units comparable.
     top_hz : float
         The highest frequency that is fitted, in Hz.
+    wavelets : bool
+        Denoise the impulse response that gives the first poles, as published. It makes the fit no better.
+    halves : bool
+        Also identify each half of the record on its own.
 
     Returns
     -------
@@ -173,7 +184,7 @@ def probing_modes(
     slopes = weights[:, None] * spectra * np.minimum(excitation.bins, excitation.bins[-1] / 5)
     axes, sizes, _ = np.linalg.svd(np.hstack([slopes.real, slopes.imag]), full_matrices=False)
     mixing = axes[:, sizes > 1e-6 * sizes[0]][:, :MAX_SIGNALS].T * weights
-    best = _search(excitation, mixing @ (values - level), order, top_hz)
+    best = _search(excitation, mixing @ (values - level), order, top_hz, wavelets)
 
     unweighted = pole_residue.unstacked(excitation.project(spectra, best.poles, np.ones(spectra.shape)).residual)
     whole = excitation.project(spectra, best.poles, pole_residue.noise_weights(unweighted, spectra))
@@ -188,7 +199,13 @@ def probing_modes(
     needed = pole_residue.evidence(excitation, mixing @ spectra, best) > MIN_EVIDENCE
     modes = _modes(best, needed[:, None] * residues, weights, top_hz, probe.size / rate_hz)
     percents, direct = 100 * dominance[rank] / dominance.sum(), whole.coefficients[:, -1]
-    return ProbingFit(poles[rank], residues[rank], direct, percents, modes, fitted + level, fit_percent)
+    parts: tuple[tuple[Mode, ...], ...] = ()
+    with suppress(RefusalError):  # a half may be too short, or hold no pulse
+        parts = tuple(
+            probing_modes(probe[half], values[:, half], rate_hz, order, weights, top_hz, wavelets=wavelets).modes
+            for half in (slice(probe.size // 2, None), slice(probe.size // 2)) * halves
+        )[::-1]
+    return ProbingFit(poles[rank], residues[rank], direct, percents, modes, fitted + level, fit_percent, parts)
 
 
 def _require_explained(excitation: pole_residue.Excitation, spectrum: Array, residual: Array) -> None:
@@ -229,7 +246,7 @@ def _excitation(probe: Array, rate_hz: float, top_hz: float) -> pole_residue.Exc
 
 
 def _search(
-    excitation: pole_residue.Excitation, signals: Array, order: int | None, top_hz: float
+    excitation: pole_residue.Excitation, signals: Array, order: int | None, top_hz: float, wavelets: bool
 ) -> pole_residue.PoleFit:
     """Raise the order until that stops paying, weighting each fit by the noise that the best so far has left."""
     rate_hz, spectra = excitation.rate_hz, np.fft.rfft(signals)[:, excitation.bins]
@@ -240,7 +257,7 @@ def _search(
         raise InputError(f"Probing fits up to {2 * MAX_ORDER} poles; lower --order.")
     weights = np.ones(spectra.shape) * np.minimum(excitation.bins, excitation.bins[-1] / 5)
     fits: list[pole_residue.PoleFit] = []
-    for start in realise(denoise(response), slow_hz, orders):
+    for start in realise(denoise(response) if wavelets else response, slow_hz, orders):
         fits.append(pole_residue.fit_poles(excitation, spectra, start, weights))
         best = min(fits, key=lambda fit: fit.score)
         weights = pole_residue.noise_weights(best.residual, spectra)
@@ -258,9 +275,11 @@ def _search(
 
 
 def _revisions(poles: Array, evidence: Array) -> Iterator[Array]:
-    """Other poles to try: without the idlest, with a pair that hardly turns made real, or with a mode split in two."""
+    """Other poles to try: without the idlest, a slow pair made real or the reverse, or a mode split in two."""
     if poles.size > 1:
         yield np.delete(poles, np.argmin(evidence))
+    for at in np.flatnonzero(poles.imag == 0):
+        yield np.append(np.delete(poles, at), poles[at].real * (1 - 1j) / np.sqrt(2))
     for at in np.flatnonzero(poles.imag)[np.argsort(-poles.imag[poles.imag != 0])]:
         pole, others = poles[at], np.delete(poles, at)
         if pole.imag < -pole.real / 2:

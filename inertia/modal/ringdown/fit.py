@@ -10,11 +10,11 @@ from inertia.errors import InputError, RefusalError
 from inertia.modal.amplitudes import fit_amplitudes
 from inertia.modal.mode import Mode
 from inertia.modal.ringdown.background import standing_out
-from inertia.modal.ringdown.damped_waves import fit_waves
+from inertia.modal.ringdown.damped_waves import DampedWaves, fit_waves
 from inertia.modal.ringdown.esprit import esprit
 from inertia.modal.ringdown.matrix_pencil import pencil
 from inertia.modal.ringdown.model_order import best_order, pruned
-from inertia.modal.ringdown.multistage import MultistageSettings, multistage
+from inertia.modal.ringdown.multistage import MultistageSettings, multistage, published_search
 from inertia.modal.ringdown.preprocessing import block_size, strongest_signals
 from inertia.modal.ringdown.prony import prony
 from inertia.modal.ringdown.significance import significant
@@ -22,6 +22,7 @@ from inertia.modal.ringdown.vector_fitting import vector_frequency, vector_time
 from inertia.modal.varpro import Projection, refine
 
 METHODS = ("varpro", "prony", "esprit", "pencil", "multistage", "vector-frequency", "vector-time")
+PUBLISHED_SEARCH = "multistage-published"  # offered for comparison, and too rough to count among METHODS
 MIN_SAMPLES = 20
 MAX_SAMPLES = 200_000  # an hour at 50 frames/s, or 20 s of a waveform recorder; no ringdown is longer
 MIN_SAMPLES_PER_POLE = 3
@@ -88,6 +89,7 @@ def ringdown_modes(
     method : str
         ``"varpro"``, ``"prony"``, ``"esprit"``, ``"pencil"``, ``"multistage"``, ``"vector-frequency"`` or
         ``"vector-time"``. The first is a matrix pencil refined by least squares, and has the tightest intervals.
+        ``"multistage-published"`` is the random search alone, with no least-squares finish.
     order : int, optional
         The number of poles, two a mode, besides the offset. By default an information criterion chooses it.
     weights : array, optional
@@ -162,7 +164,11 @@ def _find_poles(
     coarse = block_means(signals, block)
     if not np.ptp(coarse, axis=1).any():
         coarse, block = signals, 1
-    if method == "multistage":
+    if method == PUBLISHED_SEARCH:
+        # It fits no offset, so it is given the signal less the level to which that settles.
+        stages = published_search(signals[0] - signals[0, count // 2 :].mean(), rate_hz, order, search)
+        fit = fit_waves(coarse, DampedWaves(coarse.shape[1]).bounded(stages[-1].poles * block / rate_hz))
+    elif method == "multistage":
         fit = fit_waves(signals, multistage(signals[0], rate_hz, order, search))
         fit = fit_waves(coarse, block * (refine(fit) if search.polish else fit).poles)
     else:
@@ -175,7 +181,7 @@ def _find_poles(
 
 
 def _check(rows: Array, rate_hz: float, method: str, order: int | None, scale: Array) -> None:
-    if method not in METHODS:
+    if method not in (*METHODS, PUBLISHED_SEARCH):
         raise InputError(f'The ringdown method is one of {", ".join(METHODS)}, not "{method}".')
     if rows.ndim != 2 or not 0 < rate_hz < np.inf:
         raise InputError("A ringdown takes one row of values a channel, and a positive rate in Hz.")

@@ -3,6 +3,7 @@
 import cmath
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -69,20 +70,21 @@ class MultistageSettings:
             raise InputError("The search needs at least one epoch and one stage.")
 
 
+class Stage(NamedTuple):
+    """The poles after a stage of the published search, in 1/s, and its sum of squared errors."""
+
+    poles: Array
+    error: float
+
+
 def multistage(signal: Array, rate_hz: float, order: int | None, settings: MultistageSettings) -> Array:
     """Return the poles, per sample, of one signal whose peak is near 1.
 
     Beyond the published search, an offset is free, and a stage that the information criterion rejects ends it.
     """
-    random, count = np.random.default_rng(settings.seed), signal.size
-    top = min(BAND_MARGIN * band_edge(signal[None], BAND_FRACTION), np.pi) * rate_hz
-    peak = float(np.ptp(signal))
-    decay = settings.decay_per_s or (-top / 2, GROWTH * rate_hz / count)
-    bounds = np.array([(-peak, peak), decay, settings.frequency_rad_s or (0, top), (-np.pi, np.pi)])
-    search = _Search(signal, rate_hz, bounds, random)
-    waves = [
-        min(random.uniform(bounds[:, 0], bounds[:, 1], (CANDIDATES, 4)).tolist(), key=lambda wave: search.error([wave]))
-    ]
+    bounds = _bounds(signal, rate_hz, float(np.ptp(signal)), settings)
+    search = _Search(signal, rate_hz, bounds, np.random.default_rng(settings.seed))
+    waves = [search.first_wave()]
     best = fit_waves(signal[None], np.empty(0, complex))
     for _ in range(order // 2 if order else settings.most_stages):
         search.improve(waves, settings.epochs)
@@ -101,10 +103,36 @@ def multistage(signal: Array, rate_hz: float, order: int | None, settings: Multi
     return best.poles
 
 
+def published_search(signal: Array, rate_hz: float, order: int | None, settings: MultistageSettings) -> list[Stage]:
+    """The search as published, on one signal as it is: no offset, no least squares, and no stop but the goal.
+
+    Return each stage. The cost is the sum of squared errors over the number of waves.
+    """
+    random, peak = np.random.default_rng(settings.seed), float(np.abs(signal).max())
+    search = _Search(signal, rate_hz, _bounds(signal, rate_hz, peak, settings), random, offset=False)
+    waves, stages = [search.first_wave()], list[Stage]()
+    for _ in range(order // 2 if order else settings.most_stages):
+        search.improve(waves, settings.epochs)
+        stages.append(Stage(np.array([complex(*wave[1:3]) for wave in waves]), search.error(waves)))
+        if not order and stages[-1].error / len(waves) <= GOAL:
+            break
+        waves.append(list(max(waves, key=lambda wave: abs(wave[1]))))
+    return stages
+
+
+def _bounds(signal: Array, rate_hz: float, peak: float, settings: MultistageSettings) -> Array:
+    top = min(BAND_MARGIN * band_edge(signal[None], BAND_FRACTION), np.pi) * rate_hz
+    decay = settings.decay_per_s or (-top / 2, GROWTH * rate_hz / signal.size)
+    return np.array([(-peak, peak), decay, settings.frequency_rad_s or (0, top), (-np.pi, np.pi)])
+
+
 class _Search:
     """Random moves on waves, each a list of A, σ, ω and φ."""
 
-    def __init__(self, signal: Array, rate_hz: float, bounds: Array, random: np.random.Generator) -> None:
+    def __init__(
+        self, signal: Array, rate_hz: float, bounds: Array, random: np.random.Generator, *, offset: bool = True
+    ) -> None:
+        self.offset = offset
         self.signal, self.bounds, self.random = signal, bounds.tolist(), random
         self.side = math.isqrt(signal.size - 1) + 1
         self.times_s = np.append(np.arange(self.side) * self.side, np.arange(self.side)) / rate_hz
@@ -116,10 +144,15 @@ class _Search:
         return np.dot(coarse, steps[self.side :].view(float).reshape(-1, 2).T).ravel()[: self.signal.size]
 
     def error(self, waves: list[list[float]]) -> float:
-        return float(np.var(self.signal - sum(map(self.trace, waves))) * self.signal.size)
+        residual = self.signal - sum(map(self.trace, waves))
+        return float(np.sum((residual - self.offset * residual.mean()) ** 2))
+
+    def first_wave(self) -> list[float]:
+        candidates = self.random.uniform(*np.transpose(self.bounds), (CANDIDATES, 4)).tolist()
+        return list(min(candidates, key=lambda wave: self.error([wave])))
 
     def improve(self, waves: list[list[float]], epochs: int) -> None:
-        traces, ones = [self.trace(wave) for wave in waves], np.ones(self.signal.size)
+        traces, ones = [self.trace(wave) for wave in waves], np.full(self.signal.size, float(self.offset))
         residual, error = self.signal - sum(traces), self.error(waves)
         moves = epochs * 3 * TRIES
         picks, draws = self.random.integers(4 * len(waves), size=moves), self.random.random(moves)

@@ -124,3 +124,31 @@ def test_outside_records_of_sustained_oscillations(shared, cli):
     assert (forced["frequency_hz"], forced["source"]) == (pytest.approx(0.38197, abs=1e-3), "node8")
     first = cli("modes", shared / "outside/isone-oscillation.csv.gz", "--json").json["modes"][0]
     assert first["frequency_hz"] == pytest.approx(1.13, abs=0.01)
+
+
+def test_a_light_mode_in_a_minute_of_data_is_no_tone(grid_record):
+    windows = np.split(grid_record.values(BUSES), 10, axis=1)
+    assert not any(ambient_modes(window, RATE).forced for window in windows)
+
+
+def test_two_close_tones_are_both_found_and_a_harmonic_goes_with_its_own():
+    waves = np.cos(2 * np.pi * np.outer([0.6, 0.72, 1.8], TIME[:1800]))
+    fit = ambient_modes(np.array([1, 0.7, 0.2]) @ waves + np.random.default_rng(0).normal(0, 0.05, 1800), RATE)
+    assert [each.frequency_hz for each in fit.forced] == pytest.approx([0.6, 0.72], abs=0.003)
+    assert fit.forced[0].harmonics_hz == pytest.approx((1.8,), abs=0.003)
+    assert not fit.modes
+
+
+@pytest.mark.parametrize("size", [0, 0.5])
+def test_a_mode_above_the_band_is_hinted_at(size):
+    result = inertia.modes({"time_s": TIME, "a": two_modes(0)[0] + size * resonance(7, 3.2, 0.02)})
+    assert any("peak at 3.20 Hz" in warning for warning in result.warnings) == bool(size)
+
+
+def test_block_rows_can_be_set():
+    recording = inertia.read({"time_s": TIME, "a": two_modes(0)[0]})
+    own, many = (inertia.modes(recording, block_rows=rows).modes[0] for rows in (None, 80))
+    assert many.pole != own.pole
+    assert many.frequency_hz == pytest.approx(0.45, rel=0.02)
+    with pytest.raises(inertia.RefusalError, match="too short for 200 block rows"):
+        inertia.modes(recording.between(0, 100), block_rows=200)

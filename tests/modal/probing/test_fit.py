@@ -106,3 +106,16 @@ def test_denoising_brings_a_ringdown_nearer_the_truth():
     clean = np.exp(-0.03 * np.arange(512)) * np.cos(0.4 * np.arange(512))
     noise = 0.02 * np.random.default_rng(0).standard_normal((1, 512))
     assert np.linalg.norm(denoise(clean + noise) - clean) < 0.7 * np.linalg.norm(noise)
+
+
+@pytest.mark.parametrize(("second_pole", "agree"), [(-0.3 + 4j, True), (-0.3 + 4.25j, False)])
+def test_the_halves_are_identified_apart_and_a_change_between_them_shows(second_pole, agree):
+    time_s, probe = np.arange(400) / 10, np.eye(1, 400, 10)[0]
+    halves = [
+        signal.lsim(([16], np.poly([p, np.conj(p)])), probe, time_s, interp=False)[1] for p in (-0.3 + 4j, second_pole)
+    ]
+    output = np.hstack(halves) + np.random.default_rng(0).normal(0, 1e-3, 800)
+    result = inertia.modes({"time_s": np.arange(800) / 10, "u": np.tile(probe, 2), "p_mw": output}, input="u", order=2)
+    assert [half[0].pole for half in result.diagnostics.halves] == pytest.approx([-0.3 + 4j, second_pole], abs=0.01)
+    assert result.summary()["halves"][0]["agree"] is agree
+    assert any("halves of the record disagree" in warning for warning in result.warnings) is not agree

@@ -1,7 +1,9 @@
 import numpy as np
 import pytest
+from scipy.signal import lfilter
 
 import inertia
+from benchmarks import stability
 from inertia.grids import LoadStep, Scenario, Sensors
 
 
@@ -22,3 +24,34 @@ def test_a_swing_that_truly_grows_out_of_the_background_is_still_unstable():
     (mode,) = inertia.modes(recording).modes
     assert mode.unstable
     assert mode.pole == pytest.approx(0.06 + np.pi * 1j, abs=0.01)
+
+
+@pytest.mark.parametrize("make", [stability.ambient, stability.random_walk, stability.ringdown, stability.double_event])
+def test_a_stable_record_is_called_neither_unstable_nor_forced(make):
+    results = filter(None, (stability.analysed(make(np.random.default_rng(seed))) for seed in range(500, 510)))
+    alarms = [bool(each.forced) or "unstable" in repr(each) for each in results]
+    assert alarms
+    assert not any(alarms)
+
+
+@pytest.mark.parametrize("event", [True, False])
+def test_a_growing_mode_is_caught(event):
+    for seed in range(500, 505):
+        record = stability.growing(np.random.default_rng(seed), event=event)
+        (mode,) = (mode for mode in stability.analysed(record).modes if mode.unstable)
+        assert mode.pole == pytest.approx(record.poles[0], abs=0.03)
+
+
+def test_half_a_minute_of_ambient_data_is_refused():
+    root = np.exp((-0.25 + 3.1j) / 30)
+    values = lfilter([1], np.poly([root, root.conjugate()]), np.random.default_rng(0).standard_normal(2700))[-900:]
+    with pytest.raises(inertia.RefusalError, match="No ringdown stands out"):
+        inertia.modes({"time_s": np.arange(900) / 30, "a": values})
+
+
+def test_a_small_second_kick_is_kept_out_of_the_fit():
+    since = (np.arange(900) / 30 - np.array([[2.0], [14.3]])).clip(0)
+    values = np.array([1, 0.1]) @ np.exp((-0.1 + 3.8j) * since).imag + np.random.default_rng(0).normal(0, 2e-3, 900)
+    result = inertia.modes({"time_s": np.arange(900) / 30, "a": values})
+    assert result.window_s[1] < 14.4
+    assert [mode.pole for mode in result.modes] == pytest.approx([-0.1 + 3.8j], abs=2e-3)

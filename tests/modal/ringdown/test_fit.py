@@ -6,6 +6,7 @@ from scipy.signal import lfilter
 from benchmarks.ringdown import NOISE, THREE_MODES, cramer_rao, noisy, pole_errors, wave
 from inertia.errors import InputError, RefusalError
 from inertia.modal.ringdown import METHODS, MultistageSettings, ringdown_modes
+from inertia.modal.ringdown.multistage import published_search
 
 CLEAN = wave(THREE_MODES)
 TIME_S = np.arange(600) / 30
@@ -117,3 +118,16 @@ def test_unfit_values_are_refused(values, order, reason):
 def test_an_unknown_method_is_an_input_error():
     with pytest.raises(InputError, match="varpro"):
         ringdown_modes(CLEAN, 100, "fourier")
+
+
+def test_the_published_search_owes_its_result_to_its_epochs():
+    values = np.exp((-0.2 + 3j) * TIME_S).real
+    one, many = (published_search(values, 30, 2, MultistageSettings(epochs=epochs))[0] for epochs in (1, 500))
+    assert many.poles == pytest.approx([-0.2 + 3j], abs=2e-3)
+    assert one.error > 1000 * many.error
+    assert poles(ringdown_modes(50 + values, 30, "multistage-published", 2)) == pytest.approx([-0.2 + 3j], abs=0.01)
+
+
+def test_a_harmonic_of_a_ringdown_is_no_mode():
+    swing = np.exp((-0.15 + 3j) * TIME_S).real
+    assert poles(ringdown_modes(noisy(swing + 0.2 * swing**2, 1e-3, 0), 30)) == pytest.approx([-0.15 + 3j], abs=0.01)

@@ -57,7 +57,9 @@ export function showArea(card, area, { lost, sinceS, nowS, trend }) {
   say("largest", quantity(current.largest_loss_mw, 0, "MW"));
 
   const { forced = [], modes = [], warnings = [] } = current;
-  const sources = forced.map((each) => `${each.frequency_hz.toFixed(3)} Hz, most likely near ${each.source}`);
+  const sources = forced.map(
+    (each) => `${each.frequency_hz.toFixed(3)} Hz, ${each.verdict || `most likely near ${each.source}`}`,
+  );
   say("forced", forced.length ? `▲ Forced oscillation at ${sources.join("; ")}` : "");
   card.querySelector("summary").textContent = `${counted(warnings.length, "warning")} on this estimate`;
   card.querySelector("details").hidden = !warnings.length;

@@ -1,0 +1,26 @@
+"""An update's oscillations: from an area's own ``signal`` channels if it names any, and with their sources."""
+
+from typing import Any
+
+from inertia.areas import Area
+from inertia.modal.analysis import band_modes
+from inertia.modal.sources import locate
+from inertia.recording import Recording
+from inertia.tracking.windows import mode_row
+
+
+def with_oscillations(row: dict[str, Any], recording: Recording, area: Area, window_s: float) -> dict[str, Any]:
+    """A window's row with the modes of the area's signals, and each forced oscillation as plain data."""
+    if not (area.signal or row["forced"]):
+        return row
+    end_s = float(recording.time_s[-1])
+    window = recording.between(max(float(recording.time_s[0]), end_s - window_s), None)
+    if area.signal:
+        found, modal = mode_row(lambda: band_modes(window, area.signal))
+        row = row | modal | {"warnings": (*row["warnings"], *(found.warnings if found else [modal["mode_refusal"]]))}
+    summaries = (each.summary(row["mode_channels"]) for each in locate(row["forced"], window))
+    forced = [
+        {"frequency_hz": each["frequency_hz"], "source": each["source"] or "", "verdict": each["verdict"]}
+        for each in summaries
+    ]
+    return row | {"forced": forced}
