@@ -81,7 +81,7 @@ class Mode(Oscillation):
             in_points = Z_95 * 100 * float(pole.imag * np.hypot(pole.imag * spread.real, pole.real * spread.imag))
             in_points /= float(abs(pole)) ** 3
             intervals = (frequency_hz - in_hz, frequency_hz + in_hz), (damping - in_points, damping + in_points)
-        return cls(frequency_hz, *polar(shape), damping, float(energy_share), *intervals)
+        return cls(frequency_hz, *polar(shape), damping, float(energy_share), intervals[0], intervals[1])
 
     @property
     def pole(self) -> complex:

@@ -148,7 +148,8 @@ class _Search:
         return float(np.sum((residual - self.offset * residual.mean()) ** 2))
 
     def first_wave(self) -> list[float]:
-        candidates = self.random.uniform(*np.transpose(self.bounds), (CANDIDATES, 4)).tolist()
+        low, high = np.transpose(self.bounds)
+        candidates = self.random.uniform(low, high, (CANDIDATES, 4)).tolist()
         return list(min(candidates, key=lambda wave: self.error([wave])))
 
     def improve(self, waves: list[list[float]], epochs: int) -> None:
