@@ -17,7 +17,7 @@ from benchmarks import harness
 from benchmarks.simulated_monitor import KINDS, MACHINES, Fault, Grid, Pmu, Second, SimulatedMonitor, holds
 from inertia.grids import UnitTrip
 
-EPISODES, EPISODE_S = 6, 1200
+EPISODES, EPISODE_S = {"power": 9, "units": 3, "register": 3}, 1200
 RATE_HZ, WINDOW_S, UPDATE_S = 15, 300.0, 10.0
 REFITS_A_SECOND = 0.2  # as rare a turn as each of 200 units gets
 FAULT_EVERY_S = 90.0
@@ -127,32 +127,29 @@ def soak(grid: Grid, troubles: list[Trouble], kind: str, seconds: int, update_s:
         counts.update(all=1, fresh=fresh, right=holds(area, grid.truth_mws(at_s)), blind=blind)
         counts.update(unannounced=blind and not BLINDNESS & monitor.alarms().keys())
         if fresh:
-            counts["error"] += abs(area["latest"]["kinetic_energy_mws"] / grid.truth_mws(at_s) - 1)
+            counts["error_ppm"] += round(1e6 * abs(area["latest"]["kinetic_energy_mws"] / grid.truth_mws(at_s) - 1))
     return counts
 
 
 def tables() -> dict[str, str]:
-    totals, faults, trips = {kind: Counter[str]() for kind in KINDS}, 0, 0
-    for seed in range(EPISODES):
+    totals = {kind: Counter[str]() for kind in KINDS}
+    for seed in range(max(EPISODES.values())):
         grid, troubles = draw(seed, EPISODE_S)
-        faults, trips = faults + len(troubles), trips + len(grid.trips)
-        for kind, total in totals.items():
-            total.update(soak(grid, troubles, kind, EPISODE_S))
+        for kind in (kind for kind in KINDS if seed < EPISODES[kind]):
+            totals[kind].update(soak(grid, troubles, kind, EPISODE_S), faults=len(troubles), trips=len(grid.trips))
     rows = [
         (
             f"`{kind}`",
+            f"{each['all'] / 3600:g} h, {each['faults']} faults, {each['trips']} trips",
             f"{100 * each['fresh'] / each['all']:.1f} %",
             f"{100 * each['right'] / each['fresh']:.1f} %",
-            f"{100 * each['error'] / each['fresh']:.1f} %",
+            f"{each['error_ppm'] / 1e4 / each['fresh']:.1f} %",
             f"{each['unannounced']} of {each['blind']} s",
         )
         for kind, each in totals.items()
     ]
-    header = ("Area set up with", "Fresh", "… and holds the truth", "Mean error", "Blind for 30 s, with no alarm")
-    note = (
-        f"Each row is {EPISODES * EPISODE_S / 3600:.1f} h of the 68-bus grid, with {faults} faults and {trips} trips."
-    )
-    return {"monitor-soak": f"{harness.table(header, rows)}\n\n{note}"}
+    header = ("Area", "Soak", "Fresh", "… and holds the truth", "Mean error", "No alarm after 30 s with no figure")
+    return {"monitor-soak": harness.table(header, rows)}
 
 
 if __name__ == "__main__":

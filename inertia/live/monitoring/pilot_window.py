@@ -22,6 +22,7 @@ from inertia.recording import Recording
 from inertia.tracking.windows import RINGDOWN_S, cut_window, window_row
 
 ENOUGH_S = 40.0  # of data, from which a channel that has come back is tried again
+TRIPPED_MW = 5.0  # a stopped unit that had more ran earlier in the window
 MIN_METERED_FRACTION = 0.5
 BEFORE_AN_EVENT = "This is H before the event"
 
@@ -77,6 +78,7 @@ def estimate_by_pilot(
         # A unit that had stopped may have started since its PMU was lost.
         if since is not None or not span.size:
             running[name] = replace(span, first=max(span.first, since or 0))
+    tripped = any(np.nanmax(np.abs(rows[name])) > TRIPPED_MW for name in rows.keys() - running.keys())
     best = min(spans[frequency[0]].size, max((span.size for span in running.values()), default=0))
     choices = (
         [name for name, span in running.items() if span.size >= max(1, least)]
@@ -86,7 +88,7 @@ def estimate_by_pilot(
         left_out = [name for name in running if name not in used]
         unseen_mw = _unseen_mw(used, left_out, outputs)
         # The area's own load, which is the reference, is known only from all of its generators.
-        reduced = replace(area, power=used, ties=() if left_out or len(used) < len(rows) else area.ties)
+        reduced = replace(area, power=used, ties=() if left_out or tripped else area.ties)
         row, signals = _row(recording, reduced, [spans[frequency[0]], *(running[name] for name in used)], window_s)
         if not row["refusal"]:
             break

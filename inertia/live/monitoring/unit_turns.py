@@ -47,6 +47,11 @@ def estimate_by_units(
     unvalued = {unit.name for unit in units if unit.kinetic_energy_mws is None}
     if untried := [name for name in waiting if name in unvalued and not kept[name].tried_s]:
         row = without_values(row, f"The units are measured in turn, and {len(untried)} still wait for theirs.")
+    unknown, known = (
+        sum(unit.kinetic_energy_mws or 0 for unit in units if (unit.online is None) == state) for state in (True, False)
+    )
+    if unknown > known:
+        row = without_values(row, "The state of over half of the area's inertia is unknown.")
     terminals = {each.name: each.signals.terminals if each.signals else () for each in window.members}
     statuses = {each.name: each.entry.status for each in window.members if each.entry and each.status is not None}
     listed = [_plain(unit, terminals[unit.name], statuses.get(unit.name)) for unit in units]

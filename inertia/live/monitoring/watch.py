@@ -106,7 +106,8 @@ class Watch:
     def digest(self, outcome: Outcome) -> dict[str, Any]:
         """Learn from an outcome, and return its update as it is to be stored and shown."""
         update, limit = outcome.update, self.area.least_damping_percent or POOR_DAMPING_PERCENT
-        self.memory, self.faults = outcome.memory or self.memory, self._faults(outcome)
+        self.memory, faults = outcome.memory or self.memory, self._channel_faults(outcome)
+        self.faults = {self._station(name): fault for name, fault in reversed(faults.items())}
         self.captured_until_s = max([self.captured_until_s, *(event.record["time"] for event in outcome.events)])
         summaries = [mode.summary(outcome.mode_channels, limit) for mode in update["modes"]]
         numbers = self._follower.follow(update["modes"], outcome.mode_channels)
@@ -119,7 +120,7 @@ class Watch:
             ],
             "forced": forced,
             "warnings": [each for each in update["warnings"] if not any(text in each for text in unproved)],
-            "units": [self._with_health(dict(unit), outcome) for unit in update["units"]],
+            "units": [_with_health(dict(unit), faults) for unit in update["units"]],
             "left_out": list(dict.fromkeys(map(self._station, update["left_out"]))),
         }
 
@@ -154,23 +155,19 @@ class Watch:
             text = f"There is no estimate. {reason} {self._fault_text()}".strip()
             self._alarms.observe(name, "no_estimate", "alarm", text, (1, 1), self.faults)
 
-    def _faults(self, outcome: Outcome) -> dict[str, str]:
-        if self.channels is None:
-            return self.faults
-        places = self.channels.places
-        found = {name: "has left the stream" for name in self.channels.columns if name not in places}
-        found |= dict.fromkeys(self.channels.unfound, "is in the register, but in no stream")
-        feeds = {feed: self._source_fault(feed) for feed in dict.fromkeys(feed for feed, _ in places.values())}
-        for name, (feed, channel) in places.items():
-            if fault := feeds[feed] or feed.fault(channel.name):
-                found[name] = fault
-        faults: dict[str, str] = {}
-        for name, fault in found.items():
-            faults.setdefault(self._station(name), fault)
-        judged: dict[str, list[str]] = {}
-        for name, fault in outcome.faults.items():
-            judged.setdefault(self._station(name), []).append(f"{fault} ({name})")
-        return {station: ", and ".join(each) for station, each in judged.items()} | faults
+    def _channel_faults(self, outcome: Outcome) -> dict[str, str]:
+        """What the streams tell of each channel, and else what the estimate found."""
+        found: dict[str, str] = {}
+        if self.channels:
+            places = self.channels.places
+            found = {name: "has left the stream" for name in self.channels.columns if name not in places}
+            found |= dict.fromkeys(self.channels.unfound, "is in the register, but in no stream")
+            for name, (feed, channel) in places.items():
+                if fault := self._source_fault(feed) or feed.fault(channel.name):
+                    found[name] = fault
+                elif channel.pairs and (circuit := feed.unused_circuit(channel.name)):
+                    found[name] = f"has a second circuit, too large for a negative sequence, and no area uses {circuit}"
+        return found | {name: f"{fault} ({name})" for name, fault in outcome.faults.items() if name not in found}
 
     def _source_fault(self, feed: Feed) -> str:
         if feed.silent_s() > self._settings.stale_s:
@@ -187,13 +184,6 @@ class Watch:
 
     def _station(self, channel: str) -> str:
         return self.channels.station(channel) if self.channels else channel
-
-    def _with_health(self, unit: dict[str, Any], outcome: Outcome) -> dict[str, Any]:
-        names, shared = unit.pop("channels"), {self._station(name) for name in outcome.faults}
-        # One bad channel of a station that sends many does not make the others bad.
-        stations = {station for station, fault in self.faults.items() if station not in shared or fault[-1] != ")"}
-        bad = any(name in outcome.faults or self._station(name) in stations for name in names)
-        return unit | {"pmu": "bad" if bad else "good" if names else "none"}
 
     def _staleness(self) -> str:
         """Why the estimate is out of date, or nothing."""
@@ -228,7 +218,7 @@ class Watch:
             "age_s": since_s + (latest["data_age_s"] or 0) if latest and since_s is not None else None,
             "lag_s": max(lags, default=None),
             "frequency_hz": next(filter(None, readings), None),
-            "faults": [{"station": station, "reason": fault} for station, fault in self.faults.items()],
+            "faults": [{"station": station, "reason": fault} for station, fault in sorted(self.faults.items())],
             "limits": {key: getattr(area, key) for key in LIMIT_KEYS}
             | {"least_damping_percent": area.least_damping_percent or POOR_DAMPING_PERCENT},
             "latest": latest,
@@ -237,3 +227,8 @@ class Watch:
             "missed_updates": self.missed,
             "update_took_s": self.took_s,
         }
+
+
+def _with_health(unit: dict[str, Any], faults: dict[str, str]) -> dict[str, Any]:
+    names = unit.pop("channels")
+    return unit | {"pmu": "none" if not names else "good" if faults.keys().isdisjoint(names) else "bad"}

@@ -56,6 +56,7 @@ class Feed:
         self.heard_at: float | None = None
         self.lag_s: float | None = None
         self._offered = list[StreamChannel]()
+        self._terminals: dict[str, dict[str, StreamChannel]] = {}
 
     @property
     def client(self) -> Client:
@@ -84,6 +85,11 @@ class Feed:
 
         A terminal is a power's name without its ``:P``, or what a replayed file's analogs name as theirs.
         """
+        pattern, found = pattern.removeprefix(f"{self.source.name}/"), self._terminals
+        names = [pattern] if pattern in found else match_channels(pattern, [Channel(name) for name in found])
+        return {name: found[name] for name in names}
+
+    def _find_terminals(self) -> dict[str, dict[str, StreamChannel]]:
         found: dict[str, dict[str, StreamChannel]] = {}
         phasors = {(each.field, each.index): each for each in self._offered}
         for each in self._offered:
@@ -93,8 +99,7 @@ class Feed:
                 found.setdefault(terminal, voltage)[kind] = each
             elif each.field == "analogs" and (terminal := interpret(name := self._analog_name(each)).terminal):
                 found.setdefault(terminal, {})[name.removeprefix(terminal).lstrip(":")] = each
-        names = match_channels(pattern.removeprefix(f"{self.source.name}/"), [Channel(name) for name in found])
-        return {name: found[name] for name in names}
+        return found
 
     def _analog_name(self, channel: StreamChannel) -> str:
         assert self.configuration is not None
@@ -117,6 +122,7 @@ class Feed:
         leading = next(link for link in self.links if link.configuration)
         assert leading.configuration is not None
         self.configuration, self._offered = leading.configuration, leading.offered
+        self._terminals = self._find_terminals()
         parts = dict.fromkeys(part.strip() for pattern in self._units for part in (pattern, *pattern.split("+")))
         of_units = (each for part in parts for kinds in self.terminals(part).values() for each in kinds.values())
         named = (each for pattern in self._patterns for each in self.find(pattern))
@@ -185,6 +191,12 @@ class Feed:
         """What is wrong with a channel's station, or nothing."""
         station = self.active.stations.get(channel)
         return "" if station is None else self.active.health.fault(station)
+
+    def unused_circuit(self, channel: str) -> str:
+        """The power of a second circuit that a power's station has shown, if no area uses it; or nothing."""
+        link, used = self.active, self.ring.names if self.ring else ()
+        own = (each for each in link.circuits if each.station == link.stations.get(channel))
+        return next((each.name for each in own if each.quantity == "power" and each.name not in used), "")
 
     def streams(self, stale_s: float) -> list[dict[str, Any]]:
         """Whether each stream is receiving, and if not, why."""

@@ -19,6 +19,8 @@ class Link:
     ----------
     offered : list of StreamChannel
         With the second circuits that have shown themselves, or that one of ``patterns`` names in full.
+    circuits : list of StreamChannel
+        The powers of those that have shown themselves.
     stations : dict
         The number of each channel's station.
     newest, heard_at
@@ -37,6 +39,7 @@ class Link:
         self.client = Client(source, self.configure, self.take)
         self.configuration: Configuration | None = None
         self.offered: list[StreamChannel] = []
+        self.circuits: list[StreamChannel] = []
         self.stations: dict[str, int] = {}
         self.newest, self.heard_at, self.stepped_back = -1, -np.inf, False
         self.clock_quality, self.leap_second = 0, False
@@ -49,11 +52,11 @@ class Link:
 
     def _offer(self, configuration: Configuration) -> None:
         plain = stream_channels(configuration)
-        found = self._circuits.channels(plain)
+        self.circuits = self._circuits.channels(plain)
         self.offered = plain + [
             each
             for each in self._circuits.channels(plain, doubtful_too=True)
-            if each in found or any(each.name.rpartition(":")[0] in pattern for pattern in self._patterns)
+            if each in self.circuits or any(each.name.rpartition(":")[0] in pattern for pattern in self._patterns)
         ]
         self.stations = {each.name: each.station for each in self.offered}
         self._on_channels()

@@ -126,6 +126,20 @@ def test_neutrals_and_negative_sequences_are_left_out_and_a_second_circuit_is_su
     assert area["kinetic_energy_mws"] == pytest.approx(clean["kinetic_energy_mws"], rel=0.05)
 
 
+def test_a_second_circuit_that_no_area_sums_is_named(grid):
+    def doubled(at_s, second):
+        second["GEN 2"].phasors["I2"] = second["GEN 2"].phasors["I1"]
+
+    area = replace(grid.area("power"), power=tuple(f"GEN {n}:P" for n in range(1, 10)))
+    at(monitor := SimulatedMonitor(grid, area, [doubled]), 30)
+    assert "GEN 2:I2:P" in monitor.alarms()["bad_channel"]
+
+
+def test_a_register_gives_no_figure_when_the_states_are_unknown(grid):
+    monitor = monitor_of(grid, "register", *(Trouble("invalid", f"GEN {n}", 0, END_S) for n in range(1, 8)))
+    assert "state of over half" in at(monitor, 30)["reason"]
+
+
 def test_blindness_raises_an_alarm_that_names_its_cause_and_ends_with_it(grid):
     monitor = monitor_of(grid, "power", Trouble("invalid", "PILOT", 50, 90), Trouble("leaves", "SPARE", 50, 90))
     assert monitor.run(84)["state"] == "refused"
