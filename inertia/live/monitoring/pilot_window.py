@@ -1,7 +1,7 @@
 """An estimate from a pilot bus and summed powers, with whichever of an area's channels are left.
 
 The swing equation holds for any set of machines. So a unit that has stopped is simply left out of the sum, and so is
-one whose PMU has failed, for which the top of the interval then makes room.
+one whose PMU has failed, for which the value and the top of the interval then make room.
 """
 
 from collections.abc import Mapping
@@ -93,7 +93,8 @@ def estimate_by_pilot(
         if not row["refusal"]:
             break
     if left_out and not row["refusal"]:
-        row = _allowing_for(row, left_out, MAX_UNMEASURED_S * unseen_mw)
+        lost_mw, used_mw = (sum(outputs.get(name, 0.0) for name in names) for names in (left_out, used))
+        row = _allowing_for(row, left_out, MAX_UNMEASURED_S * unseen_mw, 1 + lost_mw / (used_mw or 1))
     units = [_unit(name, power, name in running, spans[name], name in left_out) for name, power in rows.items()]
     return PilotEstimate(row, signals, units, left_out, outputs)
 
@@ -130,11 +131,23 @@ def without_values(row: dict[str, Any], refusal: str) -> dict[str, Any]:
     return {key: row[key] for key in kept} | {"refusal": refusal, "warnings": ()}
 
 
-def _allowing_for(row: dict[str, Any], left_out: list[str], unseen_mws: float) -> dict[str, Any]:
+def _allowing_for(row: dict[str, Any], left_out: list[str], unseen_mws: float, factor: float) -> dict[str, Any]:
+    """Count the units that were left out as they last were, with as much inertia for their output as the others."""
     low, high = row["inertia_interval_s"]
-    warning = f"The sum leaves out {', '.join(left_out)}, and so reads low; the top of its interval allows for that."
+    high += unseen_mws / row["base_mva"]
+    factor = min(factor, high / row["inertia_s"])
+    warning = (
+        f"{', '.join(left_out)} could not be used. The value counts such a unit by its last output, and the interval "
+        "spans its being off line."
+    )
     return row | {
-        "inertia_interval_s": (low, high + unseen_mws / row["base_mva"]),
+        "inertia_s": row["inertia_s"] * factor,
+        "kinetic_energy_mws": row["kinetic_energy_mws"] * factor,
+        "rocof_hz_per_s": row.get("rocof_hz_per_s", np.nan) / factor,
+        "inertia_interval_s": (low, high),
+        "damping_pu": np.nan,
+        "frequency_response_mw_per_hz": np.nan,
+        "measured_percent": 100 / factor,
         "warnings": (warning, *row["warnings"]),
     }
 
@@ -148,5 +161,5 @@ def _unit(name: str, power: Array, runs: bool, span: Span, left_out: bool) -> di
         "kinetic_energy_interval_mws": None,
         "source": "",
         "channels": [name],
-        "remark": "not in the sum" * left_out,
+        "remark": "counted by its last output" * left_out,
     }

@@ -60,6 +60,7 @@ def test_each_bad_pmu_is_named_and_the_area_carries_on_with_the_rest(grid, kind)
     assert monitor.alarms().keys() <= {"low_damping"}
     area = at(monitor, 110)
     assert holds(area, WHOLE_MWS)
+    assert area["latest"]["kinetic_energy_mws"] == pytest.approx(WHOLE_MWS, rel=0.15)
     assert area["latest"]["pilot"] == "SPARE:FREQ"
     assert {each["station"] for each in area["faults"]} == faults.keys()
     assert all(station in monitor.alarms()["bad_channel"] for station in faults)
