@@ -31,7 +31,7 @@ from inertia.live.stream.replay_server import StreamServer
 
 START_S = 1_750_000_000
 RECORD_S = 720  # of simulated grid, which a longer stream repeats
-PRELOAD_S, LIVE_S = 650, 45
+PRELOAD_S, LIVE_S = 650, 50
 HOURS, HOUR_TAKES_S = 3, 5
 VOLTS = 200e3
 MACHINES = range(1, 10)

@@ -10,7 +10,7 @@ from inertia.errors import InputError
 from inertia.io.raw_table import ReadOptions
 from inertia.live.clock import Clock
 from inertia.live.monitoring.alarms import Alarms
-from inertia.live.monitoring.area_channels import BAD_CLOCK, MAX_WAIT_S, AreaChannels, Roster, find_channels
+from inertia.live.monitoring.area_channels import BAD_CLOCK, MAX_WAIT_S, WAIT_S, AreaChannels, Roster, find_channels
 from inertia.live.monitoring.area_update import Job, Memory, Outcome
 from inertia.live.monitoring.scaling import factors_of, scaled
 from inertia.live.monitoring.tone_filter import ToneFilter
@@ -51,7 +51,7 @@ class Watch:
         self._updated_at: float | None = None
         self._done_until_s: float | None = None
         self._refused_since_s: float | None = None
-        self._started_at = self._fresh_at = clock.steady()
+        self._started_at = self._fresh_at = self._job_ends_at = self._latest_ends_at = clock.steady()
         self.captured_until_s, self.took_s, self.updates, self.missed = 0.0, 0.0, 0, 0
 
     @property
@@ -91,6 +91,7 @@ class Watch:
             self.memory = replace(self.memory, units={})
         self.captured_until_s *= self.captured_until_s <= end_s
         self._done_until_s = end_s
+        self._job_ends_at = self._clock.steady() - ((channels.now_s() or end_s) + WAIT_S - end_s)
         return Job(
             area=channels.area,
             table=scaled(channels.table(end_s, settings.window_s + LEAD_S, thinned=thinned), self._factors),
@@ -127,6 +128,7 @@ class Watch:
     def show(self, update: dict[str, Any]) -> None:
         """Make an update the present one, and weigh it."""
         self.latest, self._updated_at, self.updates = update, self._clock.steady(), self.updates + 1
+        self._latest_ends_at = self._job_ends_at  # the time that the job took counts towards its age
         if update["refusal"]:
             self._refused_since_s = min(update["time"], self._refused_since_s or update["time"])
         else:
@@ -208,14 +210,14 @@ class Watch:
         (state, reason), places = self._state(stale), self.channels.places if self.channels else {}
         heard = [] if stale or not self.channels else self.channels.feeds()
         readings = (feed.frequency_hz(channel.name) for feed, channel in places.values() if feed in heard[:1])
-        since_s = self._updated_at and self._clock.steady() - self._updated_at
+        since_s = self._clock.steady() - self._latest_ends_at
         lags = [feed.lag_s for feed in heard if feed.lag_s is not None]
         return {
             "name": area.name,
             "state": state,
             "reason": reason,
             "level": self._alarms.level(area.name),
-            "age_s": since_s + (latest["data_age_s"] or 0) if latest and since_s is not None else None,
+            "age_s": since_s + (latest["data_age_s"] or 0) if latest else None,
             "lag_s": max(lags, default=None),
             "frequency_hz": next(filter(None, readings), None),
             "faults": [{"station": station, "reason": fault} for station, fault in sorted(self.faults.items())],

@@ -37,7 +37,7 @@ def test_a_trip_after_an_outage_shows_although_the_older_data_is_longer(grid, ki
     assert holds(area, TRIPPED_MWS)
     assert not holds(area, WHOLE_MWS)
     assert area["latest"]["window_end"] > START_S + TRIP_S
-    assert area["age_s"] == pytest.approx(START_S + 200 - area["latest"]["window_end"], abs=0.1)
+    assert area["age_s"] == pytest.approx(START_S + 201 - area["latest"]["window_end"], abs=0.1)
     assert [unit["name"][-1] for unit in area["latest"]["units"] if unit["state"] == "off"] == ["3", "6"]
     status = json.loads(json.dumps(monitor.room.status(), allow_nan=False))
     assert schemas.Status.model_validate(status).system.kinetic_energy_mws == area["latest"]["kinetic_energy_mws"]
