@@ -102,7 +102,7 @@ def _unlisted(values: Array, extreme: float, typical: float) -> Array | None:
 
 def _limits(quantity: str, unit: str, typical: float, sample: Array) -> tuple[float, float]:
     if quantity == "frequency":
-        return _frequency_limits(unit, typical)
+        return _frequency_limits(unit, typical, sample)
     if quantity == "other" or np.isnan(typical):
         return -HUGE, HUGE
     most = max(_LARGEST.get(quantity, {}).get(unit, _LARGEST_UNKNOWN), LEVELS * abs(typical))
@@ -113,8 +113,10 @@ def _limits(quantity: str, unit: str, typical: float, sample: Array) -> tuple[fl
     return -0.1 * typical if steady else -most, most
 
 
-def _frequency_limits(unit: str, typical: float) -> tuple[float, float]:
-    if units.frequency_unit_of(typical) and (unit in ("", "pu") or abs(typical) > 2):
+def _frequency_limits(unit: str, typical: float, sample: Array) -> tuple[float, float]:
+    # A deviation in mHz may pass through 1 or 50 too, but does not stay there.
+    steady = np.mean(np.abs(sample - typical) < 0.05 * typical) > 0.7 * np.mean(np.isfinite(sample) & (sample != 0))
+    if (implied := units.frequency_unit_of(typical)) and (unit == implied or (steady and not unit)):
         return (1 - FREQUENCY_RANGE) * typical, (1 + FREQUENCY_RANGE) * typical
     nominal = 1.0 if unit == "pu" else max(units.NOMINALS_HZ) / units.HZ_PER_UNIT.get(unit, 1e-3)
     most = max(FREQUENCY_RANGE * nominal, LEVELS * abs(np.nan_to_num(typical)))

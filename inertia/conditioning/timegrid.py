@@ -61,7 +61,7 @@ def fit_grid(
             return FrameGrid(time_s[0], rate, int(frames[-1]) + 1, frames, note)
     if grid := _nearest_grid(time_s, sparse):
         return grid
-    return _resampled(time_s, rate_hz, solved=not dated)
+    return _resampled(time_s, rate_hz, solved=not dated and np.median(steps[steps > 0]) < MIN_PMU_STEP_S)
 
 
 def _resampled(time_s: Array, rate_hz: float | None, solved: bool) -> FrameGrid:

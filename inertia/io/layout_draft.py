@@ -8,6 +8,7 @@ from pathlib import Path
 from inertia.errors import InputError
 from inertia.io.formats.detect import read_file
 from inertia.io.ingest.describe_channels import describe_columns
+from inertia.io.ingest.rectangular_phasors import with_polar
 from inertia.io.raw_table import ReadOptions, Table
 from inertia.io.stated_layout import QUANTITIES, TIME_UNITS, fits
 from inertia.recording import Recording
@@ -28,7 +29,7 @@ def draft_layout(path: Path, options: ReadOptions, recording: Recording) -> str:
         "# unit: as in the file",
         "# terminal: the same for a voltage and the current that make one power",
     ]
-    for channel in describe_columns(table, options, path.name, []).channels:
+    for channel in describe_columns(replace(table, columns=with_polar(table.columns)), options, path.name, []).channels:
         if (read := recording.channels.get(channel.name)) is None:
             continue
         if channel.quantity.endswith("angle"):

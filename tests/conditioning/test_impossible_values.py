@@ -49,6 +49,8 @@ def test_a_size_that_no_grid_reaches_is_impossible(quantity, unit, level, value)
         ("power", "W", np.full(50, 1e9)),
         ("current", "A", np.where(np.abs(T - 5) < 0.1, 40_000, 200) + NOISE),
         ("voltage", "kV", np.where(T < 18, 0, 500) + np.abs(NOISE)),
+        ("frequency", "mHz", 50 + 20 * NOISE),
+        ("frequency", "", (1 + 20 * NOISE).round()),
         ("other", "", np.repeat([0.0, 65535, 0], 50)),
     ],
 )

@@ -78,3 +78,9 @@ def test_commas_that_both_separate_and_mark_decimals_are_told_apart(tmp_path):
     rows = [f"2022-03-14 09:26:{row / 10:06.3f},{f'{F[row]:.5f},{-F[row]:.5f}'.replace('.', ',')}" for row in range(99)]
     (tmp_path / "a.csv").write_text("\n".join(["Time,f,P (MW)", *rows]))
     np.testing.assert_array_equal(inertia.read(tmp_path / "a.csv").values(["f", "P (MW)"]), [F[:99], -F[:99]])
+
+
+def test_an_outage_among_a_loggers_uneven_rows_is_still_a_gap():
+    time_s = np.cumsum(np.r_[0.02 + 0.01 * np.sin(np.arange(600) / 60), 0.8, [0.025] * 300])
+    [(first, last)] = inertia.read({"time": time_s, "f": F[: time_s.size]}).bad_spans("f")
+    assert (first, last) == pytest.approx(time_s[599:601], abs=0.05)
