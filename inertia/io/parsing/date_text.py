@@ -20,6 +20,7 @@ DAY_S = 86_400
 UNIX_DAY = date(1970, 1, 1).toordinal()
 STRAY_S = 400 * DAY_S  # farther from the median than exchanging day and month can move a time stamp
 CONTINUOUS_S = 3600  # an order of day and month that leaves no longer jump than this is believed
+MAX_COUNT = 1e20  # past any count of nanoseconds; a larger number would overflow when its unit is changed
 SAMPLED_STAMPS = 2000
 
 # How each month's name starts, without accents, in English, German, Dutch, the Nordic and Romance languages and Polish.
@@ -64,9 +65,9 @@ class Moments:
 
 
 def as_floats(values: pa.Array) -> Array:
-    """Return numbers as a writable array, with NaN for nulls and infinities."""
+    """Return numbers as a writable array, with NaN for nulls and for what no clock counts to."""
     floats = np.array(pc.cast(values, pa.float64(), safe=False).to_numpy(zero_copy_only=False))
-    floats[np.isinf(floats)] = np.nan
+    floats[np.abs(floats) > MAX_COUNT] = np.nan
     return floats
 
 
