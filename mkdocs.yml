@@ -56,6 +56,7 @@ nav:
       - guide/data.md
       - guide/estimate.md
       - guide/register.md
+      - guide/boundary.md
       - guide/oscillations.md
       - guide/tracking.md
       - guide/monitor.md
