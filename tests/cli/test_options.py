@@ -86,9 +86,11 @@ def test_with_units_the_published_methods_options_are_warned_of_and_diagnostics_
 def test_voltage_acts_beside_areas_as_it_does_beside_channels(cli):
     loss, voltage = ("estimate", "recording.nc", "--loss-mw", 100, "--json"), ("--voltage", "v_bus7_pu")
     area = ("--areas", "areas.toml", "--area", "power")
-    corrected = cli(*loss, *area, *voltage).json["inertia_s"]
-    assert corrected == cli(*loss, "--frequency", "f_bus6_hz", *voltage).json["inertia_s"]
-    assert corrected != cli(*loss, *area).json["inertia_s"]
+    corrected = cli(*loss, *area, *voltage).json
+    assert corrected["inertia_s"] == cli(*loss, "--frequency", "f_bus6_hz", *voltage).json["inertia_s"]
+    low, high = corrected["inertia_interval_s"]
+    assert low < 2 * 9 * (6.5 + 6.175) < high
+    assert "cannot fix H" in cli(*loss, *area).err  # the load's response hides most of so small a loss
 
 
 def test_a_saved_recording_keeps_its_base_unless_one_is_given(cli):
