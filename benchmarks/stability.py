@@ -87,7 +87,11 @@ def growing(random: np.random.Generator, *, event: bool) -> Record:
 
 @cache
 def _grid(name: str) -> Grid:
-    return load_grid(name)
+    if name != "wecc179":
+        return load_grid(name)
+    import andes
+
+    return load_grid(andes.get_case("wecc/wecc.raw"), dyr=andes.get_case("wecc/wecc_full.dyr"))
 
 
 def on_grid(random: np.random.Generator, name: str, *, events: int, noise_mw: float = 3.0) -> Record:
@@ -117,6 +121,8 @@ STABLE: dict[str, tuple[Maker, int]] = {
     "68-bus, two events": (partial(on_grid, name="ieee68", events=2), 20),
     "68-bus, one event, no noise": (partial(on_grid, name="ieee68", events=1, noise_mw=0), 20),
     "Nordic 44, one event, no noise": (partial(on_grid, name="nordic44", events=1, noise_mw=0), 20),
+    "179-bus, one event": (partial(on_grid, name="wecc179", events=1, noise_mw=1), 12),
+    "179-bus, one event, no noise": (partial(on_grid, name="wecc179", events=1, noise_mw=0), 12),
 }
 GROWING: dict[str, tuple[Maker, int]] = {
     "growing after an event": (partial(growing, event=True), 50),

@@ -203,11 +203,17 @@ def _from_ringdown(
     method = method or ringdown.METHODS[0]
     fit = ringdown.ringdown_modes(signals.values, signals.rate_hz, method, order, signals.weights)
     low_hz, high_hz = band_hz or (0, np.inf)
+    notes = []
+    if fit.unresolved_hz and low_hz <= fit.unresolved_hz <= high_hz:
+        notes.append(
+            f"The strongest swing, at {fit.unresolved_hz:.2f} Hz, does not die away, but this record cannot tell "
+            "whether it is forced, growing or ambient; use a longer one."
+        )
     return ModalAnalysis(
         method=method,
         modes=tuple(mode for mode in fit.modes if low_hz <= mode.frequency_hz <= high_hz),
         least_damping_percent=POOR_DAMPING_PERCENT,
-        warnings=signals.warnings,
+        warnings=(*signals.warnings, *notes),
         signals=signals,
         working=fit,
     )

@@ -19,6 +19,8 @@ NO_FLOW = "its source cannot be told: the terminals' data is too short or too br
 def with_sources(result: ModalAnalysis, recording: Recording) -> ModalAnalysis:
     """Add the energy flow of each forced, sustained or growing oscillation, or a warning of why it has none."""
     lasting = [mode.frequency_hz for mode in result.modes if mode.damping_percent < SUSTAINED_PERCENT]
+    if isinstance(result.diagnostics, RingdownFit) and result.diagnostics.unresolved_hz:
+        lasting.append(result.diagnostics.unresolved_hz)
     if not (lasting or result.forced):
         return result
     if not terminals_of(recording):

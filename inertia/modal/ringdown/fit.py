@@ -17,7 +17,7 @@ from inertia.modal.ringdown.model_order import best_order, pruned
 from inertia.modal.ringdown.multistage import MultistageSettings, multistage, published_search
 from inertia.modal.ringdown.preprocessing import block_size, strongest_signals
 from inertia.modal.ringdown.prony import prony
-from inertia.modal.ringdown.significance import significant
+from inertia.modal.ringdown.significance import FEW_CYCLES, significant
 from inertia.modal.ringdown.vector_fitting import vector_frequency, vector_time
 from inertia.modal.varpro import Projection, refine
 
@@ -52,6 +52,8 @@ class RingdownFit:
         ``100 (1 − |error| / |values − mean|)``, over the weighted channels.
     poles : tuple of complex
         In 1/s, one of each pair: those of the modes, and of the trends and unlisted waves that were fitted with them.
+    unresolved_hz : float or None
+        The frequency of the strongest swing, if it does not decay and yet is too unsteady to be listed as a mode.
 
     Examples
     --------
@@ -67,6 +69,7 @@ class RingdownFit:
     fitted: Array
     fit_percent: float
     poles: tuple[complex, ...] = ()
+    unresolved_hz: float | None = None
 
 
 def ringdown_modes(
@@ -148,11 +151,20 @@ def ringdown_modes(
         for k in np.argsort(-energies)
         if kept[k]
     )
+    unresolved_hz = _unresolved_hz(poles, energies, kept, rows.shape[1] / rate_hz)
     if whole.size != poles.size:
         amplitudes = fit_amplitudes(rows - level, rate_hz, np.append(whole * rate_hz, 0))
     missed = np.linalg.norm(weighted - amplitudes.fitted * scale[:, None]) / np.linalg.norm(weighted)
     fitted = (amplitudes.fitted + level).reshape(np.shape(values))
-    return RingdownFit(modes, fitted, float(100 * (1 - missed)), tuple(poles.tolist()))
+    return RingdownFit(modes, fitted, float(100 * (1 - missed)), tuple(poles.tolist()), unresolved_hz)
+
+
+def _unresolved_hz(poles: Array, energies: Array, kept: Array, duration_s: float) -> float | None:
+    swings = np.flatnonzero(poles.imag * duration_s > 2 * np.pi * FEW_CYCLES)
+    if not swings.size:
+        return None
+    top = swings[energies[swings].argmax()]
+    return None if kept[top] or poles[top].real * duration_s < -1 else float(poles[top].imag / (2 * np.pi))
 
 
 def _find_poles(

@@ -4,7 +4,7 @@ from scipy.signal import lfilter
 
 import inertia
 from benchmarks import stability
-from inertia.grids import LoadStep, Scenario, Sensors
+from inertia.grids import Forcing, LoadStep, Scenario, Sensors
 
 
 @pytest.mark.parametrize(("bus", "mw"), [("47", 250), ("16", 600), ("33", 150), ("25", 300)])
@@ -55,3 +55,13 @@ def test_a_small_second_kick_is_kept_out_of_the_fit():
     result = inertia.modes({"time_s": np.arange(900) / 30, "a": values})
     assert result.window_s[1] < 14.4
     assert [mode.pole for mode in result.modes] == pytest.approx([-0.1 + 3.8j], abs=2e-3)
+
+
+def test_a_forcing_that_builds_up_on_a_mode_is_neither_called_unstable_nor_passed_over():
+    scenario = Scenario(40, 10, 2, 2, (Forcing("5", 0.625, 50, 20),), Sensors(0.1, 0.3), phasors=True)
+    recording = inertia.simulate("ieee68", scenario, seed=3).recording
+    result = inertia.modes(recording, [f"f_bus{bus}_hz" for bus in (24, 29, 13, 31, 14, 5)])
+    assert not any(mode.unstable for mode in result.modes)
+    assert any("does not die away" in warning for warning in result.warnings)
+    assert result.energy_flow[0].frequency_hz == pytest.approx(0.625, abs=0.01)
+    assert result.energy_flow[0].source == "G5"
