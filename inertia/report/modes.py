@@ -25,7 +25,11 @@ def modes_page(result: ModalAnalysis) -> Page:
     else:
         cards.append(("Natural modes", "None stands out", "Use a longer record, or more channels."))
     cards += [
-        ("Forced oscillation", f"{each['frequency_hz']:.3f} Hz", _sentence(each["verdict"]))
+        (
+            "Forced oscillation",
+            f"{each['frequency_hz']:.3f} Hz",
+            _sentence(each["verdict"]) * (each["source_by"] == "hint"),
+        )
         for each in summary["forced"]
     ]
     if result.method == "cca" and not result.forced:

@@ -10,7 +10,7 @@ from inertia.errors import RefusalError
 from inertia.modal.ambient.cca import subspace_poles
 from inertia.modal.ambient.forced_oscillations import find_forced
 from inertia.modal.ambient.harmonics import is_leftover, split_harmonics
-from inertia.modal.ambient.stabilisation import Diagram, stable_modes
+from inertia.modal.ambient.stabilisation import SAME_POLE, Diagram, stable_modes
 from inertia.modal.mode import ForcedOscillation, Mode
 from inertia.modal.preprocessing import AMBIENT_RATE_HZ, USABLE_FRACTION, decimate
 
@@ -127,7 +127,9 @@ def ambient_modes(
     bin_hz = slow_hz / slow.shape[1]
     forced, harmonics = split_harmonics(tones, bin_hz, weights)
     modes, diagram = stable_modes(subspace_poles(rest, slow_hz, order, block_rows), band_hz, weights)
-    modes = [mode for mode in modes if not is_leftover(mode, forced, bin_hz)]
+    for mode in [mode for mode in modes if is_leftover(mode, forced, bin_hz)]:
+        modes.remove(mode)
+        diagram.stable[np.abs(diagram.frequency_hz / mode.frequency_hz - 1) < 2 * SAME_POLE] = 0
     total = sum(mode.energy_share for mode in modes)
     modes = [replace(mode, energy_share=mode.energy_share / total) for mode in modes]
     spectrum_hz, spectrum = _welch(slow, slow_hz)
