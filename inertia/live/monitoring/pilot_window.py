@@ -50,7 +50,7 @@ def live_frequencies(area: Area, spans: Mapping[str, Span]) -> tuple[str, ...]:
 def estimate_by_pilot(
     recording: Recording, area: Area, spans: Mapping[str, Span], window_s: float, outputs: Mapping[str, float]
 ) -> PilotEstimate:
-    """Estimate from the latest stretch. Raise :class:`RefusalError` if too few channels are left."""
+    """Estimate from the latest segment. Raise :class:`RefusalError` if too few channels are left."""
     frequency, rate_hz = live_frequencies(area, spans), recording.rate_hz
     if not frequency:
         raise RefusalError("None of the area's frequencies has values.")
@@ -64,11 +64,8 @@ def estimate_by_pilot(
         row, signals = _row(recording, area, [spans[name] for name in needed], window_s)
         return PilotEstimate(row, signals, [], [], {})
 
-    rows, running, outputs = (
-        dict(zip(area.power, powers_mw(recording, list(area.power))[0], strict=True)),
-        {},
-        dict(outputs),
-    )
+    rows = dict(zip(area.power, powers_mw(recording, list(area.power))[0], strict=True))
+    running, outputs = dict[str, Span](), dict(outputs)
     for name, power in rows.items():
         since, span = running_since(power, rate_hz), spans[name]
         if since is None:

@@ -18,7 +18,7 @@ IDLE_FRACTION, MIN_IDLE_S = 0.02, 1.0
 
 @dataclass(frozen=True)
 class Span:
-    """A channel's latest whole stretch, which is empty if it is lost. ``fault`` says why, or what cut it short."""
+    """A channel's latest whole segment, which is empty if it is lost. ``fault`` says why, or what cut it short."""
 
     first: int
     stop: int

@@ -7,11 +7,29 @@ from binascii import crc_hqx
 import numpy as np
 import pytest
 
+from inertia.areas import Area
 from inertia.errors import InputError
+from inertia.io.c37118 import ConfigurationReader, Decoder
+from inertia.live.clock import Clock
+from inertia.live.monitoring.area_channels import find_channels
 from inertia.live.settings import read_settings
+from inertia.live.stream.client import Source
 from inertia.live.stream.feed import Feed
 from inertia.live.stream.spool import Spool
-from tests.live.peers import HOST, Peer, configuration, data, free_udp_port, in_loop, marked, running, station, until
+from tests.live.peers import (
+    HOST,
+    RATE,
+    START_S,
+    Peer,
+    configuration,
+    data,
+    free_udp_port,
+    in_loop,
+    marked,
+    running,
+    station,
+    until,
+)
 from tests.live.stream.test_client import assert_holds, connected, feed_of, held, reaches
 
 GROUP = "239.255.47.13"
@@ -119,6 +137,23 @@ async def test_a_standby_with_another_layout_fills_what_the_main_stream_lacks(tm
             await reaches(feed, 19)
     assert_holds(feed, range(20))
     assert (feed.ring.skipped, feed.ring.jumps) == (0, 0)
+
+
+def test_an_areas_time_goes_on_when_the_pilots_source_falls_silent():
+    now_s, layout = [0], ConfigurationReader().feed(configuration("A"))
+    clock = Clock(lambda: now_s[0], lambda: START_S + now_s[0])
+    feeds = [Feed(Source(name, "tcp", HOST, 1), ["*"], 60, lambda: None, clock=clock) for name in ("east", "west")]
+    for feed in feeds:
+        feed.active.configure(layout)
+    for now_s[0] in range(20):
+        frames = Decoder(layout).decode([data(now_s[0] * RATE + at) for at in range(RATE)])
+        for feed in feeds[now_s[0] >= 10 :]:
+            feed.active.take(frames)
+    found = find_channels(Area("x", ("east/A", "west/A"), ("west/A:P",)), feeds)
+    assert START_S + 16 < found.now_s() < START_S + 20
+    east, west, _ = found.table(START_S + 15, 5).columns
+    assert np.isnan(east.values).all()
+    np.testing.assert_array_equal(west.values, marked(np.arange(300, 450)))
 
 
 @pytest.mark.parametrize(
