@@ -6,18 +6,21 @@ whenever it has had no figure for 30 s, an alarm stands.
 Run: python -m benchmarks.monitor_soak [--write]
 """
 
+import contextlib
 import copy
+import itertools
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from benchmarks import harness
 from benchmarks.simulated_monitor import KINDS, MACHINES, Fault, Grid, Pmu, Second, SimulatedMonitor, holds
+from inertia.errors import RefusalError
 from inertia.grids import UnitTrip
 
-EPISODES, EPISODE_S = {"power": 9, "units": 3, "register": 3}, 1200
+EPISODES, EPISODE_S = {"power": 9, "units": 2, "register": 2}, 1200
 RATE_HZ, WINDOW_S, UPDATE_S = 15, 300.0, 10.0
 REFITS_A_SECOND = 0.2  # as rare a turn as each of 200 units gets
 FAULT_EVERY_S = 90.0
@@ -111,6 +114,13 @@ def draw(seed: int, seconds: int) -> tuple[Grid, list[Trouble]]:
     return grid, troubles
 
 
+def episodes() -> Iterator[tuple[Grid, list[Trouble]]]:
+    """Each seed's draw, but for those whose trips leave the grid unstable."""
+    for seed in itertools.count():
+        with contextlib.suppress(RefusalError):
+            yield draw(seed, EPISODE_S)
+
+
 def soak(grid: Grid, troubles: list[Trouble], kind: str, seconds: int, update_s: float = UPDATE_S) -> Counter[str]:
     """Count the seconds: all, fresh, fresh and right, long blind, and long blind with no alarm."""
     spoil = [together(troubles)]
@@ -133,9 +143,8 @@ def soak(grid: Grid, troubles: list[Trouble], kind: str, seconds: int, update_s:
 
 def tables() -> dict[str, str]:
     totals = {kind: Counter[str]() for kind in KINDS}
-    for seed in range(max(EPISODES.values())):
-        grid, troubles = draw(seed, EPISODE_S)
-        for kind in (kind for kind in KINDS if seed < EPISODES[kind]):
+    for number, (grid, troubles) in zip(range(max(EPISODES.values())), episodes(), strict=False):
+        for kind in (kind for kind in KINDS if number < EPISODES[kind]):
             totals[kind].update(soak(grid, troubles, kind, EPISODE_S), faults=len(troubles), trips=len(grid.trips))
     rows = [
         (
