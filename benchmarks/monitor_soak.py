@@ -149,7 +149,7 @@ def tables() -> dict[str, str]:
     rows = [
         (
             f"`{kind}`",
-            f"{each['all'] / 3600:g} h, {each['faults']} faults, {each['trips']} trips",
+            f"{each['all'] // 60} min, {each['faults']} faults, {each['trips']} trips",
             f"{100 * each['fresh'] / each['all']:.1f} %",
             f"{100 * each['right'] / each['fresh']:.1f} %",
             f"{each['error_ppm'] / 1e4 / each['fresh']:.1f} %",
