@@ -6,7 +6,7 @@ from scipy import special
 from inertia.arrays import Array
 from inertia.modal.amplitudes import fit_amplitudes
 from inertia.modal.mode import Z_95
-from inertia.modal.ringdown.background import MAIN_FRACTION, MIN_CYCLES, cycles_of
+from inertia.modal.ringdown.background import DECAYED, MAIN_FRACTION, MIN_CYCLES, cycles_of
 from inertia.modal.varpro import Projection
 
 NOISE_BAND_HZ = 0.5  # either side of a mode; wider than the notch that fitting it leaves in the residual
@@ -58,6 +58,7 @@ def significant(fit: Projection, rivals: Array, rate_hz: float) -> tuple[Array, 
     # Ambient data swells and fades by itself, so a wave must clearly decay, clearly grow, or clearly do neither.
     main = energy > MAIN_FRACTION * np.max(energy * kept)
     needed = np.where(poles.real > 0, GROWTH_DEVIATIONS, np.where(main, MAIN_DEVIATIONS, DECAY_DEVIATIONS))
+    needed[main & (poles.real * count < -DECAYED)] = 1.0  # the ringdown itself is worth listing with a wide interval
     brief = (poles.real > FAST_GROWTH * np.abs(poles)) | (cycles_of(fit) < FEW_CYCLES)
     needed[brief & (poles.real > 0)] = BRIEF_GROWTH_DEVIATIONS
     clear = np.abs(poles.real) > needed * deviations.real
