@@ -82,6 +82,13 @@ class AreaSignals:
         return self.speeds[0]
 
     @property
+    def probes(self) -> Array:
+        """The known injections, one a row; there may be none."""
+        if self.input_kind == "probe":
+            return self.power[None]
+        return np.zeros((0, self.power.size)) if self.references is None else self.references.probes
+
+    @property
     def duration_s(self) -> float:
         """The length of the record."""
         return self.power.size / self.rate_hz

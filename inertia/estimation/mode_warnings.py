@@ -5,10 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from inertia.arrays import Array
 from inertia.conditioning.gaps import MAX_FILLED_FRACTION, longest_segment
+from inertia.conditioning.sinusoids import remove_tone
 from inertia.errors import RefusalError
 from inertia.estimation.area_input import AreaSignals
 from inertia.estimation.data_checks import frozen_samples
+from inertia.estimation.references import is_probe_tone
 from inertia.estimation.refined import RefinedDiagnostics
 from inertia.estimation.result import Estimate
 from inertia.modal.ambient.fit import BAND_HZ
@@ -51,7 +54,19 @@ def area_modes(signals: AreaSignals) -> ModalAnalysis:
         start_s=signals.time_of(part.start),
         warnings=(),
     )
-    return analyse(usable, band_hz=BAND_HZ)
+    found, probes = analyse(usable, band_hz=BAND_HZ), signals.probes[:, part]
+    # Only the strongest few tones are looked for, so a probe's would hide a real one.
+    if own := [each for each in found.forced if is_probe_tone(probes, signals.rate_hz, each.frequency_hz)]:
+        for each in own:
+            usable = replace(usable, values=remove_tone(usable.values, signals.rate_hz, each.frequency_hz))
+        found = analyse(usable, band_hz=BAND_HZ)
+    return without_probe_tones(found, probes, signals.rate_hz)
+
+
+def without_probe_tones(found: ModalAnalysis, probes: Array, rate_hz: float) -> ModalAnalysis:
+    """Drop the forced oscillations that the user's own probes inject."""
+    forced = tuple(each for each in found.forced if not is_probe_tone(probes, rate_hz, each.frequency_hz))
+    return replace(found, forced=forced)
 
 
 def with_modes(result: Estimate, found: ModalAnalysis) -> Estimate:

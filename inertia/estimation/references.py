@@ -8,9 +8,13 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from inertia.arrays import Array
 from inertia.conditioning.units import powers_mw
 from inertia.recording import Channels, Recording
+
+PROBE_CONTRAST = 30.0  # of a probe's spectrum at a tone, over that around it
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +40,14 @@ class References:
     def cut(self, part: slice) -> References:
         """The references over a slice of samples."""
         return replace(self, ties=self.ties[:, part], loads=self.loads[:, part], probes=self.probes[:, part])
+
+
+def is_probe_tone(probes: Array, rate_hz: float, frequency_hz: float) -> bool:
+    """Whether any row of ``probes`` that has no gap holds a line at this frequency."""
+    probes, count = probes[np.isfinite(probes).all(axis=1)], probes.shape[1]
+    spectra = np.abs(np.fft.rfft(np.diff(probes, prepend=probes[:, :1]) * np.hanning(count))) ** 2
+    at = round(frequency_hz * count / rate_hz)
+    return bool(np.any(spectra[:, at] > PROBE_CONTRAST * np.median(spectra[:, max(0, at - 12) : at + 13], axis=1)))
 
 
 def pick_references(recording: Recording, ties: Channels, loads: Channels, probe: Channels) -> References | None:

@@ -8,6 +8,7 @@ from inertia.arrays import Array
 from inertia.conditioning.sinusoids import remove_tone, strongest_tone
 from inertia.estimation.area_input import AreaSignals
 from inertia.estimation.data_checks import SHORT_RECORD_S
+from inertia.estimation.references import is_probe_tone
 from inertia.estimation.refined import priors as known
 from inertia.estimation.refined.priors import Priors
 from inertia.estimation.refined.reference_selection import usable_references
@@ -18,7 +19,6 @@ MAX_TONES = 4  # a limit cycle brings its harmonics
 MAX_PROBE_TONES = 12
 MAX_DECAY = 1.5  # from one half of a window to the other
 TONE_BAND_HZ = (0.03, 1.5)
-PROBE_CONTRAST = 30.0  # of a probe's spectrum at a tone, over that around it
 OFF_LINE = 0.02  # of its earlier output: what a meter shows of a unit that has tripped
 QUIET = 0.3  # of the event's rms power: a lead-in that moves more is not at rest
 
@@ -76,20 +76,16 @@ def _ambient(signals: AreaSignals, speeds: Array) -> tuple[Window, Priors, list[
 
 def _forced_tones(signals: AreaSignals, rows: Array) -> list[float]:
     """The steady tones in the rows, but for a probe's: those are the best excitation that there is."""
-    probes = np.zeros((0, rows.shape[1])) if signals.references is None else signals.references.probes
-    probes = probes[np.isfinite(probes).all(axis=1)]
-    spectra = np.abs(np.fft.rfft(np.diff(probes, prepend=probes[:, :1]) * np.hanning(rows.shape[1]))) ** 2
     forced = list[float]()
-    for _ in range(MAX_TONES + MAX_PROBE_TONES * bool(len(probes))):
+    for _ in range(MAX_TONES + MAX_PROBE_TONES * bool(len(signals.probes))):
         if len(forced) == MAX_TONES or not (tone_hz := strongest_tone(rows, signals.rate_hz, *TONE_BAND_HZ)):
             break
-        rest, at = remove_tone(rows, signals.rate_hz, tone_hz), round(tone_hz * signals.duration_s)
+        rest = remove_tone(rows, signals.rate_hz, tone_hz)
         first, second = (half.std() for half in np.array_split(rows[0] - rest[0], 2))
         if signals.duration_s < SHORT_RECORD_S and first > MAX_DECAY * second:
             break  # so short a window shows a ringing mode as a line too
         rows = rest
-        around = np.median(spectra[:, max(0, at - 12) : at + 13], axis=1)
-        if not np.any(spectra[:, at] > PROBE_CONTRAST * around):
+        if not is_probe_tone(signals.probes, signals.rate_hz, tone_hz):
             forced.append(tone_hz)
     return forced
 

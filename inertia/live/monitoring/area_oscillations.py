@@ -3,7 +3,9 @@
 from typing import Any
 
 from inertia.areas import Area
+from inertia.estimation.mode_warnings import without_probe_tones
 from inertia.modal.analysis import band_modes
+from inertia.modal.result import ModalAnalysis
 from inertia.modal.sources import locate
 from inertia.recording import Recording
 from inertia.tracking.windows import mode_row
@@ -16,7 +18,7 @@ def with_oscillations(row: dict[str, Any], recording: Recording, area: Area, win
     end_s = float(recording.time_s[-1])
     window = recording.between(max(float(recording.time_s[0]), end_s - window_s), None)
     if area.signal:
-        found, modal = mode_row(lambda: band_modes(window, area.signal))
+        found, modal = mode_row(lambda: _signal_modes(window, area))
         row = row | modal | {"warnings": (*row["warnings"], *(found.warnings if found else [modal["mode_refusal"]]))}
     summaries = (each.summary(row["mode_channels"]) for each in locate(row["forced"], window))
     forced = [
@@ -24,3 +26,8 @@ def with_oscillations(row: dict[str, Any], recording: Recording, area: Area, win
         for each in summaries
     ]
     return row | {"forced": forced}
+
+
+def _signal_modes(window: Recording, area: Area) -> ModalAnalysis:
+    probes = window.values(window.select(area.probe) if area.probe else [])
+    return without_probe_tones(band_modes(window, area.signal), probes, window.rate_hz)

@@ -38,6 +38,11 @@ def test_a_modulation_gives_the_system_s_inertia(probe_mw):
     assert result.inertia_interval_s[0] < TRUTH_S < result.inertia_interval_s[1]
 
 
+def test_a_probe_s_own_tones_are_not_forced_oscillations():
+    result = inertia.estimate(system(3 * SIX + 3 * tones(0.77), 3 * SIX), "f*", probe="battery")
+    assert [each.frequency_hz for each in result.forced] == pytest.approx([0.77], abs=0.005)
+
+
 @pytest.mark.parametrize(
     ("recording", "cause"),
     [
