@@ -16,6 +16,8 @@ import numpy as np
 
 import inertia
 from benchmarks.harness import run, table
+from inertia.estimation.entry import estimate_signals
+from inertia.estimation.signals import area_signals
 from inertia.grids import Grid, LoadStep, Scenario, Sensors, UnitTrip, load_grid, simulate, with_hydro_governors
 from inertia.grids.model import BASE_MVA
 from inertia.grids.published import rank_area
@@ -73,7 +75,7 @@ class Record:
 
 @dataclass(frozen=True)
 class Trial:
-    """One call of ``inertia.estimate(recording, **arguments)``, and the H that it should find."""
+    """The arguments of one estimate, and the H that it should find."""
 
     recording: inertia.Recording
     arguments: dict[str, Any]
@@ -282,7 +284,7 @@ def _pmus(buses: Iterable[str]) -> list[str]:
 def score(trial: Trial) -> Outcome:
     """Estimate, and only then compare with the truth."""
     try:
-        found = inertia.estimate(trial.recording, **trial.arguments)
+        found = estimate_signals(area_signals(trial.recording, **trial.arguments), compare=False, modes=False)
     except inertia.RefusalError as refusal:
         return Outcome(trial.labels, str(refusal))
     assert found.inertia_interval_s is not None

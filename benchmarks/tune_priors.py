@@ -1,14 +1,14 @@
-"""Where the refined estimator's tuned priors come to rest, on simulated records of the grids used in tuning.
+"""The search that sets the refined estimator's tuned priors, on simulated records of the grids used in tuning.
 
-The search starts from the values in ``priors.py``. It moves one value at a time up or down by a fixed factor, keeps a
-move that lowers the loss by more than chance would, and stops after a sweep in which nothing moved. The shipped values
-are such a resting point, so an unchanged estimator gives them back in one sweep. After a change to the estimator, copy
-the values found into ``priors.py``. No seed is shared with ``benchmarks.coverage``, and the Nordic grid is not used.
+It makes one sweep from the round values in ``TUNED``. Each is tried a fixed factor lower and higher, and moves if that
+lowers the loss by more than chance would. After a change to the estimator, copy the values found into ``priors.py``.
+No seed is shared with ``benchmarks.coverage``, and the Nordic grid is not used.
 """
 
 import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 from unittest.mock import patch
 
 import numpy as np
@@ -21,22 +21,33 @@ from inertia.estimation.refined import priors
 from inertia.estimation.signals import AreaSignals, area_signals
 
 AMBIENT, EVENT, BOTH = ("AMBIENT",), ("EVENT",), ("AMBIENT", "EVENT")
-# Each tuned value: its field, the sets of priors that share it, and the factor of one move.
+# Each tuned value: its field, the sets of priors that share it, where it starts, and the factor of a move.
 TUNED = (
-    *((name, kinds, 2.0) for name in ("smoothing", "reactance_sd", "weight_sd") for kinds in (AMBIENT, EVENT)),
-    *((name, BOTH, 2.0) for name in ("governor_misfit", "lagged_sd", "ripple", "ripple_hz", "ripple_fraction")),
-    *((name, AMBIENT, 2.0) for name in ("load_feedback", "load_reactance_sd")),
-    *((name, EVENT, 2.0) for name in ("angle_jump", "angle_drift", "ringing")),
-    ("interval_fraction", BOTH, 1.5),
-    *(("interval_scale", kinds, 1.1) for kinds in (AMBIENT, EVENT)),
+    ("smoothing", AMBIENT, 0.1, 2.0),
+    ("smoothing", EVENT, 0.2, 2.0),
+    ("reactance_sd", AMBIENT, 0.015, 2.0),
+    ("reactance_sd", EVENT, 0.03, 2.0),
+    ("weight_sd", AMBIENT, 0.12, 2.0),
+    ("weight_sd", EVENT, 0.3, 2.0),
+    ("governor_misfit", BOTH, 0.004, 2.0),
+    ("lagged_sd", BOTH, 0.01, 2.0),
+    ("ripple_fraction", BOTH, 0.4, 2.0),
+    ("load_feedback", AMBIENT, 0.3, 2.0),
+    ("load_reactance_sd", AMBIENT, 0.045, 2.0),
+    ("angle_jump", EVENT, 0.07, 2.0),
+    ("angle_drift", EVENT, 0.014, 2.0),
+    ("ringing", EVENT, 0.003, 2.0),
+    ("interval_fraction", BOTH, 0.15, 1.5),
+    ("interval_scale", AMBIENT, 1.2, 1.1),
+    ("interval_scale", EVENT, 1.05, 1.1),
 )
 FIRST_SEED = 1000  # past every seed of benchmarks.coverage
-MIN_GAIN = 0.02  # of the loss; another draw of the records changes a move's gain by about this much
-MAX_SWEEPS = 4
+MIN_GAIN = 0.02  # of the loss: one missed interval among the records is worth about this much
 MISS_PENALTY = 20.0  # the interval score of a 95 % interval has 40, on twice the half-width
 REFUSAL_LOSS, MAX_LOSS = 0.6, 2.0  # a refusal costs as much as the widest interval given; no one record may decide
 
 Case = tuple[AreaSignals, float]
+Tuned = tuple[str, Sequence[str], float, float]
 
 
 def cases() -> dict[str, list[Case]]:
@@ -71,40 +82,33 @@ def mean_loss(chosen: Mapping[str, priors.Priors], group: Sequence[Case]) -> flo
         return float(np.mean([loss(*case) for case in group]))
 
 
-def search(groups: Mapping[str, Sequence[Case]], tuned: Sequence[tuple[str, Sequence[str], float]]) -> list[list[str]]:
-    """Descend to a resting point. Each row has a value as shipped and as found, and what a move either way costs."""
-    chosen = {kind: getattr(priors, kind) for kind in groups}
+def search(groups: Mapping[str, Sequence[Case]], tuned: Sequence[Tuned]) -> list[list[str]]:
+    """Return a row for each value: at the start, as found and as shipped, and what a move either way does."""
+
+    def with_value(sets: dict[str, priors.Priors], name: str, kinds: Sequence[str], value: float) -> dict[str, Any]:
+        changes: dict[str, Any] = {name: value}
+        return sets | {kind: replace(sets[kind], **changes) for kind in kinds}
+
+    chosen, rows = {kind: getattr(priors, kind) for kind in groups}, []
+    for name, kinds, start, _ in tuned:
+        chosen = with_value(chosen, name, kinds, start)
     losses = {kind: mean_loss(chosen, group) for kind, group in groups.items()}
-    for _ in range(MAX_SWEEPS):
-        rows, moved = [], False
-        for name, kinds, factor in tuned:
-            trials = [
-                chosen | {kind: replace(chosen[kind], **{name: getattr(chosen[kind], name) * step}) for kind in kinds}
-                for step in (1 / factor, factor)
-            ]
-            scored = [{kind: mean_loss(trial, groups[kind]) for kind in kinds} for trial in trials]
-            changes = [sum(each.values()) / sum(losses[kind] for kind in kinds) - 1 for each in scored]
-            if changes[best := int(np.argmin(changes))] < -MIN_GAIN:
-                chosen, losses, moved = trials[best], losses | scored[best], True
-            values = (getattr(each, name) for each in (getattr(priors, kinds[0]), chosen[kinds[0]]))
-            rows.append(
-                [
-                    f"`{name}`",
-                    " and ".join(kinds).lower(),
-                    *(f"{value:.3g}" for value in values),
-                    f"{factor:g}",
-                    *(f"{100 * change:+.1f} %" for change in changes),
-                ]
-            )
-            print(*rows[-1], file=sys.stderr, flush=True)
-        if not moved:
-            break
+    for name, kinds, start, factor in tuned:
+        trials = [with_value(chosen, name, kinds, value) for value in (start / factor, start * factor)]
+        scored = [{kind: mean_loss(trial, groups[kind]) for kind in kinds} for trial in trials]
+        changes = [sum(each.values()) / sum(losses[kind] for kind in kinds) - 1 for each in scored]
+        if changes[best := int(np.argmin(changes))] < -MIN_GAIN:
+            chosen, losses = trials[best], losses | scored[best]
+        values = (start, getattr(chosen[kinds[0]], name), getattr(getattr(priors, kinds[0]), name), factor)
+        numbers = [*(f"{value:.3g}" for value in values), *(f"{100 * change:+.1f} %" for change in changes)]
+        rows.append([f"`{name}`", " and ".join(kinds).lower(), *numbers])
+        print(*rows[-1], sep=" | ", file=sys.stderr, flush=True)
     return rows
 
 
 def tables() -> dict[str, str]:
     """Run the search."""
-    header = ["prior", "records", "shipped", "found", "factor", "loss if divided", "loss if multiplied"]
+    header = ["prior", "records", "start", "found", "shipped", "factor", "loss if divided", "loss if multiplied"]
     return {"tuned-priors": table(header, search(cases(), TUNED))}
 
 

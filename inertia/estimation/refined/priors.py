@@ -1,7 +1,7 @@
 """What the refined estimator believes before it sees a record.
 
 Every value is relative to the area's own inertia M = 2H, so one set serves areas of any size. Those marked "tuned" are
-where ``python -m benchmarks.tune_priors`` comes to rest; each of the others has its reason beside it.
+what ``python -m benchmarks.tune_priors`` finds; each of the others has its reason beside it.
 """
 
 from dataclasses import dataclass, replace
@@ -35,8 +35,8 @@ class Priors:
     reactance: float = 0.015  # 0.55 pu of machine, transformer and line, with H = 5 s at 60 Hz
     reactance_sd: float = 0.015  # tuned
     lagged_sd: float = 0.01  # tuned: what the rotor windings add as their flux decays
-    ripple: float = 0.004  # tuned: X changes with frequency as the mix of disturbances does, by this much
-    ripple_hz: float = 0.12  # tuned: over this much of the spectrum
+    ripple: float = 0.004  # X changes with frequency as the mix of disturbances does, by about a quarter of itself
+    ripple_hz: float = 0.12  # from one inter-area mode to the next
     ripple_fraction: float = 0.4  # tuned: and by this much of the pilot's error that the power does not explain
 
     # The pilot, as the user's choice, keeps most of the weight in the centre of inertia.
@@ -87,7 +87,7 @@ AMBIENT = Priors()
 # between two frames, and comes from one place, where ambient data averages over many.
 # The last four are tuned apart.
 EVENT = Priors(
-    top_hz=1.2, slow_hz=0.0, timing_sd_s=0.012, smoothing=0.2, reactance_sd=0.03, weight_sd=0.3, interval_scale=1.05
+    top_hz=1.2, slow_hz=0.0, timing_sd_s=0.012, smoothing=0.4, reactance_sd=0.03, weight_sd=0.3, interval_scale=1.05
 )
 
 # Load that follows the voltage changes what the machines pick up by about this much, in the logarithm.
