@@ -13,6 +13,8 @@ from statistics import mean, median
 from typing import Any
 
 import numpy as np
+from inertia.estimation.entry import estimate_signals
+from inertia.estimation.signals import area_signals
 
 import inertia
 from benchmarks.harness import run, table
@@ -73,7 +75,7 @@ class Record:
 
 @dataclass(frozen=True)
 class Trial:
-    """One call of ``inertia.estimate(recording, **arguments)``, and the H that it should find."""
+    """The arguments of one estimate, and the H that it should find."""
 
     recording: inertia.Recording
     arguments: dict[str, Any]
@@ -282,7 +284,7 @@ def _pmus(buses: Iterable[str]) -> list[str]:
 def score(trial: Trial) -> Outcome:
     """Estimate, and only then compare with the truth."""
     try:
-        found = inertia.estimate(trial.recording, **trial.arguments)
+        found = estimate_signals(area_signals(trial.recording, **trial.arguments), compare=False, modes=False)
     except inertia.RefusalError as refusal:
         return Outcome(trial.labels, str(refusal))
     assert found.inertia_interval_s is not None
