@@ -13,11 +13,11 @@ from statistics import mean, median
 from typing import Any
 
 import numpy as np
-from inertia.estimation.entry import estimate_signals
-from inertia.estimation.signals import area_signals
 
 import inertia
 from benchmarks.harness import run, table
+from inertia.estimation.api import estimate_signals
+from inertia.estimation.area_input import area_signals
 from inertia.grids import Grid, LoadStep, Scenario, Sensors, UnitTrip, load_grid, simulate, with_hydro_governors
 from inertia.grids.model import BASE_MVA
 from inertia.grids.published_case import rank_area
