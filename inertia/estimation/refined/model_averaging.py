@@ -16,6 +16,7 @@ DEAD_BANDS_HZ = np.array([0.009, 0.017, 0.033])  # grid codes ask for 10 to 36 m
 NONLINEAR_ODDS = 0.05  # of each dead band, and of free turbines, against linear governors
 DEAD_BAND_INFLATION = 1.4  # each machine leaves the band at its own instant, where the model has one for all
 TEMPERING = 0.5  # each fit tunes its own noise spectrum, which overstates differences in evidence
+DOUBTED_DELAY_S, MAX_DOUBT = 0.03, 0.25  # a shorter delay moves H by less than its interval
 GRID_POINTS = 161
 
 
@@ -109,7 +110,22 @@ def weigh_governors(
         fits.append(free)
         odds.append(NONLINEAR_ODDS)
     scores = TEMPERING * np.array([fit.log_evidence for fit in fits]) + np.log(odds)
-    return InertiaPosterior(fits, softmax(scores) if len(fits) > 1 else np.ones(1), priors)
+    return _with_doubt_of_delay(InertiaPosterior(fits, softmax(scores) if len(fits) > 1 else np.ones(1), priors))
+
+
+def _with_doubt_of_delay(found: InertiaPosterior) -> InertiaPosterior:
+    """Keep open that a late frequency is on time, and that it is the pilot's bus which lags the centre of inertia.
+
+    The two look alike and give different H. The evidence overstates its choice, the more so the poorer the pilot.
+    """
+    best, priors = found.best, found.priors
+    if not priors.filtered or abs(best.delay_s) < DOUBTED_DELAY_S:
+        return found
+    on_time = fit_swing(best.window, replace(priors, filtered=0, other_clock=0, timing_sd_s=1e-3), best.hypothesis)
+    if not (on_time.settled and 0.6 < on_time.unit / best.unit < 1.6):
+        return found
+    doubt = min(best.pilot_error, MAX_DOUBT * found.probabilities.max())
+    return InertiaPosterior([*found.fits, on_time], np.append((1 - doubt) * found.probabilities, doubt), priors)
 
 
 def _modelled_speed(fit: SwingFit) -> Array:
