@@ -53,10 +53,10 @@ def simulated_units(root: Path) -> Headlines:
 
 
 def _simulated_pilots(root: Path) -> Headlines:
-    nordic = "the-nordic-grid-kept-out-of-all-tuning"
+    nordic = "the-nordic-grid"
     for name, anchor, setting in (
         ("coverage-grids", "grids-used-in-tuning", "of the grids used in tuning, with no turbine noise"),
-        ("coverage-nordic", nordic, "of a grid kept out of tuning, with no turbine noise"),
+        ("coverage-nordic", nordic, "of a grid on which no prior was tuned, with no turbine noise"),
         ("coverage-nordic-field", nordic, "of that grid, with turbine noise"),
     ):
         for total in rows(name, root)[-1:]:

@@ -30,6 +30,7 @@ from inertia.recording import Channels, Recording, as_patterns
 from inertia.register import Register
 from inertia.spelling import names_flags, spelled
 
+MIN_PUBLISHED_AMBIENT_S = 55.0
 METHODS = ("refined", "armax", "units")
 MAX_SHIFT_S = 0.12  # between frequency and ties; more than a PMU's filter is a clock's error
 UNITS_HINT = "These powers come with phasors, from which each unit's inertia is measured more surely; try"
@@ -265,7 +266,7 @@ def _from_pilot(signals: AreaSignals, method: str, armax: ArmaxSettings, compare
     result = run_refined(signals, onsets)
     if compare:
         with suppress(RefusalError):
-            result = replace(result, armax=run_armax(signals, onset, armax))
+            result = replace(result, armax=_published(signals, onset, armax).armax)
     return signals, result
 
 
@@ -283,6 +284,11 @@ def _with_loss(signals: AreaSignals, loss_pu: float, onset: int | None) -> tuple
 
 
 def _published(signals: AreaSignals, onset: int | None, settings: ArmaxSettings) -> Estimate:
+    if onset is None and signals.duration_s < MIN_PUBLISHED_AMBIENT_S:
+        raise RefusalError(
+            f"The record is too short: it has {signals.duration_s:.3g} s and no event, and the published method, which "
+            "gives no interval, needs about a minute. The default method can try."
+        )
     if signals.references is not None or signals.voltages is not None:
         signals = signals.warn("The published method has no use for references or voltages, and left them out.")
     diagnostics = run_armax(signals, onset, settings)

@@ -6,6 +6,7 @@ import pytest
 
 import inertia
 from inertia.estimation import ArmaxSettings, area_signals, damping_from_gain, inertia_from_step
+from inertia.grids import Scenario
 from inertia.grids.published_case import published_events, published_grid
 from tests.machines import ambient, load_step
 
@@ -142,3 +143,9 @@ def test_a_saved_estimate_claims_only_the_reading_that_made_it(tmp_path):
     for name, removed in (("released", False), ("new", True)):
         loaded = inertia.Estimate.load(tmp_path / f"{name}.json").armax
         assert (loaded.settings.remove_decay, loaded.decay_removed) == (removed, removed)
+
+
+def test_half_a_minute_of_ambient_data_is_refused():
+    recording = inertia.simulate("kundur", Scenario(30)).recording
+    with pytest.raises(inertia.RefusalError, match="needs about a minute"):
+        inertia.estimate(recording, "f_bus6_hz", "p_area1_mw", method="armax")

@@ -248,3 +248,10 @@ def test_a_central_pmu_takes_the_place_of_a_pilot_at_the_border(ambient):
     result = inertia.estimate(ambient.recording, channels, "p_nyps_mw")
     assert result.inertia_s == pytest.approx(647.5, rel=0.06)
     assert any("took its place" in warning for warning in result.warnings)
+
+
+def test_a_bus_that_lags_a_large_area_is_not_taken_for_a_late_pmu():
+    grid = load_grid("nordic44").with_random_inertia(217).with_load_exponent(2)
+    recording = inertia.simulate(grid, Scenario(600, 30, 31.5, 1.85), seed=217).recording
+    result = inertia.estimate(recording, [f"f_bus{bus}_hz" for bus in (3701, 3300, 3249, 3359, 5305)], "p_sweden_mw")
+    assert holds(result, grid.inertia_s("sweden"))
