@@ -58,7 +58,7 @@ LOAD_MEMORY_S = (0.5, 10.0)
 EVENT_BACKGROUND = 0.2  # of the ambient load noise, so that the event is what is being scored
 STEP = (0.005, 0.02)  # as a share of the grid's load
 LARGEST_TRIP = 0.05  # of the grid's H; larger machines stand for whole neighbouring systems
-WORST_SHOWN = 10
+MAX_SHOWN = 10
 PROCESSES = 2
 
 
@@ -346,7 +346,7 @@ def _worst(scored: Sequence[Outcome]) -> str:
             f"{100 * outcome.half_width:.1f} %",
             "yes" if outcome.covered else "no",
         ]
-        for outcome in answered[:WORST_SHOWN]
+        for outcome in answered[:MAX_SHOWN]
     )
     return table([*keys[:4], "PMUs", "pilot bus", "seed", "H error", "half-width", "holds the truth"], rows)
 

@@ -25,7 +25,7 @@ from inertia.recording import Channel
 
 USUAL_DEVIATION_HZ = 0.5  # an unnamed column further than this from nominal is not taken for a frequency
 WIDEST_DEVIATION_HZ = 2.5
-LEAST_FIT_OF_ANOTHER_BUS = 0.9  # of an angle's motion, that another terminal's frequency must explain to tell its unit
+MIN_FIT_OF_ANOTHER_BUS = 0.9  # of an angle's motion, that another terminal's frequency must explain to tell its unit
 
 
 def listed(names: Sequence[str]) -> str:
@@ -198,7 +198,7 @@ def settle_angles(channels: Sequence[Channel], values: Array, rate_hz: float, wa
     any_hertz = None if any(shown.values()) else next(iter(hertz.values()), None)
     for n in bare:
         beside = hertz.get(channels[n].terminal, any_hertz)
-        fit = 0.0 if channels[n].terminal in hertz else LEAST_FIT_OF_ANOTHER_BUS
+        fit = 0.0 if channels[n].terminal in hertz else MIN_FIT_OF_ANOTHER_BUS
         if not shown[n] and beside is not None and (nominal := units.nominal_near(units.level(values[beside]))):
             shown[n] = phasors.angle_unit_from_drift(values[n], values[beside] - nominal, rate_hz, fit)
     seen = set(shown.values()) - {""}

@@ -10,7 +10,7 @@ from inertia.conditioning.units import DEAD_HZ
 from inertia.io.c37118 import Configuration, Frames
 
 SORTED_BY_ARRIVAL, TIME_QUALITY, UNLOCKED = 0x1000, 0x01C0, 0x0030  # bits 12, 8-6 and 5-4 of STAT
-WORST_TIME_QUALITY = 5 << 6  # within 1 ms
+MAX_TIME_QUALITY = 5 << 6  # within 1 ms
 LEAP_OCCURRED = 2
 LEAP_GAP_S = 1.0  # the stamps leave out a second, so what follows must not be joined to what came before
 MAX_DEVIATION_HZ = 5.0
@@ -60,7 +60,7 @@ class PmuHealth:
         sound = status & DATA_ERROR == 0
         quality = status & TIME_QUALITY
         # A clock that has lost its lock is still good for as long as it says so itself.
-        untimely = (status & SORTED_BY_ARRIVAL != 0) | (quality > WORST_TIME_QUALITY)
+        untimely = (status & SORTED_BY_ARRIVAL != 0) | (quality > MAX_TIME_QUALITY)
         untimely |= (status & UNLOCKED != 0) & (quality == 0)
         with np.errstate(invalid="ignore"):
             frequency_hz = self._as_absolute(sent_hz, sound)
