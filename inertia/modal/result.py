@@ -43,7 +43,7 @@ class ModalAnalysis:
     >>> result = inertia.modes({"time_s": t, "p_mw": 400 + 20 * np.exp(-0.1 * t) * np.cos(2 * np.pi * 0.8 * t)})
     >>> result
     1 modes by varpro, from 0 to 19.97 s
-      0.8000 Hz    1.99 %  local, poorly damped
+      0.8000 Hz    1.99 %  inter-area, poorly damped
     >>> round(result.diagnostics.fit_percent)
     100
     """
