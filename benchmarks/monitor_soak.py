@@ -20,7 +20,7 @@ from benchmarks.simulated_monitor import KINDS, MACHINES, Fault, Grid, Pmu, Seco
 from inertia.errors import RefusalError
 from inertia.grids import UnitTrip
 
-EPISODES, EPISODE_S = {"power": 9, "units": 2, "register": 2}, 1200
+EPISODES, EPISODE_S = {"power": 9, "units": 9, "register": 9}, 1200
 RATE_HZ, WINDOW_S, UPDATE_S = 15, 300.0, 10.0
 REFITS_A_SECOND = 0.2  # as rare a turn as each of 200 units gets
 FAULT_EVERY_S = 90.0
