@@ -17,7 +17,8 @@ from inertia.arrays import Array
 from inertia.errors import InputError
 from inertia.io.formats import modelica
 from inertia.io.limits import MAX_VALUES, check_bytes, check_shape
-from inertia.io.parsing.time_columns import is_time_name, parse_time
+from inertia.io.parsing.time_columns import parse_time
+from inertia.io.parsing.time_names import is_time_name
 from inertia.io.raw_table import Column, ReadOptions, Table
 from inertia.toml_reader import suggestion
 

@@ -16,7 +16,8 @@ from inertia.io.formats.tabular.numbers import PLAIN
 from inertia.io.formats.tabular.sheet import A_SIGNALS_TIME, Sheet, may_be_time, place, sample_of
 from inertia.io.parsing.channel_names import interpret
 from inertia.io.parsing.clock_patterns import steps_evenly
-from inertia.io.parsing.time_columns import Stamps, is_measured_name, is_time_name, parse_time
+from inertia.io.parsing.time_columns import Stamps, parse_time
+from inertia.io.parsing.time_names import is_measured_name, is_time_name
 from inertia.io.raw_table import ReadOptions
 from inertia.recording import Channel, match_channels
 from inertia.toml_reader import suggestion

@@ -13,7 +13,7 @@ from inertia.errors import InputError
 from inertia.io.formats.tabular.cell_types import TIME_NAME, Kind, shown
 from inertia.io.formats.tabular.numbers import NumberReader
 from inertia.io.limits import check_shape
-from inertia.io.parsing.time_columns import is_measured_name, is_time_name
+from inertia.io.parsing.time_names import is_measured_name, is_time_name
 from inertia.io.raw_table import Column
 
 LEADING = 4  # an index, a date, a time and its fraction
