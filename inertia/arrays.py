@@ -1,4 +1,4 @@
-"""The array type used in annotations, and the one operation on masks that every layer needs."""
+"""What every layer needs: the array type, the width of an interval, and one operation on masks."""
 
 from typing import Any
 
@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
+Z_95 = 1.96  # standard deviations on each side of a 95 % interval
 
 
 def runs(mask: Array) -> Array:

@@ -266,7 +266,8 @@ def _from_pilot(signals: AreaSignals, method: str, armax: ArmaxSettings, compare
     result = run_refined(signals, onsets)
     if compare:
         with suppress(RefusalError):
-            result = replace(result, armax=_published(signals, onset, armax).armax)
+            _check_published_length(signals, onset)
+            result = replace(result, armax=run_armax(signals, onset, armax))
     return signals, result
 
 
@@ -283,12 +284,16 @@ def _with_loss(signals: AreaSignals, loss_pu: float, onset: int | None) -> tuple
     return replace(signals, power=loss_pu * (np.arange(signals.power.size) > onset)), [onset]
 
 
-def _published(signals: AreaSignals, onset: int | None, settings: ArmaxSettings) -> Estimate:
+def _check_published_length(signals: AreaSignals, onset: int | None) -> None:
     if onset is None and signals.duration_s < MIN_PUBLISHED_AMBIENT_S:
         raise RefusalError(
             f"The record is too short: it has {signals.duration_s:.3g} s and no event, and the published method, which "
             "gives no interval, needs about a minute. The default method can try."
         )
+
+
+def _published(signals: AreaSignals, onset: int | None, settings: ArmaxSettings) -> Estimate:
+    _check_published_length(signals, onset)
     if signals.references is not None or signals.voltages is not None:
         signals = signals.warn("The published method has no use for references or voltages, and left them out.")
     diagnostics = run_armax(signals, onset, settings)

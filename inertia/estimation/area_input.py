@@ -93,6 +93,11 @@ class AreaSignals:
         """The length of the record."""
         return self.power.size / self.rate_hz
 
+    @property
+    def end_s(self) -> float:
+        """The last sample's time."""
+        return self.time_of(self.power.size - 1)
+
     def time_of(self, index: int) -> float:
         """A sample's time, in seconds on the recording's axis."""
         return self.start_s + index / self.rate_hz

@@ -7,11 +7,10 @@ from typing import Any
 import numpy as np
 
 from inertia.areas import POOR_DAMPING_PERCENT
-from inertia.arrays import Array
+from inertia.arrays import Z_95, Array
 
 INTER_AREA_UNTIL_HZ, LOCAL_UNTIL_HZ = 1.0, 2.0
 SUSTAINED_PERCENT = 1.0  # an unsteady forced oscillation passes for a mode with less damping than this
-Z_95 = 1.96
 
 
 @dataclass(frozen=True, repr=False)

@@ -5,13 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr
 
-from inertia.arrays import Array
+from inertia.arrays import Z_95, Array
 from inertia.estimation.boundary.signals import AreaBoundary
 from inertia.estimation.refined.diagnostics import RefinedDiagnostics
 from inertia.estimation.result import Estimate
 from inertia.identification import fit_percent
 
-Z95 = 1.96
 MAX_LOG_SD = 0.245  # ±50 %; an interval wider than this tells an operator nothing
 
 
@@ -54,7 +53,7 @@ def as_estimate(
     return Estimate(
         method=method,
         inertia_s=float(inertia_s),
-        inertia_interval_s=(float(inertia_s * np.exp(-Z95 * log_sd)), float(inertia_s * np.exp(Z95 * log_sd))),
+        inertia_interval_s=(float(inertia_s * np.exp(-Z_95 * log_sd)), float(inertia_s * np.exp(Z_95 * log_sd))),
         damping_pu=None,
         frequency_response_pu=None,
         fit_percent=fit_percent(evidence.speed, evidence.simulated),
@@ -62,7 +61,7 @@ def as_estimate(
         nominal_hz=signals.nominal_hz,
         frequency_channels=signals.frequency_names,
         power_channels=signals.power_names,
-        window_s=(signals.start_s, signals.time_of(signals.power.size - 1)),
+        window_s=(signals.start_s, signals.end_s),
         event_s=event_s,
         warnings=(*signals.warnings, *notes),
         refined=diagnostics,

@@ -61,7 +61,7 @@ def describe(chosen: SegmentFit, warnings: list[str]) -> Estimate:
         nominal_hz=signals.nominal_hz,
         frequency_channels=signals.frequency_names,
         power_channels=signals.power_names,
-        window_s=(signals.start_s, signals.time_of(signals.power.size - 1)),
+        window_s=(signals.start_s, signals.end_s),
         event_s=None if chosen.onset is None else signals.time_of(chosen.onset),
         warnings=(*signals.warnings, *warnings, *ASSUMPTIONS[signals.input_kind], *notes),
         refined=diagnostics,

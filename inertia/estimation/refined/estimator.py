@@ -27,7 +27,7 @@ def run_refined(signals: AreaSignals, onsets: list[int]) -> Estimate:
     fits = _fit_segments(signals, onsets)
     events_s = [signals.time_of(onset) for onset in onsets]
     chosen = _best_evidence(fits, max(events_s, default=-np.inf))
-    later_s = [at_s for at_s in events_s if at_s >= chosen.end_s]
+    later_s = [at_s for at_s in events_s if at_s >= chosen.signals.end_s]
     warnings = [f"This is H before the event at {at_s:.1f} s, which may have changed it." for at_s in later_s[:1]]
     return describe(chosen, warnings)
 
@@ -61,7 +61,7 @@ def _fit_segments(signals: AreaSignals, onsets: list[int]) -> list[SegmentFit]:
 
 def _best_evidence(fits: list[SegmentFit], last_event_s: float) -> SegmentFit:
     """The narrowest fit since the last event, which may have changed H; or, if that is weak, an earlier that agrees."""
-    current = [each for each in fits if each.end_s > last_event_s]
+    current = [each for each in fits if each.signals.end_s > last_event_s]
     chosen = min(current or fits, key=lambda each: each.inertia.half_width)
     if chosen.inertia.half_width > WEAK_HALF_WIDTH and not chosen.lost_unit:
         low, _, high = chosen.inertia.quantiles

@@ -30,11 +30,6 @@ class SegmentFit:
     from_angle: bool
     lost_unit: bool
 
-    @property
-    def end_s(self) -> float:
-        """The time of the last sample."""
-        return self.signals.time_of(self.signals.power.size - 1)
-
 
 def fit_segment(signals: AreaSignals, segment: Segment) -> SegmentFit:
     """Fit a segment of signals with no gap in the pilot or the power, or refuse with the cause.

@@ -125,7 +125,7 @@ def _fit_percent(units: Sequence[UnitEstimate]) -> float:
 
 def _window_s(units: Sequence[UnitEstimate], signals: AreaUnits) -> tuple[float, float]:
     windows = [unit.window_s for unit in units if unit.window_s and unit.online is not False]
-    firsts, lasts = zip(*(windows or [(signals.start_s, signals.time_of(signals.power.size - 1))]), strict=True)
+    firsts, lasts = zip(*(windows or [(signals.start_s, signals.end_s)]), strict=True)
     return min(firsts), max(lasts)
 
 

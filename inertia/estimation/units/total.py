@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from inertia.arrays import Z_95
 from inertia.register import Learned
 
-Z_95 = 1.96
 # What no fit can see, as standard deviations of log H. A unit's own: its transformers' ratios, and a servo so fast
 # that it passes for less inertia. Shared by all: such servos only ever lower the value, and so does a leak.
 OWN_SD, SHARED_SD, SHARED_FRACTION = 0.03, 0.025, 0.5

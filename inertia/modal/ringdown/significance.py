@@ -3,9 +3,8 @@
 import numpy as np
 from scipy import special
 
-from inertia.arrays import Array
+from inertia.arrays import Z_95, Array
 from inertia.modal.amplitudes import fit_amplitudes
-from inertia.modal.mode import Z_95
 from inertia.modal.ringdown.background import DECAYED, MAIN_FRACTION, MIN_CYCLES, cycles_of
 from inertia.modal.varpro import Projection
 
