@@ -6,13 +6,16 @@ from pathlib import Path
 
 from inertia.errors import InputError
 from inertia.io.formats.tabular.decode_text import read_blocks
+from inertia.io.ingest.describe_channels import listed
 from inertia.io.overwriting import Place
 from inertia.io.registers.typed_table import TypedTable
 
 HEADER = ["name", "area", "rating_mva", "inertia_s", "terminal", "status", "bus_name", "model"]
 # The place of H among each machine model's constants.
 INERTIA_AT = {"GENCLS": 0, "GENTRA": 1, "GENSAL": 3, "GENSAE": 3, "GENROU": 4, "GENROE": 4, "GENDCO": 4}
-INERTIA_AT |= {"GENTPF": 4, "GENTPJ": 4, "GENTPJ1": 4, "GENQEC": 4}
+INERTIA_AT |= dict.fromkeys(("GENTPF", "GENTPJ", "GENTPJ1", "GENTPJU1", "GENQEC", "GENQECU", "GENQEJ", "GENQEJU"), 4)
+# PSS/E puts an integer, the kind of saturation, before the 16 constants of these. PSLF's order has it last, of 20.
+FLAGGED_MODELS, FLAGGED_FIELDS = ("GENQEC", "GENQEJ"), 17
 MAX_OWN_INERTIA_S = 15.0
 FIELD = re.compile(r"""\s*(?:'([^']*)'|"([^"]*)"|([^,\s/]*))\s*(?:,|(/))?""")
 Record = tuple[int, list[str]]
@@ -38,11 +41,15 @@ def psse_table(raw: Path, dyr: Place | None) -> TypedTable:
             f"{raw.name}, line {number}: this is not a bus or a generator of PSS/E versions 23 to 35; save the case "
             "again as a raw file."
         ) from None
-    if not any(row[-1] for row in rows[1:]):
+    if len(bare := [row[0] for row in rows[1:] if not row[-1]]) == len(rows) - 1:
         raise InputError(
             f"No generator of {raw.name} has a machine model in its dyr file; give the right one with --dyr."
         )
-    return TypedTable(rows, 0, raw.name, path=raw)
+    note = (
+        f"{raw.name} has no synchronous machine model for {listed(bare)}, so H is 0 there, as for a converter; "
+        "correct any that is a machine."
+    )
+    return TypedTable(rows, 0, raw.name, path=raw, warnings=(note,) * bool(bare))
 
 
 def _row(
@@ -112,15 +119,30 @@ def _area_names(lines: list[str]) -> dict[int, str]:
 def _machines(dyr: Path) -> dict[tuple[int, str], tuple[str, float]]:
     machines = {}
     for number, fields in _dyr_records(_lines(dyr)):
-        if len(fields) > 2 and (model := fields[1].upper()).startswith("GEN"):
+        if (model := _model(fields)).startswith("GEN"):
             try:
-                machines[int(fields[0]), fields[2]] = model, float(fields[3 + INERTIA_AT[model]])
+                machines[int(fields[0]), fields[2]] = model, float(_constants(fields)[INERTIA_AT[model]])
             except (ValueError, IndexError, KeyError):
                 raise InputError(
                     f"{dyr.name}, line {number}: cannot read H from this {model} record. The known models are "
                     f"{', '.join(INERTIA_AT)}; write it as one of them."
                 ) from None
     return machines
+
+
+def _model(fields: list[str]) -> str:
+    """A record's model. A user-written one is ``BUS 'USRMDL' ID NAME IC …``, and an IC of 1 makes it a generator's."""
+    if len(fields) > 4 and fields[1].upper() == "USRMDL":
+        return fields[3].upper() if fields[4] == "1" else ""
+    return fields[1].upper() if len(fields) > 2 else ""
+
+
+def _constants(fields: list[str]) -> list[str]:
+    """A machine's real constants. A user-written model has ``IC IT NI NC NS NV`` and NI integers before them."""
+    if fields[1].upper() == "USRMDL":
+        return fields[10 + int(fields[6]) :]
+    flagged = fields[1].upper() in FLAGGED_MODELS and len(fields) == 3 + FLAGGED_FIELDS
+    return fields[3 + flagged :]
 
 
 def _dyr_records(lines: list[str]) -> Iterator[Record]:

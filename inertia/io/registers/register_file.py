@@ -102,7 +102,7 @@ def register_of(table: TypedTable) -> Register:
         raise InputError(f"{table.label} lists no unit; add a row for each under its header.")
     spellings = {unit.area.casefold(): unit.area for unit in reversed(units)}
     units = [replace(unit, area=spellings[unit.area.casefold()]) for unit in units]
-    warnings = tuple(f"{table.label}, {doubt}" for doubt in _doubts(units))
+    warnings = (*table.warnings, *(f"{table.label}, {doubt}" for doubt in _doubts(units)))
     return Register(tuple(units), table.label, warnings, os.fspath(table.path or ""))
 
 

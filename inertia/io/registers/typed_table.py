@@ -34,6 +34,7 @@ class TypedTable:
     separator: str = ","
     sheet: str = ""
     path: Path | None = None
+    warnings: tuple[str, ...] = ()
 
     @property
     def names(self) -> list[str]:

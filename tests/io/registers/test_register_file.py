@@ -126,6 +126,34 @@ def test_a_psse_case_gives_h_times_mbase(tmp_path, version):
         ("2-A", "area7", 600, "off"),
         ("2-W", "area7", 0, ""),
     ]
+    [warning] = register.warnings
+    assert 'no synchronous machine model for "2-W"' in warning
+
+
+CONSTANTS = "8 .03 .9 .25 6.5 0 1.8 1.7 .3 .55 .25 .25 .2 .1 .4 0"  # T'do, T"do, T'qo, T"qo, H, and eleven more
+ONE_UNIT = "0, 100.0, 33\n\n\n1,'B',20,2,1,1\n0\n0\n0\n1,'1',700,0,99,-99,1.03,0,900,0,.25,0,0,1,1,100\n0\nQ"
+
+
+@pytest.mark.parametrize(
+    "record",
+    [
+        f"1 'GENQEC' 1 0 {CONSTANTS} /",
+        f"1 'GENQEJ' 1 2 {CONSTANTS} /",
+        f"1 'GENQEC' 1 {CONSTANTS} 0 0 0 1 /",
+        f"1 'USRMDL' 1 'GENTPJU1' 1 1 0 16 6 1 {CONSTANTS} /",
+        f"1 'USRMDL' 1 'GENQECU' 1 1 1 16 6 1 0 {CONSTANTS} /\n1 'USRMDL' 1 'GENEXC' 4 0 0 1 1 1 5 /",
+    ],
+)
+def test_h_is_found_behind_a_psse_models_leading_integers(tmp_path, record):
+    written(tmp_path, record, "case.dyr")
+    register = read_register(written(tmp_path, ONE_UNIT, "case.raw"))
+    assert (register.units[0].nameplate_mws, register.warnings) == (900 * 6.5, ())
+
+
+def test_an_unknown_user_written_machine_is_not_taken_for_a_converter(tmp_path):
+    written(tmp_path, f"1 'USRMDL' 1 'GENOWN' 1 1 0 16 6 1 {CONSTANTS} /", "case.dyr")
+    with pytest.raises(InputError, match="line 1: cannot read H from this GENOWN record"):
+        read_register(written(tmp_path, ONE_UNIT, "case.raw"))
 
 
 def test_kundurs_case_has_the_textbooks_inertia(shared):
