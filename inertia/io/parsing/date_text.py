@@ -52,7 +52,8 @@ class Moments:
     """Instants as whole seconds and the rest, kept apart so that neither loses digits. NaN is unreadable.
 
     ``whole_s`` counts from 1970 if ``dated`` (in UTC if there is a ``zone``). ``period_s`` is set for a clock that
-    starts again from zero. ``unit`` is that of a time in plain numbers.
+    starts again from zero. ``unit`` is that of a time in plain numbers. ``ordered`` says that the order of day and
+    month had to be chosen.
     """
 
     whole_s: Array
@@ -62,6 +63,7 @@ class Moments:
     period_s: int = 0
     warnings: tuple[str, ...] = ()
     unit: str = ""
+    ordered: bool = False
 
 
 def as_floats(values: pa.Array) -> Array:
@@ -160,7 +162,8 @@ def _from_parts(texts: pa.Array, day_first: bool | None, label: str, trial: bool
         if trial:
             return Moments(np.fmin(by_day, by_month) + within_s, fraction_s, True)
         whole_s, warnings = _choose_order(by_day + within_s, by_month + within_s, day_first, label, texts)
-        return Moments(whole_s, fraction_s, True, zone, warnings=warnings)
+        ordered = not np.array_equal(by_day, by_month, equal_nan=True)
+        return Moments(whole_s, fraction_s, True, zone, warnings=warnings, ordered=ordered)
     if not has_seconds and widths.any():  # mm:ss.f, as a spreadsheet shows a time stamp
         return Moments(clock_s / 60, fraction_s, period_s=3600)
     if not has_seconds:

@@ -71,7 +71,14 @@ def parse_time(
         offer.index for offer in named if usual_step(as_floats(offer.numbers)) and len(offer.words) <= 3
     ]
     stamps = _stamps(tuple(sorted({*used, *spare})), past_the_repeated_hour(moments, label))
-    return replace(stamps, read=tuple(sorted(used)), unit=moments.unit)
+    notes = _unused_order(options, [offer for offer in offers if offer.index in used]) if moments.dated else ()
+    return replace(stamps, read=tuple(sorted(used)), unit=moments.unit, warnings=(*stamps.warnings, *notes))
+
+
+def _unused_order(options: ReadOptions, used: list[Offer]) -> tuple[str, ...]:
+    if options.day_first is None or any(offer.moments and offer.moments.ordered for offer in used):
+        return ()
+    return (f"--{'day' if options.day_first else 'month'}-first has no effect, as the dates can be read only one way.",)
 
 
 def _stamps(used: tuple[int, ...], moments: Moments) -> Stamps:

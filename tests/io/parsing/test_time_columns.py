@@ -121,6 +121,18 @@ def test_an_ambiguous_date_warns_if_harmless_and_otherwise_asks():
         parse({"time": ["03/08/2021 10:00:00", "04/08/2021 10:00:00"]})
 
 
+@pytest.mark.parametrize("form", ["iso", "italian", "native", "calendar", "apart, first day only"])
+def test_an_order_of_day_and_month_that_changes_nothing_is_warned_of(form):
+    stamps = parse(DATED[form], day_first=True)
+    assert stamps.epoch + timedelta(seconds=stamps.time_s[0]) == START
+    assert stamps.warnings == ("--day-first has no effect, as the dates can be read only one way.",)
+
+
+@pytest.mark.parametrize("form", ["german", "apart"])
+def test_an_order_of_day_and_month_that_is_used_gets_no_warning(form):
+    assert parse(DATED[form], day_first=True).warnings == ()
+
+
 def test_mangled_stamps_end_in_an_answer_or_a_clear_error():
     random = np.random.default_rng(0)
     forms = [columns for columns in DATED.values() if not isinstance(next(iter(columns.values()))[0], float)]
