@@ -4,6 +4,7 @@ import json
 import os
 import re
 import threading
+import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -83,8 +84,10 @@ def write_table(frame: pd.DataFrame, path: Place) -> None:
         for column in frame.columns[[not pd.api.types.is_numeric_dtype(kind) for kind in frame.dtypes]]:
             dated = pd.api.types.is_datetime64_any_dtype(frame[column])
             frame[column] = _iso_times(frame[column]) if dated else frame[column].map(as_text)
-        packing = {"method": "gzip", "compresslevel": 3, "mtime": 0} if name.endswith(".gz") else None
-        frame.to_csv(scratch, index=False, float_format="%.12g", compression=packing)
+        # gzip stores a name, under which some programs unpack the file; it must not be the scratch file's.
+        packing = {"method": "gzip", "compresslevel": 3, "mtime": 0, "filename": Path(path).name}
+        with scratch.open("wb") as file:
+            frame.to_csv(file, index=False, float_format="%.12g", compression=packing if name.endswith(".gz") else None)
 
 
 def _write_workbook(frame: pd.DataFrame, path: Path, label: str) -> None:
@@ -199,8 +202,9 @@ def write_with_truth(recording: Recording, truth: dict[str, Any], path: Place) -
     """Write a simulated record and its truth, both or neither. Return the truth's path."""
     check_target(path, RECORDING_ENDINGS)
     truth_path = truth_path_of(path)
-    if _is_andes_case(truth_path):
-        raise InputError(f"{truth_path} is a grid model, and would be lost under the truth; give {path} another name.")
+    for what, target in (("record", Path(path)), ("truth", truth_path)):
+        if _is_andes_case(target):
+            raise InputError(f"{target} is a grid model, and would be lost under the {what}; give {path} another name.")
     with replacing(truth_path) as scratch:
         scratch.write_text(json.dumps(truth, indent=2) + "\n", encoding="utf-8")
         write(recording, path)
@@ -208,8 +212,11 @@ def write_with_truth(recording: Recording, truth: dict[str, Any], path: Place) -
 
 
 def _is_andes_case(path: Path) -> bool:
-    try:
-        document = json.loads(path.read_bytes())
-    except (OSError, ValueError, RecursionError):
-        return False
-    return isinstance(document, dict) and "Bus" in document
+    """ANDES keeps its buses under the name Bus, as a sheet of a workbook or a key of JSON."""
+    with suppress(OSError, ValueError, KeyError, RecursionError, zipfile.BadZipFile):
+        if path.suffix.lower() == ".xlsx":
+            with zipfile.ZipFile(path) as book, book.open("xl/workbook.xml") as contents:
+                return b' name="Bus"' in contents.read(2**20)
+        if path.suffix.lower() == ".json":
+            return isinstance(document := json.loads(path.read_bytes()), dict) and "Bus" in document
+    return False

@@ -4,6 +4,7 @@ import json
 import os
 from pathlib import Path
 
+import openpyxl
 import pytest
 
 import inertia
@@ -119,6 +120,19 @@ def test_the_save_functions_keep_off_their_inputs():
         with pytest.raises(inertia.InputError, match="would be lost"):
             save()
     assert contents() == before
+
+
+def test_a_simulated_record_replaces_an_earlier_workbook_but_no_grid_model():
+    book = openpyxl.Workbook()
+    book.create_sheet("Bus")
+    book.save("model.xlsx")
+    simulation, before = inertia.simulate("kundur", Scenario(0.1, load_noise_mw=0)), contents()
+    with pytest.raises(inertia.InputError, match="is a grid model"):
+        simulation.save("model.xlsx")
+    assert contents() == before
+    simulation.save("record.xlsx")
+    inertia.simulate("kundur", Scenario(0.2, load_noise_mw=0)).save("record.xlsx")
+    assert inertia.read("record.xlsx").time_s.size == 12
 
 
 def test_an_interrupted_write_leaves_the_old_file_and_no_scratch():

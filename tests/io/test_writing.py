@@ -20,6 +20,11 @@ def recording():
     return inertia.read(FRAME.drop([40, 41]), nominal_hz=50)
 
 
+def test_a_gzipped_table_unpacks_under_its_own_name(tmp_path, recording):
+    write(recording, tmp_path / "north.csv.gz")
+    assert (tmp_path / "north.csv.gz").read_bytes()[10:20] == b"north.csv\0"  # the field FNAME of RFC 1952
+
+
 def test_a_saved_recording_comes_back_exactly(tmp_path, recording):
     for original in (recording, recording.between(1, 2), inertia.read({"t": T + 7, "x": T})):
         write(original, tmp_path / "a.nc")
