@@ -50,5 +50,5 @@ $(BIN)/pip:
 	@touch $@
 
 # Long; leave the machine idle meanwhile. RECORDS=FOLDER also scores real records: see benchmarks/records.py.
-bench: .venv/stamp-sippy .venv/stamp-bench
+bench: .venv/stamp-sippy .venv/stamp-andes .venv/stamp-dask .venv/stamp-bench
 	$(BIN)/python -m benchmarks --write $(if $(RECORDS),--records "$(RECORDS)")
