@@ -1,36 +1,22 @@
 """What the fits from a boundary share: how wide an interval may be, and their diagnostics."""
 
-from dataclasses import dataclass
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy.special import ndtr
 
-from inertia.arrays import Z_95, Array
+from inertia.arrays import Z_95
 from inertia.estimation.boundary.signals import AreaBoundary
 from inertia.estimation.refined.diagnostics import RefinedDiagnostics
 from inertia.estimation.result import Estimate
 from inertia.identification import fit_percent
 
 MAX_LOG_SD = 0.245  # ±50 %; an interval wider than this tells an operator nothing
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Evidence:
-    """The fields of :class:`RefinedDiagnostics` that do not depend on the final interval."""
-
-    time_s: Array
-    power: Array
-    speed: Array
-    simulated: Array
-    frequency_hz: Array
-    apparent_inertia_s: Array
-    model_inertia_s: Array
-    influence: Array
-    governor_probability: float
-    pilot_error: float
-    time_shift_s: float
-    pmu_weights: tuple[float, ...]
-    from_angle: bool
+# A fit's diagnostics. The distribution of H waits for the final interval, and `as_estimate` fills it in.
+fit_diagnostics = partial(
+    RefinedDiagnostics, inertia_grid_s=np.empty(0), inertia_probability=np.empty(0), dead_band_pu=0.0
+)
 
 
 def as_estimate(
@@ -38,17 +24,14 @@ def as_estimate(
     signals: AreaBoundary,
     inertia_s: float,
     log_sd: float,
-    evidence: Evidence,
+    evidence: RefinedDiagnostics,
     event_s: float | None,
     notes: list[str],
 ) -> Estimate:
     """The result for a log-normal H, from the part of the signals that was fitted."""
     scores = np.linspace(-4, 4, 161)
-    diagnostics = RefinedDiagnostics(
-        **vars(evidence),
-        inertia_grid_s=inertia_s * np.exp(log_sd * scores),
-        inertia_probability=ndtr(scores),
-        dead_band_pu=0.0,
+    diagnostics = replace(
+        evidence, inertia_grid_s=inertia_s * np.exp(log_sd * scores), inertia_probability=ndtr(scores)
     )
     return Estimate(
         method=method,

@@ -17,9 +17,10 @@ from scipy import linalg, signal, special, stats
 
 from inertia.arrays import Array
 from inertia.errors import RefusalError
-from inertia.estimation.boundary.diagnostics import Evidence
+from inertia.estimation.boundary.diagnostics import fit_diagnostics
 from inertia.estimation.boundary.loads import Feeders, usable_feeders
 from inertia.estimation.boundary.signals import AreaBoundary, clean_speeds, live_rows
+from inertia.estimation.refined.diagnostics import RefinedDiagnostics
 
 BEFORE_S, AFTER_S = 1.5, 6.0  # later seconds add more of the area's own load noise than of the event
 TOP_HZ = 1.2  # local modes start here
@@ -100,7 +101,7 @@ class EventFit:
     mean: Array
     covariance: Array
     feedback: float
-    evidence: Evidence
+    evidence: RefinedDiagnostics
     notes: tuple[str, ...]
 
 
@@ -215,7 +216,7 @@ class _Model:
         apart = columns[0] - mean
         return _Posterior(mean, covariance + (apart.T * weights) @ apart, float(noise_samples), reading)
 
-    def evidence(self, posterior: _Posterior) -> Evidence:
+    def evidence(self, posterior: _Posterior) -> RefinedDiagnostics:
         mean, part, count = posterior.mean, self.part, len(self.fractions)
         power = self.power + (mean[LOAD] * self.voltage - mean[DRIFT]) / mean[INVERSE]
         top: Array = np.array([1, mean[DAMPING]])  # of the dynamic stiffness over M
@@ -232,7 +233,7 @@ class _Model:
         # The odds against governors are the ratio of the posterior to the prior at no gain (Savage and Dickey).
         odds = stats.multivariate_normal.logpdf(mean[GOVERNOR], cov=posterior.covariance[GOVERNOR, GOVERNOR])
         odds -= len(LAGS_S) * stats.norm.logpdf(0, *GOVERNOR_PER_S)
-        return Evidence(
+        return fit_diagnostics(
             time_s=self.event.time_s + self.since_s,
             power=self.export[part],
             speed=self.speed[part],

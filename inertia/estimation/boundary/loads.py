@@ -14,7 +14,7 @@ from inertia.conditioning.filters import block_means
 from inertia.estimation.boundary.signals import AreaBoundary
 
 LOAD_PER_S, LOAD_SD = 0.065, 0.04  # P/M: machines of H = 5 s at two thirds of their rating, in exporters and importers
-EXPONENT, EXPONENT_SD = 1.0, 0.6  # between constant power and constant stiffness
+EXPONENT, EXPONENT_SD = 1.0, 0.6  # between constant power and constant impedance
 FEEDER_SCATTER = 0.25  # of the metered feeders' exponent about the whole load's
 STEP_S = 0.3  # changes over this long hold an event's voltage, and little of a load's slow drift
 MIN_QUIET_STEPS = 6

@@ -5,12 +5,13 @@ import numpy as np
 from inertia.arrays import Array
 from inertia.conditioning.events import find_events
 from inertia.errors import RefusalError
-from inertia.estimation.boundary.diagnostics import MAX_LOG_SD, Evidence, as_estimate
+from inertia.estimation.boundary.diagnostics import MAX_LOG_SD, as_estimate, fit_diagnostics
 from inertia.estimation.boundary.loads import EXPONENT, usable_feeders
 from inertia.estimation.boundary.probe_fit import POWER, SPEEDS, ProbeFit, disagreement, fit_probe
 from inertia.estimation.boundary.signals import AreaBoundary, clean_speeds
 from inertia.estimation.boundary.tones import BAND_HZ, Tones, measure_tones
 from inertia.estimation.data_checks import screen
+from inertia.estimation.refined.diagnostics import RefinedDiagnostics
 from inertia.estimation.result import Estimate
 
 MIN_RATE_HZ = 4.0
@@ -113,7 +114,9 @@ def _check_inertia_shows(tones: Tones, fit: ProbeFit, seen: Array) -> None:
         raise RefusalError(f"No tone of the probe sees the whole system's inertia: {cause}.")
 
 
-def _evidence(signals: AreaBoundary, tones: Tones, fit: ProbeFit, mixing: Array, from_angle: bool) -> Evidence:
+def _evidence(
+    signals: AreaBoundary, tones: Tones, fit: ProbeFit, mixing: Array, from_angle: bool
+) -> RefinedDiagnostics:
     """The last minute is shown, with only that part of the frequency which follows the probe."""
     size, speed = signals.power.size, tones.responses[:, SPEEDS].mean(axis=1)
     spectrum, spectra = np.fft.rfft(signals.power), np.zeros((3, size // 2 + 1), complex)
@@ -121,7 +124,7 @@ def _evidence(signals: AreaBoundary, tones: Tones, fit: ProbeFit, mixing: Array,
         spectra[:, bins] = np.outer(gains, spectrum[bins])
     shown = slice(-round(SHOWN_S * signals.rate_hz), None, max(1, round(signals.rate_hz / SHOWN_RATE_HZ)))
     power, measured, simulated = np.fft.irfft(spectra, size)[:, shown]
-    return Evidence(
+    return fit_diagnostics(
         time_s=signals.start_s + np.arange(size)[shown] / signals.rate_hz,
         power=power,
         speed=measured,

@@ -170,9 +170,30 @@ class Probe:
 
 @dataclass(frozen=True)
 class Modulation:
-    """A battery or a converter at a bus, whose power is a sum of sine waves, each of amplitude ``mw``.
+    """A battery or a converter, whose power is a sum of sine waves. It is recorded as ``modulation_mw``.
 
-    It starts at ``time_s``; at 0 it is already running. The tones' phases keep the peak of their sum low.
+    Attributes
+    ----------
+    bus : str
+        Where.
+    mw : float
+        Each wave's amplitude, in MW.
+    tones_hz : tuple of float
+        Their frequencies, under half the reporting rate. Their phases keep the peak of the sum low.
+    time_s : float
+        When it starts, in seconds; at 0 it is already running.
+
+    Raises
+    ------
+    InputError
+        There is no tone, or the amplitude is not positive.
+
+    Examples
+    --------
+    >>> from inertia.grids import Modulation, Scenario, simulate
+    >>> scenario = Scenario(20, rate_hz=30, load_noise_mw=0, events=(Modulation("7", 10, (0.1,)),))
+    >>> round(simulate("kundur", scenario).recording.values(["modulation_mw"]).max())
+    10
     """
 
     bus: str
@@ -264,7 +285,7 @@ class Scenario:
         The standard deviation of each load's random variation, in MW.
     load_memory_s : float
         Its correlation time, in seconds; 0 makes it white at the reporting rate.
-    events : tuple of LoadStep, UnitTrip, Forcing or Probe
+    events : tuple of LoadStep, UnitTrip, Forcing, Probe or Modulation
         What happens, with at most one probe.
     sensors : Sensors
         The PMUs' imperfections; none by default.
