@@ -21,7 +21,7 @@ from inertia.io.ingest.build_recording import assemble
 from inertia.io.ingest.describe_channels import listed
 from inertia.io.ingest.join_files import check_clocks, join_recordings, join_tables
 from inertia.io.ingest.scale_channels import named_rows, scale_recording, terminal_rows
-from inertia.io.ingest.select_channels import Wanted, keep_channels, keep_columns, wanted_by
+from inertia.io.ingest.select_channels import Choice, Wanted, keep_columns
 from inertia.io.ingest.tell_files_apart import named_by_file, on_frames_of, slow_among, stems_of
 from inertia.io.overwriting import COMTRADE_PARTS, Place
 from inertia.io.raw_table import ReadOptions, Table
@@ -157,11 +157,22 @@ def read(
     """
     units = {"frequency_unit": frequency_unit, "power_unit": power_unit, "angle_unit": angle_unit}
     times = {"start": start, "end": end, "day_first": day_first, "time_column": time_column, "time_unit": time_unit}
+    stated = {"rate_hz": rate_hz, "nominal_hz": nominal_hz, "voltage_kind": voltage_kind, **units, **times}
+    return read_chosen(source, Choice(as_patterns(channels)), names, layout, scale, base_mva, **stated)
+
+
+def read_chosen(
+    source: Any,
+    choice: Choice,
+    names: Sequence[str] | None = None,
+    layout: LayoutSource = None,
+    scale: Scale = None,
+    base_mva: float | None = None,
+    **given: Any,
+) -> Recording:
+    """Do :func:`read`, and parse only the columns that a choice of channels needs."""
     scale = as_factors(scale)
-    options = read_options(
-        layout, scale, base_mva, rate_hz=rate_hz, nominal_hz=nominal_hz, voltage_kind=voltage_kind, **units, **times
-    )
-    patterns, paths = list(as_patterns(channels)), _paths(source)
+    options, paths = read_options(layout, scale, base_mva, **given), _paths(source)
     if paths and names is not None:
         raise InputError("`names` is for an array; to choose among a file's channels, give `channels`.")
 
@@ -178,13 +189,17 @@ def read(
         )
         if paths:
             recording.dataset.encoding[INPUTS_KEY] = tuple(map(os.path.abspath, paths))
-        return keep_channels(recording, patterns) if patterns else recording
+        return recording
 
-    if patterns and len(paths) < 2 and not (options.stated or options.scale or options.time_column):
+    if len(paths) < 2 and not (options.stated or options.scale or options.time_column) and (wanted := choice.wanted()):
         # On an error, read it all: some names exist only then, and a wrong name deserves the nearest right one.
         with suppress(InputError):
-            return read_wanted(wanted_by(patterns))
-    return read_wanted(None)
+            part = read_wanted(wanted)
+            if part.nominal_hz is None and any(each.quantity == "voltage_angle" for each in part.channels.values()):
+                part = read_wanted(choice.wanted(every_frequency=True))
+            if choice.is_met_by(part):
+                return choice.keep(part)
+    return choice.keep(read_wanted(None))
 
 
 def read_options(

@@ -16,12 +16,7 @@ from inertia.areas import Area
 from inertia.errors import InputError
 from inertia.tracking.mode_series import mode_dataset
 from inertia.tracking.unit_series import unit_dataset
-from inertia.tracking.windows import (
-    MODE_NUMBERS,
-    MODE_OBJECTS,
-    NUMBERS,
-    ROCOF_NUMBERS,
-)
+from inertia.tracking.windows import MODE_NUMBERS, MODE_OBJECTS, NUMBERS, ROCOF_NUMBERS
 
 WARNING_SEPARATOR = " | "
 INTERVALS = {

@@ -12,20 +12,23 @@ import xarray as xr
 from inertia.areas import Area, areas_of
 from inertia.errors import InputError
 from inertia.estimation.api import pick_signals
+from inertia.io.ingest.select_channels import Choice
 from inertia.io.overwriting import Place
 from inertia.io.registers.register_file import as_register
 from inertia.modal.analysis import band_modes
 from inertia.recording import Channels, Recording, as_patterns
 from inertia.register import Register
 from inertia.tracking.dataset import Segment, track_dataset
-from inertia.tracking.windows import (
-    cut_window,
-    mode_row,
-    window_row,
-)
+from inertia.tracking.windows import cut_window, mode_row, window_row
 
-MIN_WINDOW_S = 2.0
-MIN_STEP_S = 1.0
+WINDOW_S, STEP_S = 600.0, 300.0
+MIN_WINDOW_S, MIN_STEP_S = 2.0, 1.0
+CHANNEL_KEYS = ("frequency", "power", "units", "ties", "loads", "probe", "voltage")  # fields of an area
+
+
+def named_channels(*patterns: Channels) -> dict[str, Channels]:
+    """The channels that a track's arguments name, given in the order of :data:`CHANNEL_KEYS`."""
+    return dict(zip(CHANNEL_KEYS, patterns, strict=True))
 
 
 @dataclass(frozen=True)
@@ -76,26 +79,23 @@ class TrackPlan:
             method = "units"
         return cls(tuple(areas), as_patterns(signal), alone, window_s, step_s, method, base_mva, modes)
 
-    def channels(self) -> tuple[str, ...]:
-        """The patterns of the channels that are needed; none if some are left to be found, so that all are."""
+    def choice(self) -> Choice:
+        """The channels that are needed: all, if some are left to be found."""
         if self.alone:
-            return self.signal
-        # Ties and probes also draw on whatever else their terminals, and those of the voltages, measure.
-        if not all(area.frequency and area.power and not area.by_units for area in self.areas):
-            return ()
-        named = (
-            name
-            for area in self.areas
-            for name in (
-                *area.frequency,
-                *area.power,
-                *area.ties,
-                *area.loads,
-                *area.probe,
-                *area.signal,
-            )
-        )
-        return tuple(dict.fromkeys((*named, *self.signal)))
+            return Choice(self.signal, around=True)
+        if not all(
+            area.by_units or (area.frequency and (area.power or area.ties or area.probe)) for area in self.areas
+        ):
+            return Choice()
+        names, terminals = list(self.signal), list[str]()
+        for area in self.areas:
+            entries = area.register.units if area.register else ()
+            names += [name for key in (*CHANNEL_KEYS, "signal") if key != "units" for name in getattr(area, key)]
+            names += [entry.status for entry in entries if entry.status]
+            terminals += [*area.units, *(entry.terminal for entry in entries if entry.terminal)]
+        if not terminals and any(area.by_units for area in self.areas):
+            return Choice()  # a register's units may have no channel at all
+        return Choice(tuple(dict.fromkeys(names)), tuple(dict.fromkeys(terminals)), around=True)
 
     def rows(
         self, recording: Recording, windows: Sequence[slice], last: slice | None

@@ -12,10 +12,8 @@ from inertia.io.reading import Source, as_recordings, pointing_to_read
 from inertia.recording import Channels
 from inertia.register import Register
 from inertia.tracking.dataset import Segment
-from inertia.tracking.plan import TrackPlan
-from inertia.tracking.windows import (
-    plan_windows,
-)
+from inertia.tracking.plan import STEP_S, WINDOW_S, TrackPlan, named_channels
+from inertia.tracking.windows import plan_windows
 
 
 def track(
@@ -30,8 +28,8 @@ def track(
     probe: Channels = None,
     voltage: Channels = None,
     areas: Area | Sequence[Area] = (),
-    window_s: float = 600.0,
-    step_s: float = 300.0,
+    window_s: float = WINDOW_S,
+    step_s: float = STEP_S,
     method: str = "refined",
     base_mva: float | None = None,
     modes: bool = True,
@@ -86,8 +84,7 @@ def track(
     >>> tracked["time"].values.tolist(), tracked["inertia_s"].dims
     ([300.0, 400.0], ('area', 'time'))
     """
-    channels = {"frequency": frequency, "power": power, "units": units, "ties": ties, "loads": loads, "probe": probe}
-    channels["voltage"] = voltage
+    channels = named_channels(frequency, power, units, ties, loads, probe, voltage)
     plan = TrackPlan.of(channels, areas, signal, window_s, step_s, method, base_mva, modes, register)
     segments = []
     for done, each in enumerate(as_recordings(recording, base_mva)):

@@ -36,15 +36,18 @@ MODE_OBJECTS = ("modes", "forced", "mode_channels")
 UNKNOWN_INTERVAL = (math.nan, math.nan)
 
 
-def plan_windows(count: int, rate_hz: float, window_s: float, step_s: float) -> list[slice]:
-    """Lay windows over ``count`` samples. A last one ends with the record, and a short record is one window."""
+def plan_windows(count: int, rate_hz: float, window_s: float, step_s: float, skip: int = 0) -> list[slice]:
+    """Lay windows over ``count`` samples, less the first ``skip``.
+
+    A last one ends with the record, and a short record is one window.
+    """
     size = round(min(window_s * rate_hz, count))
     step = min(step_s * rate_hz, count)
-    stops = [size + round(number * step) for number in range(int((count - size + 0.5) / step) + 1)]
+    stops = [size + round(number * step) for number in range(max(0, skip - 1), int((count - size + 0.5) / step) + 1)]
     stops = [stop for stop in stops if stop <= count]
     if count - stops[-1] >= MIN_TAIL_S * rate_hz and step_s <= window_s:
         stops.append(count)
-    return [slice(stop - size, stop) for stop in stops]
+    return [slice(stop - size, stop) for stop in stops[min(skip, 1) :]]
 
 
 def cut_window(signals: AreaSignals, part: slice, *, last: bool = False) -> AreaSignals:

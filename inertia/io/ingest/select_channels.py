@@ -1,7 +1,8 @@
 """Reading only some channels: which columns a choice needs, and cutting a recording down to it."""
 
+import re
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 from inertia.errors import InputError
 from inertia.io.parsing.channel_names import interpret
@@ -12,7 +13,88 @@ Wanted = Callable[[Column], bool]
 DERIVED_TYPES = ("P", "Q", "F_ANGLE")
 
 
-def wanted_by(patterns: Sequence[str]) -> Wanted:
+@dataclass(frozen=True)
+class Choice:
+    """Channels by their patterns; with none, every channel.
+
+    With ``around``, the choice is what an estimate may draw on: the channels, all else that their stations measure, and
+    the stations of the units' ``terminals``. A file need then hold only some of them, as each PMU may have its own.
+    """
+
+    patterns: tuple[str, ...] = ()
+    terminals: tuple[str, ...] = ()
+    around: bool = False
+
+    def wanted(self, *, every_frequency: bool = False) -> Wanted | None:
+        """A test that passes at least the columns that are needed; None if their names cannot tell."""
+        if not (self.patterns or self.terminals) or (self.around and any(map(_hides_its_terminal, self.patterns))):
+            return None
+        named, stations = _wanted_by(self.patterns), self._stations()
+        # Angles need the nominal frequency, which any frequency shows: as a rule, the first will do.
+        by_angles = bool(self.terminals) or any(pattern.endswith("F_ANGLE") for pattern in self.patterns)
+        frequencies: list[str] = []
+
+        def wanted(column: Column) -> bool:
+            meaning = interpret(column.name, column.unit)
+            terminal = column.terminal or meaning.terminal
+            if (column.quantity or meaning.quantity) == "frequency":
+                frequencies.append(column.name)
+                if every_frequency or (by_angles and column.name == frequencies[0]):
+                    return True
+            return any(each.match(terminal and f"{terminal} {column.name}") for each in stations) or named(column)
+
+        return wanted
+
+    def _stations(self) -> list[re.Pattern[str]]:
+        if not self.around:
+            return []
+        meanings = [(pattern, interpret(pattern)) for pattern in self.patterns]
+        known = [each.terminal if each.quantity != "other" else pattern.split("_")[0] for pattern, each in meanings]
+        return [_words_of(station) for station in {_station(name) for name in (*known, *self._parts)}]
+
+    @property
+    def _parts(self) -> list[str]:
+        return [part.strip() for name in self.terminals for part in name.split("+")]
+
+    def keep(self, recording: Recording) -> Recording:
+        """Cut a recording down to the choice. Raise if it has nothing of it."""
+        if not self.around:
+            return keep_channels(recording, self.patterns) if self.patterns else recording
+        channels = recording.channels
+        every, places = list(channels.values()), [Channel(each.terminal) for each in channels.values()]
+        terminals = {channels[name].terminal for pattern in self.patterns for name in match_channels(pattern, every)}
+        terminals |= {name for pattern in (*self.terminals, *self._parts) for name in match_channels(pattern, places)}
+        if not terminals:  # a unit's name is judged against all that there is
+            return recording if self.terminals else replace(self, around=False).keep(recording)
+        stations = set(map(_station, terminals))
+        return keep_channels(recording, [each.name for each in every if _station(each.terminal) in stations])
+
+    def is_met_by(self, recording: Recording) -> bool:
+        """Whether any of the units' terminals, if there are some, is among those that were read."""
+        places = [Channel(each.terminal) for each in recording.channels.values()]
+        return not self.terminals or any(match_channels(name, places) for name in (*self.terminals, *self._parts))
+
+
+def _station(terminal: str) -> str:
+    return terminal.partition(":")[0]
+
+
+def _hides_its_terminal(pattern: str) -> bool:
+    return bool(re.search(r"^#\d|[*?]", pattern)) and interpret(pattern).quantity == "other"
+
+
+def _words_of(station: str) -> re.Pattern[str]:
+    """Match any text with all a station's words, as a terminal's name is settled only once its file is read."""
+    if not station:
+        return re.compile("$")
+    # "PMU" is what the reader calls a station that has no name.
+    words = [] if station == "PMU" else re.findall(r"([*?]?)([^\W_]+)(?=([*?]?))", station)
+    edges = {"start": r"(?<![^\W_])", "end": r"(?!\d)"}
+    sought = (f"{edges['start'] * (not lead)}{word}{edges['end'] * (not trail)}" for lead, word, trail in words)
+    return re.compile("".join(f"(?=.*{each})" for each in sought), re.IGNORECASE | re.DOTALL)
+
+
+def _wanted_by(patterns: Sequence[str]) -> Wanted:
     """Return a test that passes the columns that the patterns name, and those needed to derive or judge them."""
     meanings = [interpret(pattern) for pattern in patterns]
     terminals = {meaning.terminal for meaning in meanings if meaning.quantity != "other"}

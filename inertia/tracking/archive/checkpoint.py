@@ -41,20 +41,21 @@ class Checkpoint:
 
     def get(self, job: Any) -> Any:
         """The plain data that was put for a job, or None."""
-        found = self._run("SELECT result FROM done WHERE job = ?", _digest(job))
+        found = self._run("SELECT result FROM done WHERE job = ?", digest(job))
         return json.loads(found[0]) if found else None
 
     def put(self, job: Any, result: Any) -> None:
         """Keep a job's result, as one transaction."""
         if self._connection:
-            self._run("INSERT OR REPLACE INTO done VALUES (?, ?)", _digest(job), json.dumps(result))
+            self._run("INSERT OR REPLACE INTO done VALUES (?, ?)", digest(job), json.dumps(result))
 
     def close(self) -> None:
         if self._connection:
             self._connection.close()
 
 
-def _digest(job: Any) -> str:
+def digest(job: Any) -> str:
+    """The key of a job."""
     return hashlib.sha256(repr((__version__, names_flags(), job)).encode(errors="replace")).hexdigest()
 
 

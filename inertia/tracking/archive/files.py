@@ -1,19 +1,18 @@
 """Finding an archive's files, and reading the needed channels of one."""
 
 import os
+import re
 import tempfile
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from datetime import datetime
-from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
 from inertia.errors import InertiaError, InputError
-from inertia.io import read
-from inertia.io.ingest.select_channels import keep_channels
+from inertia.io.ingest.select_channels import Choice
+from inertia.io.reading import read_chosen
 from inertia.io.stated_layout import as_factors, as_layout
-from inertia.recording import Recording, as_patterns, match_channels
+from inertia.recording import Recording, as_patterns
 from inertia.spelling import verbatim
 
 # In a folder or a glob these are no records: notes, our own outputs, and the parts of COMTRADE besides its .cfg.
@@ -33,6 +32,7 @@ PASSED_OVER = (
     ".inf",
 )
 STAMP_KEYS = ("size", "mtime", "ETag", "LastModified", "updated")  # file systems name these differently
+DATE = re.compile(r"(?<!\d)(?:19|20)\d\d\D?(?:0[1-9]|1[0-2])\D?[0-3]\d")
 
 
 @dataclass(frozen=True)
@@ -58,9 +58,9 @@ class Span:
 
 @dataclass(frozen=True)
 class Reading:
-    """The patterns of the channels to read, and the other arguments of :func:`inertia.read`."""
+    """The channels to read, and the other arguments of :func:`inertia.read`."""
 
-    channels: tuple[str, ...]
+    choice: Choice
     options: tuple[tuple[str, Any], ...]
 
 
@@ -85,6 +85,13 @@ def find_files(places: Iterable[str | os.PathLike[str]], leave_out: Iterable[str
         found |= {each.url: each for each in listed}
     described = {url[:-4].lower() for url in found if url.lower().endswith(".cfg")}
     return [found[url] for url in sorted(found) if not (url.lower().endswith(".dat") and url[:-4].lower() in described)]
+
+
+def time_in_name(file: File) -> list[int]:
+    """The numbers in a file's name, by which time likely runs: from its date on, so as to pass over a PMU's own."""
+    date = DATE.search(Path(file.url).name) or DATE.search(file.url)
+    timed = date.string[date.start() :] if date else file.url
+    return list(map(int, re.findall(r"\d{1,40}", os.path.splitext(timed)[0])))
 
 
 def local_files(places: Iterable[str]) -> list[str]:
@@ -116,9 +123,23 @@ def _listing(place: str) -> list[File]:
     ]
 
 
-@lru_cache(maxsize=2)  # one block's last file is the next one's first
-def load(file: File, reading: Reading) -> Recording:
-    """Read a file, fetching it first if it is not on this machine."""
+def load(job: tuple[File, Reading]) -> Recording | InertiaError:
+    """Read a file, or return why it cannot be read."""
+    try:
+        return _fetched(*job)
+    except InertiaError as error:
+        return error.with_traceback(None)  # which would keep what was read alive
+
+
+def span_of(file: File, recording: Recording | InertiaError) -> Span | InertiaError:
+    """What the result of :func:`load` covers."""
+    if isinstance(recording, InertiaError):
+        return recording
+    covered = float(recording.time_s[0]), recording.time_s.size, recording.rate_hz, tuple(recording.channels)
+    return Span(file, recording.origin.isoformat() if recording.origin else None, *covered)
+
+
+def _fetched(file: File, reading: Reading) -> Recording:
     if "://" not in file.url:
         return _read(file.name if os.path.abspath(file.name) == file.url else file.url, reading)
     import fsspec
@@ -135,23 +156,4 @@ def load(file: File, reading: Reading) -> Recording:
 
 
 def _read(path: str, reading: Reading) -> Recording:
-    try:
-        return read(path, channels=reading.channels, **dict(reading.options))
-    except InputError:
-        if not reading.channels:
-            raise
-        # An archive may keep each PMU in its own file, so some of the channels will do.
-        whole = read(path, **dict(reading.options))
-        present = [each for each in reading.channels if match_channels(each, list(whole.channels.values()))]
-        return keep_channels(whole, present or reading.channels)
-
-
-def survey(job: tuple[File, Reading]) -> Span | InertiaError:
-    """Read a file to learn what it covers, or why it cannot be read."""
-    try:
-        recording = load(*job)
-    except InertiaError as error:
-        return error
-    origin: datetime | None = recording.origin
-    covered = float(recording.time_s[0]), recording.time_s.size, recording.rate_hz, tuple(recording.channels)
-    return Span(job[0], origin.isoformat() if origin else None, *covered)
+    return read_chosen(path, reading.choice, **dict(reading.options))

@@ -4,6 +4,7 @@ import sqlite3
 import subprocess
 import sys
 import time
+import weakref
 from contextlib import closing
 
 import fsspec
@@ -13,7 +14,8 @@ import pytest
 import xarray as xr
 
 import inertia
-from inertia.tracking.archive import blocks
+from inertia.io import reading
+from inertia.tracking.archive import blocks, sweep
 from tests.estimation.machine import ambient_power, respond
 
 SECONDS, FILE_S, RATE = 1500, 130, 30
@@ -76,6 +78,64 @@ def test_each_pmu_may_have_its_own_files(whole, expected, tmp_path):
     assert_same(inertia.track_files(tmp_path, **SETTINGS, workers=1), expected)
 
 
+@pytest.fixture
+def reads(monkeypatch):
+    """The name of each file that is read, with the columns that it gives."""
+    seen, assemble = [], reading.assemble
+
+    def noting(table, options, source, **attributes):
+        seen.append((source, [column.name for column in table.columns]))
+        return assemble(table, options, source, **attributes)
+
+    monkeypatch.setattr(reading, "assemble", noting)
+    return seen
+
+
+def test_each_file_is_read_once_and_only_its_needed_columns(whole, tmp_path, reads):
+    for pmu, column in (("pmu1", "f_hz"), ("pmu2", "p_mw")):
+        split(whole[["time", column, "spare"]], tmp_path / pmu, f"{pmu}_2024-03-01_")
+    inertia.track_files(tmp_path, **SETTINGS, modes=False, workers=1)
+    assert sorted(name for name, _ in reads) == sorted(path.name for path in tmp_path.rglob("*.parquet"))
+    assert {name for _, columns in reads for name in columns} == {"f_hz", "p_mw"}
+
+
+def test_names_that_belie_the_order_of_time_give_the_same_windows(whole, expected, tmp_path):
+    split(whole, tmp_path)
+    for number, new in ((3, 30), (9, 20)):
+        (tmp_path / f"part{number}.parquet").rename(tmp_path / f"part{new}.parquet")
+    assert_same(inertia.track_files(tmp_path, **SETTINGS, workers=1), expected)
+
+
+def test_only_the_files_of_unfinished_windows_are_held(folder, monkeypatch):
+    alive, counts, load = weakref.WeakSet(), [], sweep.load
+    monkeypatch.setattr(sweep, "load", lambda job: alive.add(recording := load(job)) or recording)
+    inertia.track_files(folder, **SETTINGS, modes=False, workers=1, progress=lambda _: counts.append(len(alive)))
+    assert 0 < max(counts) <= 6  # of 12: a block's 350 s touch four files, and two more show that it is not the last
+
+
+@pytest.fixture(scope="module")
+def phasors(whole):
+    """The machine's PMU, whose own frequency is late and rounded; a second with only an angle; and many others."""
+    part = whole[: 200 * RATE]
+    angle = (np.cumsum(part["f_hz"] - 60) / RATE * 360 + 180) % 360 - 180
+    columns = {"time": part["time"], "G1:P": part["p_mw"], "G1:FREQ": part["f_hz"].shift(3).bfill().round(3)}
+    for number in range(1, 12):
+        columns |= {f"G{number}:VM": 1 + part["spare"], f"G{number}:VA": angle}
+    return pd.DataFrame(columns)
+
+
+@pytest.mark.parametrize("pilot", ["G1:FREQ", "G1:F*Q", "#3", "G2:F_ANGLE"])
+def test_a_pilot_has_what_estimate_would_use_beside_it(phasors, pilot, tmp_path, reads):
+    phasors.to_csv(path := tmp_path / "wide.csv", index=False)
+    given = {"power_unit": "MW"}
+    tracked = inertia.track_files(path, pilot, "G1:P", window_s=200, modes=False, reading=given, workers=1)
+    ((_, columns),) = reads
+    assert pilot == "#3" or not any(name.startswith(("G3", "G10")) for name in columns)
+    alone = inertia.estimate(inertia.read(path, **given), pilot, "G1:P")
+    assert alone.refined.from_angle
+    np.testing.assert_allclose(tracked["inertia_interval_s"][0, 0], alone.inertia_interval_s, rtol=1e-6)
+
+
 def test_files_come_through_fsspec(folder, expected):
     memory = fsspec.filesystem("memory")
     memory.put(str(folder), "/pmu", recursive=True)
@@ -104,8 +164,8 @@ def test_files_years_apart_are_tracked_apart(whole, tmp_path):
 
 
 def test_start_and_end_cut_the_archive(folder):
-    reading = {"start": "2024-03-01T23:55:00Z", "end": 700}
-    tracked = inertia.track_files(folder, **SETTINGS, reading=reading, workers=1)
+    limits = {"start": "2024-03-01T23:55:00Z", "end": 700}
+    tracked = inertia.track_files(folder, **SETTINGS, reading=limits, workers=1)
     np.testing.assert_allclose(tracked["window_end_s"][0], [500, 600, 700], atol=0.1)
 
 
@@ -122,7 +182,8 @@ def test_an_interrupted_run_resumes_with_no_window_lost_or_done_twice(folder, tm
             raise KeyboardInterrupt
 
     monkeypatch.setattr(
-        "inertia.tracking.archive.run.work", lambda block: done.extend(block.windows) or estimate(block)
+        "inertia.tracking.archive.sweep.work",
+        lambda block, *files: done.extend(block.windows) or estimate(block, *files),
     )
     with pytest.raises(KeyboardInterrupt):
         inertia.track_files(folder, **SETTINGS, workers=1, checkpoint=tmp_path / "kept", progress=interrupt)
