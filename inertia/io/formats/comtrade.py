@@ -28,6 +28,9 @@ from inertia.io.parsing.name_words import QUANTITY_OF_UNIT, unit_named
 from inertia.io.raw_table import Column, ReadOptions, Table
 
 VALUE_BYTES = {"BINARY": 2, "BINARY32": 4, "FLOAT32": 4}
+# What stands for a missing ASCII value, and the package does not know. C37.111-1991, 6.3.4 sets 999999, which is out of
+# range in 1999. An empty value is missing in any revision.
+UNSEEN_MISSING = {"1991": ("999999",), "1999": ("", "999999"), "2013": ("",)}
 PHASES = {"A": "A", "R": "A", "B": "B", "S": "B", "C": "C", "T": "C", "P": "+", "+": "+", "1": "+"}
 _SECTION = re.compile(rb"--- *file type: *(cfg|inf|hdr|dat)\b[^\r\n]*---[ \t]*\r?\n", re.IGNORECASE)
 _PHASOR_PART = re.compile(r"([ABCRSTP+1N\-2Z0])([mari])")
@@ -224,10 +227,11 @@ def _ascii_rows(data: bytes, width: int, revision: str, label: str) -> tuple[str
                 "export the record again."
             )
     text = "\n".join(rows)
-    # An empty value is missing in any revision. An empty time stamp, the second field, must stay empty.
-    if revision != "1991" and (",," in text or ",\n" in text or text.endswith(",")):
+    marks = UNSEEN_MISSING[revision]
+    if any(f",{mark}{end}" in text for mark in marks for end in ",\n") or text.rpartition(",")[2] in marks:
+        # The sample's number and its time stamp come first, and stay as they are.
         parts = (row.split(",") for row in rows)
-        text = "\n".join(",".join(fields[:2] + [field or "nan" for field in fields[2:]]) for fields in parts)
+        text = "\n".join(",".join(row[:2] + ["nan" if each in marks else each for each in row[2:]]) for row in parts)
     return text, len(rows)
 
 

@@ -72,6 +72,14 @@ def test_only_the_frames_that_exist_are_read_whatever_is_claimed(tmp_path, kind)
     assert any("holds 89" in warning for warning in recording.warnings)
 
 
+@pytest.mark.parametrize("revision", ["1991", "1999"])
+def test_six_nines_are_a_missing_value_before_they_are_scaled(tmp_path, revision):
+    counts = 70 * COUNTS  # so large that a filler would pass for a step in the power
+    counts[0], counts[1, 10:20] = COUNTS[0], 999999
+    recording = inertia.read(save(tmp_path, *record(revision, counts=counts)))
+    assert np.flatnonzero(recording.flags(["GEN:P"])).tolist() == list(range(10, 20))
+
+
 def test_missing_values_and_invalid_frames_are_flagged(tmp_path):
     counts = COUNTS.copy()
     counts[1, 10] = 99999
