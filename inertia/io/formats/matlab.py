@@ -27,6 +27,8 @@ NOMINAL_NAMES = ("sys_freq", "fn", "f0", "fnom", "f_nom", "nominal_hz")
 # The types of element in a version 5 file, and how many elements make an array of each class that holds values.
 _MATRIX, _COMPRESSED = 14, 15
 _VALUE_TYPES = frozenset((1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18))
+# In version 7.3 an empty array holds its shape, and an object, such as a table or a datetime, only a handle.
+_NO_VALUES = frozenset(("MATLAB_empty", "MATLAB_object_decode"))
 _PARTS = {4: 4, 5: 6} | dict.fromkeys(range(6, 16), 4)
 
 
@@ -108,7 +110,7 @@ def _from_hdf5(file: Any, label: str) -> dict[str, Array]:
 
     found: dict[str, Any] = {}
     file.visititems(lambda name, item: found.update({name: item} if isinstance(item, h5py.Dataset) else {}))
-    found = {name: item for name, item in found.items() if name[0] != "#" and "MATLAB_empty" not in item.attrs}
+    found = {name: item for name, item in found.items() if name[0] != "#" and _NO_VALUES.isdisjoint(item.attrs)}
     check_bytes(f"{label}, unpacked,", sum(item.nbytes for item in found.values()), 8 * MAX_VALUES)
     variables = {}
     for name, item in found.items():
@@ -161,7 +163,10 @@ def _from_vectors(variables: dict[str, Array], options: ReadOptions, label: str)
     columns = [column for name, value in fitting.items() for column in _columns(name, value, frames)]
     table = _timed(*time, columns, options, label) if time else _untimed(columns, len(fitting), options, label)
     if table is None:
-        raise InputError(f'{label} has no time vector named "t" or "time"; add one, or give --rate.')
+        raise InputError(
+            f'{label} has no vector of numbers named "t" or "time"; add one, or give --rate. Save a datetime as '
+            "posixtime(t), and a duration as seconds(t)."
+        )
     if not table.columns:
         raise InputError(f"No vector or matrix in {label} has the {frames} samples of its time vector.")
     for number, column in enumerate(table.columns, 2):

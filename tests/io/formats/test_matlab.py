@@ -33,6 +33,17 @@ def test_version_7_3_is_read(tmp_path):
     np.testing.assert_array_equal(inertia.read(tmp_path / "a.mat").values(NAMES), F)
 
 
+def test_a_datetimes_handle_is_not_taken_for_the_time(tmp_path):
+    with h5py.File(tmp_path / "a.mat", "w", userblock_size=512) as file:
+        file["t"], file["f_hz"] = np.array([[0xDD000000, 2, 1, 1, 1, 1]], "u4"), F
+        file["t"].attrs.update(MATLAB_class=b"datetime", MATLAB_object_decode=3)
+    with (tmp_path / "a.mat").open("r+b") as file:
+        file.write(b"MATLAB 7.3 MAT-file")
+    with pytest.raises(inertia.InputError, match="posixtime"):
+        inertia.read(tmp_path / "a.mat")
+    np.testing.assert_array_equal(inertia.read(tmp_path / "a.mat", rate_hz=30).values(NAMES), F)
+
+
 def test_the_dsi_toolbox_layout_takes_names_from_its_key(tmp_path):
     keys = ["%   1  time", "%   2  40687 MALIN    500.00   pbr   MW  "]
     savemat(tmp_path / "a.mat", {"PSMsigsX": np.c_[T, 900 + T], "chankeyX": keys})
