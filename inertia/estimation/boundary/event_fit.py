@@ -227,7 +227,7 @@ class _Model:
         frequency_hz = np.linspace(0.1, TOP_HZ, 12)
         s = 2j * np.pi * frequency_hz
         waves = np.exp(-s[:, None] * self.since_s)
-        export, slope = (waves @ self._slope(values) for values in (self.export, self.speed))
+        pickup, slope = (waves @ self._slope(values) for values in (power, self.speed))
         influence = np.abs(waves @ posterior.reading * (waves @ self._slope(self.power)) / s**2)
         weights = mean[WEIGHTS : WEIGHTS + count]
         # The odds against governors are the ratio of the posterior to the prior at no gain (Savage and Dickey).
@@ -239,7 +239,7 @@ class _Model:
             speed=self.speed[part],
             simulated=simulated + mean[LEVEL],
             frequency_hz=frequency_hz,
-            apparent_inertia_s=(-export / slope / s).real / 2,
+            apparent_inertia_s=(-pickup / slope / s).real / 2,
             model_inertia_s=(np.polyval(top, s) / np.polyval(bottom, s) / s).real / (2 * mean[INVERSE]),
             influence=influence / influence.sum(),
             governor_probability=float(special.expit(-odds)),

@@ -51,6 +51,11 @@ def test_pooled_events_narrow_the_interval_and_keep_the_released_fields(three):
     assert sum(pooled.summary()["refined"]["pmu_weights"]) == pytest.approx(1, abs=0.5)
 
 
+def test_the_apparent_inertia_allows_for_the_loads_answer_to_the_voltage(three):
+    fit = inertia.estimate(three.between(80), **GIVEN).refined
+    assert np.median(fit.apparent_inertia_s[fit.frequency_hz > 0.35]) == pytest.approx(TRUTH_S, rel=0.15)
+
+
 def test_events_pool_across_the_gaps_between_files(three, tmp_path):
     names = [*GIVEN["frequency"], GIVEN["ties"], *GIVEN["voltage"]]
     paths = [tmp_path / f"{at_s}.csv" for at_s in (15, 55, 95)]
