@@ -126,6 +126,7 @@ def _print(summary: dict[str, Any]) -> None:
         )
     else:
         click.echo("No natural mode stands out.")
+    told = {forced["frequency_hz"] for forced in summary["forced"]}
     for forced in summary["forced"]:
         click.echo(f"\nForced oscillation at {forced['frequency_hz']:.4f} Hz: {forced['verdict']}.")
         if forced["harmonics_hz"]:
@@ -137,7 +138,8 @@ def _print(summary: dict[str, Any]) -> None:
             )
             print_table(("channel", "hint's score", "amplitude"), rows)
     for flow in summary["energy_flow"]:
-        click.echo(f"\nEnergy flow at {flow['frequency_hz']:.4f} Hz: {flow['verdict']}.\n{flow['sign']}")
+        verdict = f": {flow['verdict']}" * (flow["frequency_hz"] not in told)
+        click.echo(f"\nEnergy flow at {flow['frequency_hz']:.4f} Hz{verdict}.\n{flow['sign']}")
         print_table(("terminal", "flow, MW rad/s", "standard error", "mean P, MW"), map(_flow, flow["ranking"][:5]))
     if summary["poles"]:
         click.echo("\nThe reduced model's poles, each with its largest residue:")

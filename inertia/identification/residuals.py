@@ -35,6 +35,12 @@ class ResidualTests:
     normality_p: float
     independence_p: float
 
+    def __str__(self) -> str:
+        return (
+            f"Residuals' p-values: white {self.whiteness_p:.2g}, Gaussian {self.normality_p:.2g}, "
+            f"independent of the input {self.independence_p:.2g}"
+        )
+
 
 def check_residuals(residuals: Array, inputs: Array, lags: int = 20) -> ResidualTests:
     """Test whether a model's residuals are white, Gaussian and independent of its input, with statsmodels.

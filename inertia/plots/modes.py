@@ -40,7 +40,7 @@ def draw_stabilisation(axes: Any, order: Array, frequency_hz: Array, stable: Arr
     for chosen, colour, marker, label in ((~stable, MUTED, "x", "spurious"), (stable, MODEL, "o", "stable: a mode")):
         axes.plot(frequency_hz[chosen], order[chosen], marker, color=colour, markersize=4, label=label)
     axes.set(
-        xlabel="frequency (Hz)", ylabel="model order", title="Stabilisation diagram", xlim=(0, top_hz), ymargin=0.2
+        xlabel="frequency (Hz)", ylabel="model order", title="Stabilisation diagram", xlim=(0, top_hz), ymargin=0.3
     )
     axes.legend(fontsize="small", loc="upper right", ncols=2)
 
