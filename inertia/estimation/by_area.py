@@ -1,6 +1,7 @@
 """An estimate for each area of a grid, where one area's refusal does not stop the others."""
 
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
@@ -11,23 +12,28 @@ from inertia.estimation.published import ArmaxSettings
 from inertia.estimation.result import Estimate
 from inertia.estimation.rocof import Rocof
 from inertia.estimation.units.total import system_total
+from inertia.io.ingest.describe_channels import listed
 from inertia.recording import Recording
 
 
 @dataclass(frozen=True)
 class AreaEstimates:
-    """By name: each area's result, with its RoCoF if it has a credible loss, or else why it was refused."""
+    """By name: each area's result, with its RoCoF if it has a credible loss, or else why it was refused.
+
+    ``shared`` names the units that are in more than one area.
+    """
 
     names: tuple[str, ...]
     results: dict[str, Estimate] = field(default_factory=dict)
     rocofs: dict[str, Rocof] = field(default_factory=dict)
     refusals: dict[str, str] = field(default_factory=dict)
+    shared: tuple[str, ...] = ()
 
     @property
     def system(self) -> Estimate | None:
-        """The sum of several areas, if each is a sum over units and none was refused."""
+        """The sum of several areas, if each is a sum over units of its own and none was refused."""
         results = list(self.results.values())
-        if len(results) < 2 or self.refusals or not all(result.units for result in results):
+        if len(results) < 2 or self.refusals or self.shared or not all(result.units for result in results):
             return None
         total_s, interval_s = system_total((each.inertia_s, each.inertia_interval_s or (0, 0)) for each in results)
         measured = sum(each.inertia_s * (each.measured_percent or 0) for each in results) / (total_s or 1)
@@ -73,4 +79,18 @@ def estimate_areas(
             found.rocofs[area.name] = result.rocof(area.loss_mw, area.rocof_limit_hz_per_s)
     if not found.results:
         raise RefusalError(" ".join(f"{name}: {reason}" for name, reason in found.refusals.items()))
-    return found
+    answered = [(area, found.results[area.name].units) for area in areas if area.name in found.results]
+    if shared := shared_units((area, [unit.name for unit in units]) for area, units in answered):
+        name, last = next(reversed(found.results.items()))
+        note = f"The areas share {listed(shared)}, so they have no sum for the system."
+        found.results[name] = replace(last, warnings=(*last.warnings, note))
+    return replace(found, shared=shared)
+
+
+def shared_units(areas: Iterable[tuple[Area, Iterable[str]]]) -> tuple[str, ...]:
+    """The terminals, and the units with none, that a sum would count twice. Each area comes with its units' names."""
+    uses = Counter[str]()
+    for area, names in areas:
+        terminals = {unit.name: unit.terminal for unit in (area.register.units if area.register else ())}
+        uses.update({part.strip() for name in names for part in (terminals.get(name) or name).split("+")})
+    return tuple(sorted(name for name, count in uses.items() if count > 1))

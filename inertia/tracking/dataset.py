@@ -14,6 +14,7 @@ import xarray as xr
 
 from inertia.areas import Area
 from inertia.errors import InputError
+from inertia.estimation.by_area import shared_units
 from inertia.tracking.mode_series import mode_dataset
 from inertia.tracking.unit_series import unit_dataset
 from inertia.tracking.windows import MODE_NUMBERS, MODE_OBJECTS, NUMBERS, ROCOF_NUMBERS
@@ -59,9 +60,14 @@ def track_dataset(
     if modes:
         tracked = tracked.assign(mode_dataset([rows[at] for at in order]).data_vars)
     tracked = tracked.assign(unit_dataset([rows[at] for at in order]).data_vars)
-    if len(areas) > 1 and all(area.by_units for area in areas):
+    if len(areas) > 1 and all(area.by_units for area in areas) and not _overlap(areas, rows):
         tracked = tracked.assign(_system(tracked))
     return tracked.assign_attrs(settings | ({"time_zone": "UTC"} if True in zoned else {}))
+
+
+def _overlap(areas: Sequence[Area], rows: Sequence[Sequence[dict[str, Any]]]) -> bool:
+    names = ({unit["name"] for row in own for unit in row.get("units", ())} for own in zip(*rows, strict=True))
+    return bool(shared_units(zip(areas, names, strict=False)))
 
 
 def _system(tracked: xr.Dataset) -> dict[str, xr.DataArray]:
