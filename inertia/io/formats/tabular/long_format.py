@@ -11,7 +11,7 @@ from inertia.arrays import Array
 from inertia.io.formats.tabular.cell_types import Kind, kind_of
 from inertia.io.formats.tabular.headers import tidy
 from inertia.io.formats.tabular.numbers import PLAIN, TRUTHS
-from inertia.io.formats.tabular.sheet import VALUE_NAME, Sheet, Wanted, sample_of
+from inertia.io.formats.tabular.sheet import QUALITY_NAME, VALUE_NAME, Sheet, Wanted, sample_of
 from inertia.io.ingest.stamp_faults import check_one_run
 from inertia.io.limits import MAX_CHANNELS, check_shape
 from inertia.io.raw_table import Column
@@ -23,7 +23,6 @@ TAG_NAME = re.compile(
     re.IGNORECASE,
 )
 PLAIN_TAG_NAME = re.compile(rf"(?:(?:{TAG_NAME.pattern}|sub)[ _]?)+(?:id|no|number)?", re.IGNORECASE)
-QUALITY_NAME = re.compile(r"qualit\w*|qualidade|calidad|status|flags?\b|state(?:flags)?\b", re.IGNORECASE)
 UNIT_NAME = re.compile(r"(?:eng\w*[ _]?)?(?:units?|uom|unidades?|unità|unité|einheit)", re.IGNORECASE)
 BAD_WORDS = r"bad|invalid|suspect|uncertain|questionable|error|fail|stale|missing|timeout|not ?good|ruim|falha|schlecht"
 # What stands for a good value where quality is a number: no flags, OPC's "good", and openHistorian 1's.

@@ -19,6 +19,8 @@ from inertia.io.raw_table import Column
 LEADING = 4  # an index, a date, a time and its fraction
 VALUE_NAME = re.compile(r"_?(?:(?:measured|numeric|raw)[ _]?)?(?:value|val|valor|valore|valeur|wert|reading)\b", re.I)
 A_SIGNALS_TIME = re.compile(r"time(?! ?(?:err|dev|qual))|stamp|zeit|^t_|^t\d+$|_t$", re.IGNORECASE)  # time_P, t2
+QUALITY_NAME = re.compile(r"qualit\w*|qualidade|calidad|status|flags?\b|state(?:flags)?\b", re.IGNORECASE)
+HELD_NAME = re.compile(r"(?:.*:)?faltante", re.IGNORECASE)  # MedPlot: the frame repeats the last that arrived
 SAMPLED_CELLS = 50
 WIDEST_LONG_TABLE = 16  # columns; a narrower table may have one row a value, so it is read whole
 
@@ -65,13 +67,22 @@ def may_be_time(column: Column) -> bool:
     return column.number <= LEADING or is_time_name(column.name.removeprefix(column.terminal))
 
 
+def may_mark_rows(column: Column) -> bool:
+    """Whether a column has the name of one that says which rows of others are bad."""
+    return bool(QUALITY_NAME.search(column.name) or HELD_NAME.fullmatch(column.name))
+
+
 def needed(columns: Sequence[Column], wanted: Wanted) -> list[int]:
     """Return the places of the columns that have to be parsed."""
     every = wanted is None or len(columns) <= WIDEST_LONG_TABLE
     return [
         at
         for at, column in enumerate(columns)
-        if every or may_be_time(column) or A_SIGNALS_TIME.search(column.name) or (wanted and wanted(column))
+        if every
+        or may_be_time(column)
+        or A_SIGNALS_TIME.search(column.name)
+        or may_mark_rows(column)
+        or (wanted and wanted(column))
     ]
 
 

@@ -13,20 +13,18 @@ from inertia.io.formats.tabular.cell_types import shown
 from inertia.io.formats.tabular.find_time import own_time_parts, take_time, time_places
 from inertia.io.formats.tabular.headers import UNIT
 from inertia.io.formats.tabular.long_format import (
-    QUALITY_NAME,
     bad_quality,
     common_stamps,
     find_tagging,
     is_worded,
     to_wide,
 )
-from inertia.io.formats.tabular.sheet import Sheet, Wanted, place, sample_of
+from inertia.io.formats.tabular.sheet import HELD_NAME, QUALITY_NAME, Sheet, Wanted, may_mark_rows, place, sample_of
 from inertia.io.ingest.join_files import offset_s
 from inertia.io.ingest.stamp_faults import check_one_run
 from inertia.io.limits import check_shape
+from inertia.io.parsing.time_names import is_time_name
 from inertia.io.raw_table import Column, ReadOptions, Table
-
-HELD_NAME = re.compile(r"(?:.*:)?faltante", re.IGNORECASE)  # MedPlot: the frame repeats the last that arrived
 
 
 def to_table(sheet: Sheet, options: ReadOptions, label: str, wanted: Wanted) -> Table:
@@ -135,11 +133,11 @@ def _filled_rows(sheet: Sheet, count: int) -> Array:
 def _wide_columns(sheet: Sheet, kept: Array, wanted: Wanted) -> list[Column]:
     rows = slice(None) if kept.all() else kept
     marks: dict[str, Array] = {}
-    columns, worded = [], []
+    columns, worded, signals = [], [], _signal_names(sheet)
     for index in list(sheet.cells):
         column, cells = sheet.columns[index], sheet.cells[index]
         if HELD_NAME.fullmatch(column.name):
-            marks[column.terminal] = _held(sheet, index)[rows]
+            marks[column.terminal or column.name.rpartition(":")[0]] = _held(sheet, index)[rows]
         elif is_worded(cells) and QUALITY_NAME.search(column.name) and (bad := bad_quality(cells)).any():
             owner = column.terminal or QUALITY_NAME.sub("", column.name).strip(" _:.-")
             marks[owner] = bad[rows] | marks.get(owner, False)
@@ -153,13 +151,25 @@ def _wide_columns(sheet: Sheet, kept: Array, wanted: Wanted) -> list[Column]:
                 columns.append(replace(column, values=np.where(infinite, np.nan, values) if infinite.any() else values))
         del sheet.cells[index]
     for owner, bad in marks.items():
-        owned = [column for column in columns if re.match(rf"{re.escape(owner)}(?![^\W_])", column.name)]
-        for column in (owned if owner else None) or columns:
+        owns = re.compile(rf"{re.escape(owner)}(?![^\W_])").match
+        of_all = not (owner and any(map(owns, signals)))
+        for column in (each for each in columns if of_all or owns(each.name)):
             column.bad = bad if column.bad is None else column.bad | bad
     if worded:
         listed = ", ".join(map(shown, worded[:3])) + (f" and {len(worded) - 3} more" if len(worded) > 3 else "")
         sheet.warnings.append(f"Left out the columns that hold no numbers: {listed}.")
     return columns
+
+
+def _signal_names(sheet: Sheet) -> list[str]:
+    """The columns that a quality column may speak for, whether they are wanted or not."""
+    return [
+        column.name
+        for at, column in enumerate(sheet.columns)
+        if not (
+            may_mark_rows(column) or is_time_name(column.name) or (at in sheet.cells and is_worded(sheet.cells[at]))
+        )
+    ]
 
 
 def _held(sheet: Sheet, index: int) -> Array:
