@@ -37,7 +37,7 @@ class PilotRanking:
     indices : tuple of float
         Each one's mean square distance from the COI over the worst one's, from 0 to 1.
     warnings : tuple of str
-        What was left out, and what to distrust.
+        What was repaired or left out, and what to distrust.
 
     Examples
     --------
@@ -160,6 +160,7 @@ def _gather(
 
     segments = []
     for recording, rows in zip(recordings, speeds, strict=True):
+        warnings += [f"{recording.source}: " * (len(recordings) > 1) + warning for warning in recording.warnings]
         reference = None
         if coi_name:
             reference = speed_deviations(recording, [recording.select_one(coi_name)])[0][0]

@@ -63,6 +63,12 @@ def test_dead_channels_are_left_out_with_a_warning(given):
     assert all(any(name in warning for warning in ranking.warnings) for name in ("f_flat", "f_hiss", "f_gone"))
 
 
+def test_the_readers_repairs_are_passed_on():
+    frame = buses()
+    frame.loc[100, "f_hz"] = -9999
+    assert any("fillers" in warning for warning in inertia.rank_pilots(frame, "f_*_hz").warnings)
+
+
 @pytest.mark.parametrize(
     ("power", "cause"),
     [(2000 - buses().p_mw, "sign reversed"), (ambient(duration=120, seed=5).p_mw, "unrelated"), (900.0, "constant")],
