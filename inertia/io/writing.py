@@ -206,7 +206,7 @@ def write_with_truth(recording: Recording, truth: dict[str, Any], path: Place) -
         if _is_andes_case(target):
             raise InputError(f"{target} is a grid model, and would be lost under the {what}; give {path} another name.")
     with replacing(truth_path) as scratch:
-        scratch.write_text(json.dumps(truth, indent=2) + "\n", encoding="utf-8")
+        scratch.write_text(json.dumps(truth, indent=2, default=np.generic.item) + "\n", encoding="utf-8")
         write(recording, path)
     return truth_path
 

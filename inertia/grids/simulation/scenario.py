@@ -1,6 +1,8 @@
 """What happens in a simulated record, and how it is measured."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, fields
+from numbers import Real
 from typing import Any, Self
 
 import numpy as np
@@ -17,8 +19,8 @@ TYPICAL_PHASOR_NOISE = {"voltage_magnitude_noise": 2e-5, "voltage_angle_noise_ra
 def _require_not_negative(settings: Any) -> None:
     for field in fields(settings):
         value = getattr(settings, field.name)
-        if isinstance(value, int | float) and not 0 <= value < np.inf:
-            raise InputError(f"{field.name} must be zero or a positive number, not {value:g}.")
+        if isinstance(value, Real) and not 0 <= float(value) < np.inf:
+            raise InputError(f"{field.name} must be zero or a positive number, not {float(value):g}.")
 
 
 @dataclass(frozen=True)
@@ -34,17 +36,27 @@ class LoadStep:
     time_s : float
         When, in seconds.
 
+    Raises
+    ------
+    InputError
+        The size is not finite.
+
     Examples
     --------
     >>> from inertia.grids import LoadStep, Scenario, simulate
     >>> scenario = Scenario(20, load_noise_mw=0, events=(LoadStep("7", mw=100, time_s=5),))
-    >>> bool(simulate("kundur", scenario).recording.values(["f_bus7_hz"])[0, -1] < 60)
+    >>> bool(simulate("kundur", scenario).recording.values(["f_bus7_hz"])[0, -1] < 50)
     True
     """
 
     bus: str
     mw: float = 100.0
     time_s: float = 10.0
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "bus", str(self.bus))
+        if not np.isfinite(self.mw):
+            raise InputError(f"A load step's size must be a number of MW, not {self.mw}.")
 
 
 @dataclass(frozen=True)
@@ -271,6 +283,16 @@ class Sensors:
         return any(getattr(self, name) for name in TYPICAL_PHASOR_NOISE)
 
 
+Event = LoadStep | UnitTrip | Forcing | Probe | Modulation
+
+
+def _as_events(given: Event | Iterable[Event]) -> tuple[Event, ...]:
+    events = tuple(given) if isinstance(given, Iterable) else (given,)
+    if others := [type(each).__name__ for each in events if not isinstance(each, Event)]:
+        raise InputError(f"An event is a LoadStep, UnitTrip, Forcing, Probe or Modulation, not a {others[0]}.")
+    return events
+
+
 @dataclass(frozen=True)
 class Scenario:
     """A record to simulate. The defaults are the published ambient test.
@@ -320,7 +342,7 @@ class Scenario:
     rate_hz: float = 60.0
     load_noise_mw: float = 5.0
     load_memory_s: float = 0.0
-    events: tuple[LoadStep | UnitTrip | Forcing | Probe | Modulation, ...] = ()
+    events: tuple[Event, ...] = ()
     sensors: Sensors = Sensors()
     dead_band_mhz: float = 0.0
     phasors: bool = False
@@ -332,6 +354,7 @@ class Scenario:
 
     def __post_init__(self) -> None:
         _require_not_negative(self)
+        object.__setattr__(self, "events", _as_events(self.events))
         object.__setattr__(self, "phasors", self.phasors or self.currents)
         if self.turbine_noise > MAX_TURBINE_NOISE:
             raise InputError(
