@@ -21,6 +21,7 @@ LEARNED = ("learned_mws", "learned_log_sd", "learned_windows", "learned_from", "
 MAX_INERTIA_S, MAX_USUAL_INERTIA_S, MIN_INERTIA_S = 100.0, 15.0, 0.2
 MAX_RATING_MVA, MAX_MACHINES = 500_000.0, 1000
 MAX_SHOWN = 12
+TOTAL = re.compile(r"(?i)(grand |sub-?)?(totals?|totale|sum|summe|gesamt|итого|всего):?")
 
 
 def read_register(path: Place, dyr: Place | None = None) -> Register:
@@ -131,6 +132,8 @@ def _unit(cells: dict[str, str], row: int, table: TypedTable, mark: str) -> Regi
 
     if not cells["name"]:
         raise ValueError("it has no name")
+    if TOTAL.fullmatch(cells["name"]) and not cells.get("terminal"):
+        raise ValueError(f'"{cells["name"]}" seems to add up other rows, which would count twice; remove or rename it')
     machines, status = number("machines"), cells.get("status", "")
     if machines is not None and not (machines.is_integer() and 1 <= machines <= MAX_MACHINES):
         raise ValueError(f"machines must be a whole number from 1 to {MAX_MACHINES}, not {cells['machines']}")

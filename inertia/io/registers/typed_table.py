@@ -19,6 +19,7 @@ MAX_BYTES = 20 * 2**20  # 100,000 units, or a year's schedule of 1,000
 SEPARATORS = ",;\t|"
 HEAD_ROWS = 30
 ENDINGS = (".csv", ".xlsx")
+NAMING_COLUMNS = ("name", "area", "terminal", "status")  # in which 1.10 is not 1.1
 NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?")
 GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
 Cell = str | float | None
@@ -153,7 +154,9 @@ def _write_workbook(table: TypedTable, cells: Mapping[tuple[int, int], Cell], pa
         sheet = book.worksheets[0]
         own = {(number, place): cell for number, row in enumerate(table.rows, 1) for place, cell in enumerate(row)}
     mark = table.decimal_mark
-    for (row, place), value in {**{at: _typed(table, text, mark) for at, text in own.items()}, **cells}.items():
+    naming = {place for place, name in enumerate(table.names) if name.strip().casefold() in NAMING_COLUMNS}
+    typed = {at: (_plain(text) or None) if at[1] in naming else _typed(table, text, mark) for at, text in own.items()}
+    for (row, place), value in {**typed, **cells}.items():
         cell = sheet.cell(row, place + 1)
         cell.value = ILLEGAL_CHARACTERS_RE.sub(" ", value) if isinstance(value, str) else value
         if isinstance(value, str):

@@ -4,6 +4,8 @@ import openpyxl
 import pytest
 
 from inertia import InputError, read_register
+from inertia.io.registers.register_file import register_table
+from inertia.io.registers.typed_table import write_table_with
 
 HEADER = "name,area,rating_mva,inertia_s,terminal,status,machines,owner\n"
 ROWS = "G1,north,1250.5,6.5,T1,,1,Ström\nG2,North,300,3.125,,G2 on,4,\nPV,south,80,0,,,,\n"
@@ -100,6 +102,18 @@ def test_a_later_releases_learned_columns_are_refused(tmp_path):
     assert read_register(written(tmp_path, text.format(1))).units[0].learned.energy_mws == 35
     with pytest.raises(InputError, match="later release"):
         read_register(written(tmp_path, text.format(2)))
+
+
+def test_a_row_of_totals_is_not_counted_as_a_unit(tmp_path):
+    with pytest.raises(InputError, match='row 4: "Total" seems to add up other rows'):
+        read_register(written(tmp_path, "name,rating_mva,inertia_s\nA,900,6\nB,100,4\nTotal,1000,5.8\n"))
+
+
+def test_names_that_look_like_numbers_stay_as_typed_in_a_workbook(tmp_path):
+    table = register_table(written(tmp_path, "Name,rating_mva,inertia_s,terminal\n1.10,900,6.50,1E3\n1.234,90,6,+4\n"))
+    write_table_with(table, {}, path := tmp_path / "learned.xlsx")
+    rows = list(openpyxl.load_workbook(path).active.values)[1:]
+    assert rows == [("1.10", 900, 6.5, "1E3"), ("1.234", 90, 6, "+4")]
 
 
 BUSES = {
