@@ -34,7 +34,7 @@ def energy_bound(segments: Sequence[Spectra]) -> float | None:
         ]
         moments = list(weighed)
         table = np.hstack(
-            [each.unknowns(_terms(each.spectra.interpolation[0], each.spectra)) @ each.conditions for each in weighed]
+            [each.unknowns(_terms(each.spectra.bins.nodes, each.spectra)) @ each.conditions for each in weighed]
         )
         # Priors far wider than any plant's gains, which keep the regression solvable.
         covariance = np.linalg.inv(table[1:] @ table[1:].T + np.eye(REGRESSORS) / (1e3 * output_mva) ** 2)

@@ -59,14 +59,8 @@ class MachineFit:
 
 def equation(parameters: Array, sign: Array | int, s: Array, spectra: Spectra) -> Array:
     """The coefficients of a segment's signals as they were metered, with the current's ``sign`` put right."""
-    if not np.ndim(sign):
-        coefficients = swing_equation(parameters, s, complex(sign * spectra.output), spectra.nominal_hz)
-        coefficients[..., ACTIVE:, :] *= sign
-        return coefficients
-    coefficients = np.empty((*parameters.shape[:-1], 4, s.size), complex)
-    for each in np.unique(sign):
-        coefficients[sign == each] = equation(parameters[sign == each], each, s, spectra)
-    return coefficients
+    signs = np.reshape(sign, np.shape(sign) + (1,) * (parameters.ndim - 1 - np.ndim(sign)))
+    return swing_equation(parameters, s, spectra.output, spectra.nominal_hz, signs)
 
 
 def fit_machine(segments: Sequence[Spectra], kinds: Kinds) -> MachineFit:
@@ -196,7 +190,7 @@ class _Problem:
 
     @staticmethod
     def _unknowns(moments: Moments, parameters: Array, sign: Array | int) -> Array:
-        return moments.unknowns(equation(parameters, sign, moments.spectra.interpolation[0], moments.spectra))
+        return moments.unknowns(equation(parameters, sign, moments.spectra.bins.nodes, moments.spectra))
 
     def _residuals(self, parameters: Array, sign: Array) -> Array:
         parts = []
@@ -230,6 +224,6 @@ def _true_information(seeming: Array, chance: Array) -> Array:
 
 def _rough_inertia(spectra: Spectra) -> float:
     """M from the sizes of the power's and the RoCoF's spectra alone."""
-    smooth, middle = spectra.smoother(0.2, 2), np.abs(np.log(spectra.frequency_hz / 0.5)) < 0.6
+    smooth, middle = spectra.bins.smoother(0.2, 2), np.abs(np.log(spectra.frequency_hz / 0.5)) < 0.6
     rocof = spectra.s**2 * spectra.phasors[ANGLE] / (2 * np.pi * spectra.nominal_hz)
     return float(np.sqrt(np.median((smooth.power(spectra.phasors[ACTIVE]) / smooth.power(rocof))[middle])))

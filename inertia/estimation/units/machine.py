@@ -148,59 +148,82 @@ def kinds(derived: bool) -> Kinds:
 
 
 def rotor_angle(parameters: Array, s: Array, output: complex) -> tuple[Array, Array, Array]:
-    """The gains from v, ΔP and ΔQ to δ − θ at each ``s``, for parameters along the last axis and an output in MVA."""
-    p = _unpacked(parameters)
+    """The gains from v, ΔP and ΔQ to δ − θ at each ``s``, for one set of parameters and an output in MVA."""
+    return _rotor_angle(_unpacked(parameters), s, output.real, output.imag)
+
+
+def stiffness(parameters: Array, s: Array) -> Array:
+    """``M s + D + G(s)``, in MW for each unit of speed, for one set of parameters."""
+    return _stiffness(_unpacked(parameters), s)
+
+
+def swing_equation(parameters: Array, s: Array, output: complex, nominal_hz: float, sign: Array) -> Array:
+    """The coefficients of θ, v, ΔP and ΔQ, along the last axis but one, in the sum that equals the turbine's noise.
+
+    Sets of parameters lie along the last axis. The powers and the ``output`` are as metered, and ``sign`` puts each
+    set's right.
+    """
+    sets, s = parameters.shape[:-1], s[:, None]  # NumPy is far quicker with the many sets innermost than the few s
+    p, sign = _unpacked(parameters.reshape(-1, len(P))), np.broadcast_to(sign, sets).ravel()
+    active, reactive = sign * output.real, sign * output.imag
+    by_voltage, by_active, by_reactive = _rotor_angle(p, s, active, reactive)
+    by_angle = _stiffness(p, s) * (s / (2 * np.pi * nominal_hz))
+    losses = 2 * p[P.RESISTANCE] * p[P.STARTING_S] / p[P.M]  # the rotor also feeds R |S|² / V²
+    earlier = sign * (1 + s * p[P.SKEW_S]) if p[P.SKEW_S].any() else sign
+    coefficients = np.array(
+        [
+            by_angle,
+            by_angle * by_voltage - losses * abs(output) ** 2,
+            (by_angle * by_active + (1 + losses * active)) * earlier,
+            (by_angle * by_reactive + losses * reactive) * earlier,
+        ]
+    )
+    return coefficients.transpose(2, 0, 1).reshape(*sets, 4, s.size)
+
+
+def _rotor_angle(p: Array, s: Array, active: Array | float, reactive: Array | float) -> tuple[Array, Array, Array]:
     per_mva = p[P.STARTING_S] / p[P.M]
     prompt, damper, body, resistance = (
         per_mva * p[key] for key in (P.SUBTRANSIENT, P.DAMPER, P.ROTOR_BODY, P.RESISTANCE)
     )
-    damper_lag, body_lag = 1 / (1 + s * p[P.DAMPER_S]), 1 / (1 + s * p[P.ROTOR_BODY_S])
-    departure = p[P.REACTANCE_FAST] * (1 / (1 + 0.1 * s)) + p[P.REACTANCE_SLOW] * (1 / (1 + 0.4 * s))
-    reactance = prompt * (1 + departure) + damper * damper_lag + body * body_lag
+    damper_lag, body_lag = _lag(s, p[P.DAMPER_S]), _lag(s, p[P.ROTOR_BODY_S])
+    departure = _lags(s, (0.1, 0.4), prompt * p[P.REACTANCE_FAST : P.REACTANCE_SLOW + 1])
+    reactance = prompt + departure + damper * damper_lag + body * body_lag
 
-    active, reactive, steady = output.real, output.imag, prompt + damper + body
+    steady = prompt + damper + body
     load_angle = np.arctan2(steady * active, 1 + steady * reactive) * (1 + p[P.LOAD_ANGLE])
     vd, vq = np.sin(load_angle), np.cos(load_angle)
     current_d, current_q = active * vd + reactive * vq, active * vq - reactive * vd
     # Saturation follows the size of the voltage behind X″, whose parts along and across V are these.
     along, across = 1 + prompt * reactive, prompt * active
-    saturation = body_lag * damper_lag * (p[P.SATURATION] * vd / np.hypot(along, across))
-    inverse = 1 / (vq + reactance * current_d)
+    saturation, lags = p[P.SATURATION] * vd / np.hypot(along, across), body_lag * damper_lag
+    inverse = np.reciprocal(vq + reactance * current_d)
     return (
-        (-vd - reactance * current_q - saturation * (along * (2 - along) - across**2)) * inverse,
-        (reactance * vq - resistance * vd - saturation * (across * prompt)) * inverse,
-        (-reactance * vd - resistance * vq - saturation * (along * prompt)) * inverse,
+        (-vd - reactance * current_q - lags * (saturation * (along * (2 - along) - across**2))) * inverse,
+        (reactance * vq - resistance * vd - lags * (saturation * across * prompt)) * inverse,
+        (reactance * -vd - resistance * vq - lags * (saturation * along * prompt)) * inverse,
     )
 
 
-def stiffness(parameters: Array, s: Array) -> Array:
-    """``M s + D + G(s)``, in MW for each unit of speed."""
-    p = _unpacked(parameters)
+def _stiffness(p: Array, s: Array) -> Array:
     turbine = s * p[P.TURBINE_S]
     lags = (1 + turbine) * (1 + s * p[P.SERVO_S]) * (1 + s * p[P.CHEST_S]) * (1 + s * p[P.RELAY_S])
-    departure = p[P.GOVERNOR_FAST] * (1 / (1 + 0.15 * s)) + p[P.GOVERNOR_SLOW] * (1 / (1 + s))
-    return p[P.M] * (s + p[P.DAMPING_PER_S] + p[P.GAIN_PER_S] * (1 + p[P.PROMPT] * turbine) / lags + departure)
+    governor = p[P.GAIN_PER_S] * (1 + p[P.PROMPT] * turbine) * np.reciprocal(lags)
+    departure = _lags(s, (0.15, 1.0), p[P.GOVERNOR_FAST : P.GOVERNOR_SLOW + 1])
+    return p[P.M] * (s + p[P.DAMPING_PER_S] + governor + departure)
 
 
-def swing_equation(parameters: Array, s: Array, output: complex, nominal_hz: float) -> Array:
-    """The coefficients of θ, v, ΔP and ΔQ, along the last axis but one, in the sum that equals the turbine's noise."""
-    by_voltage, by_active, by_reactive = rotor_angle(parameters, s, output)
-    by_angle, p = stiffness(parameters, s) * (s / (2 * np.pi * nominal_hz)), _unpacked(parameters)
-    losses = 2 * p[P.RESISTANCE] * p[P.STARTING_S] / p[P.M]  # the rotor also feeds R |S|² / V²
-    earlier = 1 + s * p[P.SKEW_S]
-    return np.stack(
-        [
-            by_angle,
-            by_angle * by_voltage - losses * abs(output) ** 2,
-            (by_angle * by_active + (1 + losses * output.real)) * earlier,
-            (by_angle * by_reactive + losses * output.imag) * earlier,
-        ],
-        axis=-2,
-    )
+def _lag(s: Array, time_s: Array) -> Array:
+    return np.reciprocal(1 + s * time_s)
+
+
+def _lags(s: Array, times_s: tuple[float, ...], gains: Array) -> Array:
+    """A sum of lags whose times are fixed."""
+    return _lag(s.reshape(-1, 1), np.array(times_s)) @ gains
 
 
 def _unpacked(parameters: Array) -> Array:
-    """The parameters' values along the first axis, each ready to broadcast against ``s``."""
-    values = np.moveaxis(parameters, -1, 0)[..., None].copy()
+    """The parameters' values, along the first axis."""
+    values = parameters.T.copy()
     values[: P.CHEST_S + 1] = np.exp(values[: P.CHEST_S + 1])
     return values

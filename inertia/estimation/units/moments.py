@@ -17,6 +17,7 @@ import numpy as np
 from scipy import linalg
 
 from inertia.arrays import Array
+from inertia.estimation.units.bins import NODES
 from inertia.estimation.units.spectra import Spectra
 from inertia.estimation.units.terminals import ACTIVE
 
@@ -35,6 +36,7 @@ NOISE_SMOOTHING = 0.3
 # the noise there is no bias to take out, and what is left of the equation is a governor's limit, not steady noise.
 SPILL_POWER, STRONG_SIGNAL = 0.75, 60.0
 SWING_BAND_HZ = (0.35, 1.2)
+SPILL_BINS = 900  # so many measure the spill well enough
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,10 +52,10 @@ class Moments:
         The second give conditions of unit variance.
     conditions : array
         The matrix from :meth:`unknowns` to those conditions.
-    spill : array
-        The quadratic form, 1 where the weights were set, of the noise that the instruments pick up by chance.
-    degrees : float
-        How many conditions' worth of noise that is. A leak makes it fewer than there are conditions.
+    in_transients : array
+        The matrix from :meth:`unknowns` to the parts along the transients.
+    coefficients : array
+        The equation about which all this was set up, on the bins.
     """
 
     spectra: Spectra
@@ -61,8 +63,36 @@ class Moments:
     transients: Array
     instruments: Array
     conditions: Array
-    spill: Array
-    degrees: float
+    in_transients: Array
+    coefficients: Array
+
+    @cached_property
+    def leverage(self) -> Array:
+        """The fraction of each bin that the instruments span."""
+        return _leverage(self.instruments)
+
+    @cached_property
+    def degrees(self) -> float:
+        """How many conditions' worth of noise they pick up. A leak makes it fewer than there are conditions."""
+        return float(2 * self.leverage.sum())
+
+    @cached_property
+    def spill(self) -> Array:
+        """The quadratic form, 1 where the weights were set, of the noise that the instruments pick up by chance.
+
+        Among many instruments some follow the noise by chance, which pulls towards least squares. As in limited-
+        information maximum likelihood, the fit divides that out; the part of the signals that they miss measures it.
+        """
+        bins, sample = self.spectra.bins, np.s_[..., :: 1 + self.noise.size // SPILL_BINS]
+        weight = np.sqrt(self.leverage / (1 - self.leverage.clip(0, 0.9)))[sample]
+        signals = (self.spectra.phasors * _scales(bins.s))[sample] * (weight / np.sqrt(self.noise[sample]))
+        phases = np.stack([signals, 1j * signals], axis=1).view(float)
+        missed = (phases[:, None] * bins.from_nodes[sample].repeat(2, axis=1)[:, None]).reshape(-1, 2 * weight.size)
+        spanned = np.vstack([each.view(complex)[sample] for each in (self.instruments, self.transients)]).view(float)
+        spanned *= weight.repeat(2)
+        missed -= np.hstack([self.conditions / np.sqrt(2), self.in_transients]) @ spanned
+        spill, here = missed @ missed.T, self.unknowns(self.coefficients @ bins.to_nodes)
+        return spill / (here @ spill @ here)
 
     @cached_property
     def spill_power(self) -> float:
@@ -74,7 +104,12 @@ class Moments:
 
     def unknowns(self, coefficients: Array) -> Array:
         """Coefficients of the four signals at the nodes, as the real vectors that ``conditions`` takes."""
-        return _unknowns(coefficients, self.spectra)
+        flat = np.multiply(coefficients, self._unscales, order="C")
+        return flat.reshape(*flat.shape[:-2], -1).view(float)
+
+    @cached_property
+    def _unscales(self) -> Array:
+        return 1 / _scales(self.spectra.bins.nodes)
 
     def whitened(self, spectrum: Array) -> Array:
         """A spectrum of power, over the noise and without the transients."""
@@ -87,15 +122,15 @@ class Moments:
 
 def noise_spectrum(spectra: Spectra, error: Array, earlier: Array | None) -> Array:
     """Smooth the spectrum of an equation's error, without its transients, about the shape of an earlier one."""
-    frequency_hz, smooth = spectra.frequency_hz, spectra.smoother(NOISE_SMOOTHING)
+    frequency_hz, smooth = spectra.frequency_hz, spectra.bins.smoother(NOISE_SMOOTHING)
     # At first: a turbine's noise falls with frequency, and a PMU's rises, as the angle is differentiated twice.
     noise = frequency_hz**-2 + 0.1 * (1 + (frequency_hz / 1.5) ** 4) if earlier is None else earlier
     for _ in range(2 if earlier is None else 1):
         root = np.sqrt(noise)
-        transients = _orthonormal((spectra.transients / root).view(float))
+        transients = _orthonormal((spectra.transients * (1 / root)).view(float))
         left = _without((error / root).view(float), transients).view(complex) * root
         absorbed = _leverage(transients) + min(0.3, 4 / frequency_hz.size)  # by the transients, and by the fit
-        shape = np.exp(spectra.smoother(0.4, 6)(np.log(noise)))
+        shape = np.exp(spectra.bins.smoother(0.4, 6)(np.log(noise)))
         noise = shape * smooth.power(left / np.sqrt(shape)) / smooth(1 - absorbed.clip(0, 0.9))
     return noise + MODEL_FLOOR**2 * smooth.power(spectra.phasors[ACTIVE])
 
@@ -105,47 +140,60 @@ def weigh(spectra: Spectra, coefficients: Array, inertia_mws: float, sign: int, 
     error = np.sum(coefficients * spectra.phasors, axis=0)
     noise = noise_spectrum(spectra, error, earlier.noise if earlier else None)
     root = np.sqrt(noise)
-    transients = _orthonormal((spectra.transients / root).view(float))
+    transients = _orthonormal((spectra.transients * (1 / root)).view(float))
     whitened = _without((error / root).view(float), transients).view(complex)
 
-    rows, leaks = _instruments(
-        spectra, whitened, root, coefficients, 2 * np.pi * spectra.nominal_hz / inertia_mws * sign
-    )
-    rows = _without(np.vstack([rows, spectra.event_pulses * (root.min() / root)]).view(float), transients)
+    per_mw, bins = 2 * np.pi * spectra.nominal_hz / inertia_mws * sign, spectra.bins
+    sources, leaks = _instruments(spectra, whitened, root, coefficients, per_mw)
+    pulses, rows = spectra.event_pulses * (root.min() / root), _in_bands(sources, bins.bands)
+    rows = np.vstack([rows, pulses.view(float)]) if len(pulses) else rows
+    along = rows @ transients.T
+    rows -= along @ transients
     covariance = rows @ rows.T
     covariance[: len(leaks), : len(leaks)] += 2 * leaks
     # The ridge drops instruments that repeat others, or that the transients have emptied.
     covariance += np.diag(1e-5 * covariance.diagonal() + 1e-12 * covariance.diagonal().max())
     unroot = linalg.solve_triangular(np.linalg.cholesky(covariance), np.eye(len(rows)), lower=True, check_finite=False)
-    instruments = unroot @ rows
 
-    signals = spectra.phasors * _scales(spectra.s) / root
-    design = (signals[:, None] * spectra.interpolation[1]).reshape(-1, root.size)
-    design = np.stack([design, 1j * design], axis=1).reshape(-1, root.size).view(float)
-    conditions = design @ instruments.T
-    # Among many instruments some follow the noise by chance, which pulls towards least squares. As in limited-
-    # information maximum likelihood, the fit divides that out; the part of the signals that they miss measures it.
-    leverage = _leverage(instruments).repeat(2)
-    sample = np.flatnonzero(np.arange(leverage.size) // 2 % (1 + root.size // 900) == 0)
-    missed = design[:, sample] - conditions @ instruments[:, sample] - design @ transients.T @ transients[:, sample]
-    missed *= np.sqrt(leverage / (1 - leverage.clip(0, 0.9)))[sample]
-    spill = missed @ missed.T
-    here = _unknowns(coefficients @ np.linalg.pinv(spectra.interpolation[1]), spectra)
-    return Moments(
-        spectra, noise, transients, instruments, np.sqrt(2) * conditions, spill / (here @ spill @ here), leverage.sum()
+    signals = spectra.phasors * _scales(bins.s) * (1 / root)
+    in_transients = _against(signals, transients.view(complex), bins.from_nodes.T)[..., 0, 0].reshape(
+        -1, len(transients)
     )
+    parts = [_against(signals, sources, bins.banded_nodes), _against(signals, pulses, bins.from_nodes.T)[..., 0, 0]]
+    in_rows = np.hstack([each.reshape(len(in_transients), -1) for each in parts]) - in_transients @ along.T
+    return Moments(
+        spectra, noise, transients, unroot @ rows, np.sqrt(2) * in_rows @ unroot.T, in_transients, coefficients
+    )
+
+
+def _in_bands(sources: Array, bands: Array) -> Array:
+    """A real row for each source, phase and band."""
+    phases = np.stack([sources, 1j * sources], axis=1).view(float)
+    return (phases[:, :, None] * bands.repeat(2, axis=1)).reshape(-1, phases.shape[-1])
+
+
+def _against(signals: Array, others: Array, weights: Array) -> Array:
+    """The inner products of the signals' parts at each node with other rows, whose bins are weighted by band and node.
+
+    The axes are the signal, the node and its phase; then the other row, its phase and the band. Each product is formed
+    once, which costs far less than laying out every node's and band's row.
+    """
+    products = signals[:, None] * others.conj()
+    sums = np.stack([products.real, products.imag]).reshape(-1, len(weights)) @ weights
+    real, imaginary = sums.reshape(2, len(signals), len(others), weights.shape[1] // NODES, NODES)
+    return np.array([[real, imaginary], [-imaginary, real]]).transpose(2, 5, 0, 3, 1, 4)
 
 
 def _instruments(
     spectra: Spectra, error: Array, root: Array, coefficients: Array, per_mw: float
 ) -> tuple[Array, Array]:
-    """Each signal's row for each band and phase, and the covariance of what the turbine leaks into their conditions.
+    """The instruments' signals, and the covariance of what the turbine leaks into each phase and band of them.
 
     ``per_mw`` is ω₀ / M, which turns the network's values into radians a megawatt.
     """
     angle, voltage, active, reactive = spectra.phasors
-    active, reactive, bands = per_mw * active, per_mw * reactive, spectra.bands
-    swinging, smooth = 1 / spectra.s.imag**2, spectra.smoother(0.4)
+    active, reactive, bands = per_mw * active, per_mw * reactive, spectra.bins.bands
+    swinging, smooth = 1 / spectra.s.imag**2, spectra.bins.smoother(0.4)
     sensor = np.abs(coefficients[:ACTIVE]) * VOLTAGE_NOISE**2 / spectra.rate_hz / root
     # The grid's side of each signal; the power that leaks into it most, and least; 1/Ω² for an angle; its own noise.
     sources = [
@@ -158,23 +206,26 @@ def _instruments(
     ]
     rows, blocks = [], []
     for signal, direct, crossed, swing, noise in sources:
-        weight = bands / np.sqrt(smooth.power(signal))
-        rows += [weight * signal, 1j * weight * signal]
+        scale = 1 / np.sqrt(smooth.power(signal))
+        rows.append(scale * signal)
         direct, crossed = error * direct.conj(), error * crossed.conj()
         roughness = np.hypot(NETWORK_ROUGHNESS_S2, GRID_FRACTION_ROUGHNESS * swing)
         # A wrong fit can hide the measured correlations, so the turbine is also taken to pass its noise on in full.
-        by_band = weight @ np.column_stack([roughness * direct, roughness * crossed, roughness * root * per_mw, noise])
-        common = weight @ np.column_stack(
-            [NETWORK_SD_S2 * direct, GRID_FRACTION_SD * swing * direct, NETWORK_ROUGHNESS_S2 * crossed]
-        )
+        rough = [roughness * direct, roughness * crossed, roughness * root * per_mw, noise]
+        shared = [NETWORK_SD_S2 * direct, GRID_FRACTION_SD * swing * direct, NETWORK_ROUGHNESS_S2 * crossed]
+        by_band, common = np.hsplit(_band_sums(bands * scale, rough + shared), [len(rough)])
         common = np.vstack([common.real, common.imag])
         blocks.append(common @ common.T + np.diag(np.tile(np.sum(np.abs(by_band) ** 2, axis=1) / 2, 2)))
     for signal, load_mw in zip(spectra.references, spectra.reference_mw, strict=True):
-        weight = bands / np.sqrt(smooth.power(signal))
-        rows += [weight * signal, 1j * weight * signal]
-        by_band = LOAD_VOLTAGE_S2 * load_mw * weight @ np.column_stack([error * active.conj(), root * per_mw])
+        scale = 1 / np.sqrt(smooth.power(signal))
+        rows.append(scale * signal)
+        by_band = LOAD_VOLTAGE_S2 * load_mw * _band_sums(bands * scale, [error * active.conj(), root * per_mw])
         blocks.append(np.diag(np.tile(np.sum(np.abs(by_band) ** 2, axis=1) / 2, 2)))
     return np.vstack(rows), linalg.block_diag(*blocks)
+
+
+def _band_sums(weights: Array, spectra: list[Array]) -> Array:
+    return (weights @ np.column_stack(spectra).view(float)).view(complex)
 
 
 def _scales(s: Array) -> Array:
@@ -182,13 +233,8 @@ def _scales(s: Array) -> Array:
     return np.array([s * (s + 1), s * (s + 1), (s + 6) ** 2, s * (s + 1)])
 
 
-def _unknowns(coefficients: Array, spectra: Spectra) -> Array:
-    flat = coefficients * (1 / _scales(spectra.interpolation[0]))
-    return flat.reshape(*flat.shape[:-2], -1).view(float)
-
-
 def _orthonormal(rows: Array) -> Array:
-    rows = rows / np.linalg.norm(rows, axis=1, keepdims=True)
+    rows = rows / np.sqrt(np.vecdot(rows, rows))[:, None]
     sizes, axes = np.linalg.eigh(rows @ rows.T)
     kept = sizes > 1e-13 * sizes[-1]
     return (axes[:, kept] / np.sqrt(sizes[kept])).T @ rows
@@ -200,4 +246,5 @@ def _without(rows: Array, orthonormal: Array) -> Array:
 
 def _leverage(rows: Array) -> Array:
     """The fraction of each bin that some rows span."""
-    return np.einsum("ij,ij->j", rows, rows).reshape(-1, 2).mean(axis=1)
+    parts = np.einsum("ij,ij->j", rows, rows)
+    return (parts[::2] + parts[1::2]) / 2

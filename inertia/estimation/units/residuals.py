@@ -64,7 +64,9 @@ def _series(fit: MachineFit, moments: Moments) -> Array:
 
 def diagnostics_of(fit: MachineFit, log_sd: float, start_s: float) -> UnitDiagnostics:
     """The fit of the segment in which the unit swings most. ``start_s`` is the time of the record's first sample."""
-    moments = max(fit.moments, key=lambda each: each.spectra.size * np.mean(np.abs(each.spectra.phasors[ACTIVE]) ** 2))
+    moments = max(
+        fit.moments, key=lambda each: each.spectra.bins.size * np.mean(np.abs(each.spectra.phasors[ACTIVE]) ** 2)
+    )
     spectra, s, frequency_hz = moments.spectra, moments.spectra.s, moments.spectra.frequency_hz
     signals = spectra.phasors * np.array([[1], [1], [fit.sign], [fit.sign]])
     gains = rotor_angle(fit.parameters, s, fit.sign * spectra.output)

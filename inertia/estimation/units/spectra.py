@@ -6,28 +6,26 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from numpy.polynomial import chebyshev
+from scipy import fft
 
 from inertia.arrays import Array, runs
 from inertia.conditioning.events import find_events
-from inertia.estimation.smoothing import Smoother
+from inertia.estimation.units.bins import Bins, shared_bins
 from inertia.estimation.units.terminals import ACTIVE, ANGLE, REACTIVE, VOLTAGE
 
 BAND_HZ = (0.04, 3.0)  # under it governors rule; over it the rotor stands still, and a PMU's noise is all there is
 MAX_FRACTION_OF_RATE = 0.3
 MIN_CYCLES = 4.0  # slower swings cannot be told from a segment's ends
-NODES = 15  # interpolates any function with real poles over that band to about 1 part in 10,000
 PULSE_STEP_S = 0.125  # pulses this far apart span every signal in the band
 EVENT_S = (-0.25, 7.0)  # about an onset: a PMU's blur, then the swings that stand above the turbine's noise
 MAX_EVENTS = 3
 LEAD_S, MIN_LEAD_FRAMES = 3.0, 3
 MIN_GAP_S, MAX_GAPS = 0.12, 16  # a straight line over a shorter gap follows the swings well enough
-MAX_BANDS, MIN_BINS_A_BAND = 10, 12
 
 
 @dataclass(frozen=True, eq=False)
 class Spectra:
-    """A segment's spectra, each on the bins ``frequency_hz`` and with its mean square as a density.
+    """A segment's spectra, each on ``bins`` and with its mean square as a density.
 
     Attributes
     ----------
@@ -46,7 +44,7 @@ class Spectra:
     part: slice
     rate_hz: float
     nominal_hz: float
-    frequency_hz: Array
+    bins: Bins
     phasors: Array
     output: complex
     speed: float
@@ -57,45 +55,24 @@ class Spectra:
     gaps_s: Array
 
     @property
-    def size(self) -> int:
-        """The number of samples that were transformed."""
-        return self.part.stop - self.part.start - 1
+    def frequency_hz(self) -> Array:
+        return self.bins.frequency_hz
 
-    @cached_property
+    @property
     def s(self) -> Array:
-        return 2j * np.pi * self.frequency_hz
+        return self.bins.s
 
     def below(self, top_hz: float) -> Spectra:
         """The same spectra up to a lower frequency."""
-        count = max(6, int(np.searchsorted(self.frequency_hz, top_hz)))
-        cut = {key: getattr(self, key)[..., :count] for key in ("frequency_hz", "phasors", "references", "neighbours")}
-        return replace(self, **cut)
-
-    def smoother(self, width: float, bins: int = 5) -> Smoother:
-        """A moving average over ``width`` of each frequency on either side, and at least ``bins``."""
-        return Smoother(self.frequency_hz, np.maximum(bins * self.rate_hz / self.size, width * self.frequency_hz))
-
-    @cached_property
-    def interpolation(self) -> tuple[Array, Array]:
-        """Chebyshev nodes in the logarithm of frequency, as values of s, and the matrix from them to the bins."""
-        low, high = np.log(self.frequency_hz[[0, -1]])
-        nodes, places = chebyshev.chebpts1(NODES), 2 * (np.log(self.frequency_hz) - low) / (high - low) - 1
-        matrix = np.linalg.solve(chebyshev.chebvander(nodes, NODES - 1).T, chebyshev.chebvander(places, NODES - 1).T)
-        return 2j * np.pi * np.exp(low + (nodes + 1) / 2 * (high - low)), matrix
-
-    @cached_property
-    def bands(self) -> Array:
-        """Overlapping triangles that sum to 1, narrow at low frequency and wide at high."""
-        count, places = int(np.clip(self.s.size // MIN_BINS_A_BAND, 3, MAX_BANDS)), np.log(self.frequency_hz + 0.3)
-        places = (count - 1) * (places - places[0]) / (places[-1] - places[0])
-        return np.maximum(0, 1 - np.abs(places - np.arange(count)[:, None]))
+        count, bins = min(self.s.size, max(6, int(np.searchsorted(self.frequency_hz, top_hz)))), self.bins
+        cut = {key: getattr(self, key)[..., :count] for key in ("phasors", "references", "neighbours")}
+        return replace(self, bins=shared_bins(bins.size, bins.rate_hz, bins.first, bins.first + count), **cut)
 
     @cached_property
     def transients(self) -> Array:
         """What the equation's error may hold besides noise: the states at both ends, and each gap's straight line."""
-        s = self.s
-        ends = [s**power for power in range(-2, 4)] + [1 / (1 + 0.3 * s), 1 / (1 + 1.5 * s)]
-        return np.vstack([*ends, *(self._pulses(first - 0.05, last + PULSE_STEP_S) for first, last in self.gaps_s)])
+        gaps = (self._pulses(first - 0.05, last + PULSE_STEP_S) for first, last in self.gaps_s)
+        return np.vstack([self.bins.ends, *gaps])
 
     @cached_property
     def event_pulses(self) -> Array:
@@ -105,15 +82,15 @@ class Spectra:
 
     def _pulses(self, first_s: float, last_s: float) -> Array:
         step_s = PULSE_STEP_S * BAND_HZ[1] / max(self.frequency_hz[-1], 0.5)
-        times_s = np.arange(max(0, first_s), min(last_s, self.size / self.rate_hz), step_s)
+        times_s = np.arange(max(0, first_s), min(last_s, self.bins.size / self.rate_hz), step_s)
         return np.exp(-self.s * times_s[:, None])
 
     def in_time(self, spectra: Array, rate_hz: float = 10.0) -> tuple[Array, Array]:
         """Undo the transform, within the band. Return the seconds from the segment's start, and the signals."""
-        duration_s = self.size / self.rate_hz
-        count, first = 2 * round(duration_s * rate_hz / 2), round(self.frequency_hz[0] * duration_s)
-        padded = np.pad(spectra, [(0, 0)] * (spectra.ndim - 1) + [(first, 0)])
-        return np.arange(count) * duration_s / count, np.fft.irfft(padded, count) * count / np.sqrt(duration_s)
+        duration_s = self.bins.size / self.rate_hz
+        count = 2 * round(duration_s * rate_hz / 2)
+        padded = np.pad(spectra, [(0, 0)] * (spectra.ndim - 1) + [(self.bins.first, 0)])
+        return np.arange(count) * duration_s / count, fft.irfft(padded, count) * count / np.sqrt(duration_s)
 
 
 def spectra_of(
@@ -143,18 +120,18 @@ def spectra_of(
         float(np.clip(MIN_CYCLES * rate_hz / rows.shape[1], BAND_HZ[0], 0.2)),
         min(BAND_HZ[1], MAX_FRACTION_OF_RATE * rate_hz),
     )
-    frequency_hz, spectra = _transform(np.vstack([rows / scale, references, neighbours]), rate_hz, band_hz)
+    bins, spectra = _transform(np.vstack([rows / scale, references, neighbours]), rate_hz, band_hz)
     phasors, references, neighbours = np.split(spectra, [4, 4 + len(references)])
 
     gaps = gaps / rate_hz
     lengths = gaps[:, 1] - gaps[:, 0]
-    longest = np.argsort(-lengths)[: min(MAX_GAPS, frequency_hz.size // 10)]
+    longest = np.argsort(-lengths)[: min(MAX_GAPS, bins.s.size // 10)]
     energies = [swing[onset : onset + round(EVENT_S[1] * rate_hz)].sum() for onset in onsets]
     return Spectra(
         part=part,
         rate_hz=rate_hz,
         nominal_hz=nominal_hz,
-        frequency_hz=frequency_hz,
+        bins=bins,
         phasors=phasors,
         output=complex(swing @ rows[ACTIVE], swing @ rows[REACTIVE]),
         speed=float(1 + swing[1:] @ np.diff(rows[ANGLE]) * rate_hz / (2 * np.pi * nominal_hz)),
@@ -197,11 +174,13 @@ def _swing_weights(power: Array, rate_hz: float) -> Array:
     return weights / weights.sum()
 
 
-def _transform(rows: Array, rate_hz: float, band_hz: tuple[float, float]) -> tuple[Array, Array]:
+def _transform(rows: Array, rate_hz: float, band_hz: tuple[float, float]) -> tuple[Bins, Array]:
     """Spectra with no taper. Each row first loses the parabola that makes its two ends meet in value and slope."""
     steps, edge = np.diff(rows), max(1, round(rate_hz / 4))
-    steps -= np.linspace(steps[:, :edge].mean(axis=1), steps[:, -edge:].mean(axis=1), steps.shape[1], axis=1)
-    frequency_hz = np.fft.rfftfreq(steps.shape[1], 1 / rate_hz)
-    kept = slice(*np.searchsorted(frequency_hz, band_hz))
-    difference = np.expm1(2j * np.pi * frequency_hz[kept] / rate_hz)
-    return frequency_hz[kept], np.fft.rfft(steps)[:, kept] / (difference * np.sqrt(steps.shape[1] * rate_hz))
+    size, start, end = (
+        steps.shape[1],
+        *(each.mean(axis=1, keepdims=True) for each in (steps[:, :edge], steps[:, -edge:])),
+    )
+    steps -= start + (end - start) * np.linspace(0, 1, size)
+    bins = shared_bins(size, rate_hz, *np.searchsorted(np.fft.rfftfreq(size, 1 / rate_hz), band_hz).tolist())
+    return bins, fft.rfft(steps)[:, bins.first : bins.stop] / (np.expm1(bins.s / rate_hz) * np.sqrt(size * rate_hz))
