@@ -121,36 +121,41 @@ class Picker:
     """Takes chosen channels out of decoded frames."""
 
     def __init__(self, channels: Sequence[StreamChannel]) -> None:
-        self.channels = list(channels)
         self._stations = np.array([channel.station for channel in channels], int)
         self._judged = np.array([channel.quantity != "status" for channel in channels], bool)
-        self._fields = {
-            field: np.array([(at, each.index) for at, each in enumerate(channels) if each.field == field]).T
-            for field in {channel.field for channel in channels} - {""}
-        }
-        # A positive-sequence pair counts three times, so that every power is a sum of three.
-        powers = [(at, (each.pairs * 3)[:3]) for at, each in enumerate(channels) if each.pairs]
-        self._powers, self._pairs = [at for at, _ in powers], np.array([pairs for _, pairs in powers], int)
-        self._turns = np.pi / 2 * np.array([[channels[at].quantity == "reactive_power"] for at in self._powers])
+        # Beside a power of three phases, one of the positive sequence is taken three times over.
+        powers = [each for each in channels if each.pairs]
+        self._terms = max((len(each.pairs) for each in powers), default=1)
+        pairs = np.array([(each.pairs * 3)[: self._terms] for each in powers], int)
+        self._voltages, self._currents = pairs.reshape(-1, self._terms, 2).T.copy()
+        self._turns = np.pi / 2 * np.array([each.quantity == "reactive_power" for each in powers])
+        fields = dict.fromkeys(each.field for each in channels if not each.pairs)
+        self._fields = {field: np.array([each.index for each in channels if each.field == field]) for field in fields}
+        ranks = [[*fields, ""].index(each.field) for each in channels]
+        self._order = np.argsort(np.argsort(ranks, kind="stable"))
 
-    def pick(self, frames: Frames, bad: Array | None = None) -> tuple[Array, Array]:
-        """Return a row a frame of the channels' values, and the mask of those from a station that is ``bad``."""
-        values = np.empty((frames.soc.size, len(self.channels)))
-        for field, (columns, indices) in self._fields.items():
-            values[:, columns] = getattr(frames, field)[:, indices]
-        if self._powers:
-            voltage, current = self._pairs[..., 0], self._pairs[..., 1]
-            with np.errstate(all="ignore"):
-                # A filler such as −9999 would give a power that looks possible.
-                angles = np.where(np.abs(frames.angles_rad) < 999, frames.angles_rad, np.nan)
-                sizes = np.where(frames.magnitudes < 0, np.nan, frames.magnitudes)
-                along = np.cos(angles[:, voltage] - angles[:, current] - self._turns)
-                values[:, self._powers] = 1e-6 * np.sum(sizes[:, voltage] * sizes[:, current] * along, axis=2)
-        return values, (bad_stations(frames) if bad is None else bad)[:, self._stations] & self._judged
+    def pick(self, frames: Frames) -> tuple[Array, Array]:
+        """Return the channels' values, and the mask of those whose station has a bad status or a dead frequency."""
+        with np.errstate(invalid="ignore"):
+            dead = (frames.frequency_hz == 0) | (np.abs(frames.frequency_hz - DEAD_HZ) < 1e-5)
+        return self.values(frames), self.spoilt((frames.status & BAD_STATUS != 0) | dead)
 
+    def values(self, frames: Frames) -> Array:
+        """A row a frame of the channels' values."""
+        parts = [getattr(frames, field).take(indices, 1) for field, indices in self._fields.items()]
+        parts.append(self._powers(frames) if self._turns.size else np.empty((frames.soc.size, 0)))
+        return np.concatenate(parts, 1).take(self._order, 1)
 
-def bad_stations(frames: Frames) -> Array:
-    """For each frame and station, whether its status is bad or its frequency is a dead device's."""
-    with np.errstate(invalid="ignore"):
-        dead = (frames.frequency_hz == 0) | (np.abs(frames.frequency_hz - DEAD_HZ) < 1e-5)
-    return (frames.status & BAD_STATUS != 0) | dead
+    def spoilt(self, bad: Array) -> Array:
+        """From a mark for each frame and station to one for each frame and channel."""
+        return bad[:, self._stations] & self._judged
+
+    def _powers(self, frames: Frames) -> Array:
+        sizes, angles = frames.magnitudes, frames.angles_rad
+        with np.errstate(all="ignore"):
+            # A filler such as −9999 would give a power that looks possible.
+            if np.count_nonzero(filler := (np.abs(angles) >= 999) | (sizes < 0)):
+                sizes = np.where(filler, np.nan, sizes)
+            along = np.cos(angles.take(self._voltages, 1) - angles.take(self._currents, 1) - self._turns)
+            terms = sizes.take(self._voltages, 1) * sizes.take(self._currents, 1) * along
+            return 3e-6 * terms[:, 0] if self._terms == 1 else 1e-6 * terms.sum(axis=1)

@@ -6,6 +6,7 @@ from it with one index array. The work in Python does not grow with the number o
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -72,17 +73,19 @@ class _Fields:
         self._gathers = [
             (int(form), np.column_stack([at, at + 1]).ravel() if form == FLOAT else at) for form, _, at in self.groups
         ]
+        self._absent = np.where(forms == SIGNED, ABSENT, np.nan)
+        self._scaled = bool((self.scale != 1).any() or self.offset.any())
         self._order = np.argsort(np.argsort(forms, kind="stable"))
 
     def read(self, words: Array) -> Array:
         """Take the values from rows of big-endian words."""
-        parts = []
-        for form, at in self._gathers:
-            part = words.take(at, axis=1).view(WIRE_TYPES[form])
-            parts.append(np.where(part == ABSENT, np.nan, part) if form == SIGNED else part)
-        values = np.concatenate(parts, axis=1, dtype=float).take(self._order, axis=1)
-        values *= self.scale
-        values += self.offset
+        parts = [words.take(at, 1).view(WIRE_TYPES[form]) for form, at in self._gathers]
+        values = np.concatenate(parts, 1, dtype=float).take(self._order, 1)
+        if np.count_nonzero(absent := values == self._absent):
+            values[absent] = np.nan
+        if self._scaled:
+            values *= self.scale
+            values += self.offset
         return values
 
     def write(self, words: Array, values: Array) -> None:
@@ -159,8 +162,9 @@ class Decoder:
         self.frame_bytes = 2 * at + 2
         self._fields = _Fields([row for found in rows.values() for row in found])
         ends = np.cumsum([len(found) for found in rows.values()]).tolist()
-        self._columns = {key: slice(end - len(rows[key]), end) for key, end in zip(rows, ends, strict=True)}
+        self._columns = [slice(*pair) for pair in pairwise([0, *ends])]
         self._rectangular, self._turns = np.flatnonzero(~np.array(polar, bool)), np.array(turns)
+        self._turned = any(turns)
 
     def decode(self, frames: Sequence[bytes]) -> Frames:
         """Decode a batch of data frames.
@@ -176,28 +180,29 @@ class Decoder:
             Their values, one row a frame.
         """
         words = np.frombuffer(b"".join(frames), ">u2").reshape(-1, self.frame_bytes // 2)
-        soc, fraction = words[:, 3:FIRST_WORD].view(">u4").astype(np.int64).T
+        soc, fraction = words[:, 3:FIRST_WORD].view(">u4").T.astype(np.int64, order="C")
         with np.errstate(all="ignore"):  # any bit pattern may arrive as a float
             values = self._fields.read(words)
-            found = {key: values[:, columns] for key, columns in self._columns.items()}
-            sizes, angles = found["first"], found["second"]
+            status, sizes, angles, frequency_hz, rocof, analogs, digitals = (values[:, each] for each in self._columns)
             if self._rectangular.size:
                 real, imaginary = sizes[:, self._rectangular], angles[:, self._rectangular]
                 sizes[:, self._rectangular] = np.hypot(real, imaginary)
                 angles[:, self._rectangular] = np.arctan2(imaginary, real)
-            sizes[np.isnan(angles)] = np.nan
-            angles -= self._turns
+            if np.count_nonzero(absent := np.isnan(angles)):
+                sizes[absent] = np.nan
+            if self._turned:
+                angles -= self._turns
         return Frames(
             soc=soc,
-            fraction_s=(fraction & 0xFFFFFF) / self.configuration.time_base,
+            fraction_s=(fraction & 0xFFFFFF).astype(float) / self.configuration.time_base,
             clock_quality=fraction >> 24 & 0xF,
-            status=found["status"].astype(np.uint16),
-            frequency_hz=found["frequency"],
-            rocof_hz_per_s=found["rocof"],
+            status=status.astype(np.uint16),
+            frequency_hz=frequency_hz,
+            rocof_hz_per_s=rocof,
             magnitudes=sizes,
             angles_rad=angles,
-            analogs=found["analogs"],
-            digitals=found["digitals"].astype(np.uint16),
+            analogs=analogs,
+            digitals=digitals.astype(np.uint16),
             leap=fraction >> 28 & 0x7,
         )
 

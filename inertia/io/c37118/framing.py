@@ -180,12 +180,12 @@ class Splitter:
                 # A damaged size could keep us waiting for 64 kB, so a good frame behind it settles the matter.
             elif size and not crc_hqx(data[start : start + size], 0xFFFF):
                 self.damaged += self._in_step and start != end
-                frame, opening, end = data[start : start + size], data[start : start + 4], start
-                while len(frame) == size and frame[:4] == opening and (end == start or not crc_hqx(frame, 0xFFFF)):
-                    frames.append(frame)  # a run of like frames needs no search
-                    end += size
-                    frame = data[end : end + size]
-                at = end
+                run = _run_of_like_frames(data, start, size)
+                if data[start + 1] & 0xF == EDITION_2024:
+                    self.later_edition += len(run)
+                else:
+                    frames += run
+                at = end = start + size * len(run)
                 awaited, self._in_step, self._last_size = None, True, size
                 continue
             else:
@@ -195,9 +195,18 @@ class Splitter:
         if kept != end:
             self.damaged, self._in_step = self.damaged + self._in_step, False
         self._pending = data[kept:]
-        known = [frame for frame in frames if frame[1] & 0xF != EDITION_2024]
-        self.later_edition += len(frames) - len(known)
-        return known
+        return frames
+
+
+def _run_of_like_frames(data: bytes, start: int, size: int) -> list[bytes]:
+    """The sound frame at ``start``, and those of its kind and size that follow it, which need no search."""
+    run, opening = [data[start : start + size]], data[start : start + 4]
+    for at in range(start + size, len(data) - size + 1, size):
+        frame = data[at : at + size]
+        if not frame.startswith(opening) or crc_hqx(frame, 0xFFFF):
+            break
+        run.append(frame)
+    return run
 
 
 def _announced_size(data: bytes, start: int) -> int | None:

@@ -12,13 +12,13 @@ from inertia.arrays import Array
 from inertia.errors import InputError
 from inertia.io.c37118.channel_map import StreamChannel
 from inertia.io.raw_table import Column, Table
+from inertia.live.stream.client import LATE_S
 from inertia.live.stream.feed import Feed
 from inertia.register import OFF, Register, RegisteredUnit
 from inertia.toml_reader import suggestion
 
 ROLES = ("frequency", "power", "ties", "voltage", "loads", "probe", "signal")
-WAIT_S = 0.5  # how long, by the stream's clock, late frames are waited for
-MAX_WAIT_S = 3.0  # and a source that lags the pilot's
+MAX_WAIT_S = 3.0  # for a source that lags the pilot's
 MIN_THINNED_HZ = 15.0  # five times the fastest local mode
 BAD_CLOCK = 8  # the time quality code for an error of up to 10 ms
 Place = tuple[Feed, StreamChannel]
@@ -58,7 +58,7 @@ class AreaChannels:
         """The stream's time up to which the area's frames are in, in Unix seconds."""
         rings = [feed.ring for feed in self.feeds() if feed.ring]
         heads = [ring.head / ring.rate_hz for ring in rings if ring.head is not None]
-        return max(min(heads), heads[0] - MAX_WAIT_S) - WAIT_S if heads else None
+        return max(min(heads), heads[0] - MAX_WAIT_S) - LATE_S if heads else None
 
     def first_s(self) -> float:
         """The stream's time from which there are frames."""

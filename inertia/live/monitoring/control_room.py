@@ -2,6 +2,7 @@
 
 import logging
 import math
+from dataclasses import replace
 from typing import Any
 
 from inertia.estimation import system_total
@@ -12,12 +13,13 @@ from inertia.live.monitoring.area_update import Job
 from inertia.live.monitoring.scaling import named_places
 from inertia.live.monitoring.watch import PATROL_S, RECOVERY_S, Watch
 from inertia.live.settings import Settings
+from inertia.live.stream.client import BATCH_S
 from inertia.live.stream.feed import Feed
 from inertia.tracking.windows import LEAD_S
 from inertia.version import __version__
 
 log = logging.getLogger("inertia.live")
-REFITS_A_SECOND = 4  # over all areas; a fit takes about a tenth of a second
+REFITS_A_SECOND = 4  # over all areas; a fit takes under a tenth of a second
 MAX_UNTHINNED_UNITS = 60  # with more, moving and checking every frame would take longer than the fits do
 MIN_LAG_S = 5.0
 
@@ -32,7 +34,10 @@ class ControlRoom:
         self.settings, self.alarms, self._clock, self._started_at = settings, alarms, clock, clock.steady()
         self.kept_s = settings.window_s + LEAD_S + 2 * (settings.update_s + MAX_WAIT_S) + 30
         patterns, units = patterns_of(settings.areas)
-        self.feeds = [Feed(each, patterns, self.kept_s, self._find_channels, units, clock) for each in settings.sources]
+        # A whole number of batches to an update, so that one of them ends just as the update is due.
+        batch_s = settings.update_s / math.ceil(settings.update_s / min(BATCH_S, settings.stale_s / 5))
+        sources = (replace(each, batch_s=batch_s) for each in settings.sources)
+        self.feeds = [Feed(each, patterns, self.kept_s, self._find_channels, units, clock) for each in sources]
         self.watches = [Watch(area, settings, alarms, clock) for area in settings.areas]
 
     def _find_channels(self) -> None:

@@ -10,11 +10,12 @@ from inertia.errors import InputError
 from inertia.io.raw_table import ReadOptions
 from inertia.live.clock import Clock
 from inertia.live.monitoring.alarms import Alarms
-from inertia.live.monitoring.area_channels import BAD_CLOCK, MAX_WAIT_S, WAIT_S, AreaChannels, Roster, find_channels
+from inertia.live.monitoring.area_channels import BAD_CLOCK, MAX_WAIT_S, AreaChannels, Roster, find_channels
 from inertia.live.monitoring.area_update import Job, Memory, Outcome
 from inertia.live.monitoring.scaling import factors_of, scaled
 from inertia.live.monitoring.tone_filter import ToneFilter
 from inertia.live.settings import Settings
+from inertia.live.stream.client import LATE_S
 from inertia.live.stream.feed import Feed
 from inertia.live.stream.pmu_health import ZEROS
 from inertia.modal.mode import POOR_DAMPING_PERCENT
@@ -91,7 +92,7 @@ class Watch:
             self.memory = replace(self.memory, units={})
         self.captured_until_s *= self.captured_until_s <= end_s
         self._done_until_s = end_s
-        self._job_ends_at = self._clock.steady() - ((channels.now_s() or end_s) + WAIT_S - end_s)
+        self._job_ends_at = self._clock.steady() - ((channels.now_s() or end_s) + LATE_S - end_s)
         return Job(
             area=channels.area,
             table=scaled(channels.table(end_s, settings.window_s + LEAD_S, thinned=thinned), self._factors),

@@ -6,7 +6,6 @@ import ipaddress
 import logging
 import random
 import socket
-import sys
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -15,6 +14,7 @@ from urllib.parse import urlsplit
 
 import numpy as np
 
+from inertia.arrays import Array
 from inertia.conditioning.status_word import CHANGE_PENDING
 from inertia.errors import InputError
 from inertia.io.c37118 import (
@@ -25,20 +25,21 @@ from inertia.io.c37118 import (
     FrameError,
     Frames,
     Kind,
-    Splitter,
     command_frame,
     kind_of,
 )
 from inertia.io.c37118.framing import body_of, stream_id
+from inertia.live.stream.inlet import PROMPT_S, Inlet, bound, connected, joined, next_wait_s
 
 log = logging.getLogger("inertia.live")
 USUAL_PORTS = {"tcp": 4712, "udp": 4713, "listen": 4713}
 FIRST_RETRY_S, MAX_RETRY_S = 0.25, 30.0
 ASK_AGAIN_S = 1.0
-BATCH_S = 0.05  # frames are decoded this seldom, since a batch costs hardly more than one frame
+BATCH_S = 1.25  # frames are read this seldom, since a batch costs hardly more than one frame
+LATE_S = 0.5  # how long, by the stream's clock, an update waits for late frames
 MAX_BATCH = 512
+OPENING_BYTES = 6  # SYNC, FRAMESIZE and IDCODE
 FILLER_STATUS = 0xFFFF  # stands for an absent station, and announces no change
-RECEIVE_BUFFER_BYTES = 8 * 2**20  # seconds of a large stream, so that a busy moment loses no datagram
 LATER_EDITION = "it sends frames of the 2024 edition, which are not read; set the device to the 2011 edition"
 
 
@@ -63,6 +64,8 @@ class Source:
         For a device that sends unasked: what its frames hold, until it says so itself.
     standby : Source or None
         A second stream of the same PMUs.
+    batch_s : float
+        How long frames are left to gather between reads.
     """
 
     name: str
@@ -76,6 +79,7 @@ class Source:
     interface: str | None = None
     layout: Configuration | None = None
     standby: "Source | None" = None
+    batch_s: float = BATCH_S
 
     @property
     def is_multicast(self) -> bool:
@@ -101,30 +105,6 @@ class Source:
         )
 
 
-class _Receiver(asyncio.Protocol, asyncio.DatagramProtocol):
-    def __init__(self, client: "Client", ended: asyncio.Future[str], peer: str | None = None) -> None:
-        self.client, self.ended, self.peer, self.splitter = client, ended, peer, Splitter()
-
-    def data_received(self, data: bytes, last: bool = False) -> None:
-        before, later = self.splitter.damaged, self.splitter.later_edition
-        frames = self.splitter.feed(data, last=last)
-        self.client.damaged += self.splitter.damaged - before
-        if self.splitter.later_edition > later:
-            self.client.hint = LATER_EDITION
-        self.client.receive(frames)
-
-    def datagram_received(self, data: bytes, addr: Any) -> None:
-        if self.peer in (None, addr[0]):
-            self.data_received(data, last=True)
-
-    def error_received(self, exc: Exception) -> None:
-        self.connection_lost(exc)
-
-    def connection_lost(self, exc: Exception | None) -> None:
-        if not self.ended.done():
-            self.ended.set_result(str(exc or "the peer closed the connection"))
-
-
 class Client:
     """Follows one stream, and hands on each new configuration and each batch of decoded frames.
 
@@ -147,8 +127,9 @@ class Client:
         self.error, self.frames, self.damaged, self.reconnects = "not connected yet", 0, 0, 0
         self._decoder: Decoder | None = None
         self._reader, self._batch = ConfigurationReader(), list[bytes]()
-        self._send: Callable[[bytes], None] = lambda frame: None
-        self._heard_at, self._doubtful, self._change_pending = 0.0, True, np.zeros(0, bool)
+        self._inlets, self._usual_opening = list[Inlet](), b""
+        self._heard_at, self._newest_s, self._doubtful = 0.0, 0.0, True
+        self._change_pending: Array | None = None
         self.hint, self.configuration_frames, self._fragments = "", b"", b""
 
     def assume(self, configuration: Configuration) -> None:
@@ -176,69 +157,82 @@ class Client:
 
     async def _session(self) -> str:
         """One connection, from opening to the reason that it ended."""
-        ended: asyncio.Future[str] = asyncio.get_running_loop().create_future()
+        source = self.source
         with contextlib.ExitStack() as closing:
-            async with asyncio.timeout(self.source.silence_s):
-                await self._open(ended, closing)
+            async with asyncio.timeout(source.silence_s):
+                self._inlets = await self._open(closing)
             # A device that sends unasked repeats its configuration only now and then, so the last one is kept.
-            self._doubtful |= self.source.transport != "listen"
-            self._heard_at, asked_at, asked = time.monotonic(), -ASK_AGAIN_S, 0
+            self._doubtful |= source.transport != "listen"
+            self._heard_at, asked_at, asked, wait_s = time.monotonic(), -ASK_AGAIN_S, 0, 0.0
             self._command(Command.DATA_OFF)
             closing.callback(self._command, Command.DATA_OFF)
-            closing.callback(self._flush)
-            while not ended.done():
+            closing.callback(self._read)
+            while not (ended := "".join(inlet.ended for inlet in self._inlets)):
                 now = time.monotonic()
                 if self._doubtful and now - asked_at >= ASK_AGAIN_S:
-                    third = (self.source.configuration == 3) != (asked % 4 >= 2)
+                    third = (source.configuration == 3) != (asked % 4 >= 2)
                     self._command(Command.SEND_CFG3 if third else Command.SEND_CFG2)
                     asked_at, asked = now, asked + 1
                 asked *= self._doubtful
-                if now - self._heard_at > self.source.silence_s:
-                    if self.source.transport != "listen":
+                if now - self._heard_at > source.silence_s:
+                    if source.transport != "listen":
                         missing = "no configuration came (is the idcode right?)" if self._doubtful else "no data came"
-                        return f"{missing} in {self.source.silence_s:g} s"
+                        return f"{missing} in {source.silence_s:g} s"
                     self.error = self.hint or "no data came"
-                await asyncio.wait([ended], timeout=BATCH_S)
-                self._flush()
-            return ended.result()
+                await asyncio.sleep(wait_s)
+                before, filled = self.frames, self._read()
+                wait_s = next_wait_s(wait_s, filled, self._longest_wait_s(self.frames - before, wait_s))
+            return ended
 
-    async def _open(self, ended: asyncio.Future[str], closing: contextlib.ExitStack) -> None:
-        loop, source = asyncio.get_running_loop(), self.source
-        address = (source.host, source.port)
+    def _longest_wait_s(self, count: int, waited_s: float) -> float:
+        """Until the frames come that an update would be waiting for; less around a change, or in a fast replay."""
+        batch_s = self.source.batch_s
+        hurried = self._decoder is None or count / self._decoder.configuration.rate_hz > 1.5 * waited_s + 0.2
+        if hurried or self._doubtful or self._change_pending is not None:
+            return min(PROMPT_S, batch_s)
+        return batch_s - (self._newest_s - LATE_S) % batch_s + PROMPT_S
 
-        async def datagrams(peer: str | None = None, **where: Any) -> asyncio.DatagramTransport:
-            transport, _ = await loop.create_datagram_endpoint(lambda: _Receiver(self, ended, peer), **where)
-            closing.callback(transport.close)
-            with contextlib.suppress(OSError):
-                transport.get_extra_info("socket").setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, RECEIVE_BUFFER_BYTES)
-            return transport
-
-        if source.transport == "listen" and source.is_multicast:
-            await datagrams(sock=_joined(source, closing))
-        elif source.transport == "listen":
-            await datagrams(local_addr=address)
-        elif source.transport == "udp":
-            self._send = (await datagrams(remote_addr=address)).sendto
+    async def _open(self, closing: contextlib.ExitStack) -> list[Inlet]:
+        """The sockets to read. Commands go by the first."""
+        source, address = self.source, (self.source.host, self.source.port)
+        if source.transport == "listen":
+            opening = joined(*address, source.interface) if source.is_multicast else bound(*address)
         else:
-            stream, _ = await loop.create_connection(lambda: _Receiver(self, ended), *address)
-            closing.callback(stream.close)
-            self._send = lambda frame: None if stream.is_closing() else stream.write(frame)
-            if source.data_port:
-                ours, theirs = (stream.get_extra_info(key)[0] for key in ("sockname", "peername"))
-                await datagrams(theirs, local_addr=(ours, source.data_port))
+            opening = connected(*address, socket.SOCK_STREAM if source.transport == "tcp" else socket.SOCK_DGRAM)
+        first = closing.enter_context(await opening)
+        if not source.data_port:
+            return [Inlet(first)]
+        second = closing.enter_context(await bound(first.getsockname()[0], source.data_port))
+        return [Inlet(first), Inlet(second, first.getpeername()[0])]
 
     def _command(self, command: Command) -> None:
-        self._send(command_frame(command, 1 if self.source.idcode is None else self.source.idcode, int(time.time())))
+        if self.source.transport != "listen":
+            idcode = 1 if self.source.idcode is None else self.source.idcode
+            self._inlets[0].send(command_frame(command, idcode, int(time.time())))
 
-    def receive(self, frames: list[bytes]) -> None:
-        """Take whole frames from a socket."""
+    def _read(self) -> float:
+        """Take whatever has come, and return how full the fullest socket was."""
+        for inlet in self._inlets:
+            splitter, frames = inlet.splitter, inlet.read()
+            self.damaged, self.hint = (
+                self.damaged + splitter.damaged,
+                LATER_EDITION if splitter.later_edition else self.hint,
+            )
+            splitter.damaged = splitter.later_edition = 0
+            for first in range(0, len(frames), MAX_BATCH):
+                self._receive(frames[first : first + MAX_BATCH])
+                self._flush()
+        return max(inlet.filled for inlet in self._inlets)
+
+    def _receive(self, frames: list[bytes]) -> None:
         for frame in frames:
-            kind = kind_of(frame)
-            if self._is_foreign(frame):
+            if frame[:OPENING_BYTES] == self._usual_opening and not self._doubtful:
+                self._batch.append(frame)
+            elif self._is_foreign(frame):
                 self.hint = f"frames come with IDCODE {stream_id(frame)}; if that is the device, set idcode to it"
-            elif kind == Kind.DATA:
+            elif kind_of(frame) == Kind.DATA:
                 self._keep(frame)
-            elif kind in (Kind.CFG2, Kind.CFG3):
+            elif kind_of(frame) in (Kind.CFG2, Kind.CFG3):
                 self._configure(frame)
 
     def _is_wanted(self, idcode: int) -> bool:
@@ -262,8 +256,7 @@ class Client:
             self._doubtful |= not unasked  # a device that cannot be asked is not given up for one odd frame
         elif not self._doubtful:
             self._batch.append(frame)
-            if len(self._batch) >= MAX_BATCH:
-                self._flush()
+            self._usual_opening = frame[:OPENING_BYTES]
             return
         if unasked:
             self.hint = (
@@ -286,7 +279,7 @@ class Client:
     def _adopt(self, configuration: Configuration) -> None:
         self._flush()
         if self._decoder is None or configuration != self._decoder.configuration:
-            self._decoder, self._change_pending = Decoder(configuration), np.zeros(len(configuration.stations), bool)
+            self._decoder, self._change_pending, self._usual_opening = Decoder(configuration), None, b""
             self.on_configuration(configuration)
         if self._doubtful:
             self._doubtful = False
@@ -297,26 +290,22 @@ class Client:
         if not batch or not self._decoder:
             return
         frames = self._decoder.decode(batch)
-        # A station raises the flag for a minute before a change. Once it falls, frames may have another meaning.
-        raised = (frames.status & CHANGE_PENDING != 0) & (frames.status != FILLER_STATUS)
-        pending = np.vstack([self._change_pending, raised])
-        falls = np.flatnonzero((pending[:-1] & ~pending[1:]).any(axis=1))
-        self._change_pending = raised[-1]
-        if falls.size:
-            self._doubtful, self._change_pending = True, np.zeros_like(raised[-1])
-            if not (batch := batch[: falls[0]]):
+        if (change := self._first_changed(frames.status)) is not None:
+            self._doubtful, batch = True, batch[:change]
+            if not batch:
                 return
             frames = self._decoder.decode(batch)
         self.error, self.frames, self._heard_at = "", self.frames + len(batch), time.monotonic()
-        self.hint = ""
+        self.hint, self._newest_s = "", frames.soc.item(-1) + frames.fraction_s.item(-1)
         self.on_frames(frames)
 
-
-def _joined(source: Source, closing: contextlib.ExitStack) -> socket.socket:
-    """A socket in a multicast group, which other programs on this machine may join too."""
-    member = closing.enter_context(socket.socket(type=socket.SOCK_DGRAM))
-    member.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
-    member.bind(("" if sys.platform == "win32" else source.host, source.port))
-    request = socket.inet_aton(source.host) + socket.inet_aton(source.interface or "0.0.0.0")
-    member.setsockopt(socket.IPPROTO_IP, socket.IP_ADD_MEMBERSHIP, request)
-    return member
+    def _first_changed(self, status: Array) -> int | None:
+        """A station raises a flag for a minute before a change. Once it falls, frames may have another meaning."""
+        flagged = status & CHANGE_PENDING
+        if self._change_pending is None and not np.count_nonzero(flagged):
+            return None
+        raised = (flagged != 0) & (status != FILLER_STATUS)
+        pending = np.vstack([raised[0] if self._change_pending is None else self._change_pending, raised])
+        falls = np.flatnonzero((pending[:-1] & ~pending[1:]).any(axis=1))
+        self._change_pending = raised[-1] if raised[-1].any() and not falls.size else None
+        return int(falls[0]) if falls.size else None

@@ -1,6 +1,7 @@
 """One source as the monitor holds it: its streams, the channels that the areas use, and each PMU's health."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -46,7 +47,7 @@ class Feed:
         self._units, self._clock = units, clock
         self.source, self._patterns, self._seconds, self._on_change = source, patterns, seconds, on_change
         self.links = [
-            Link(role, each, [*patterns, *units], self._configure, self._take)
+            Link(role, replace(each, batch_s=source.batch_s), [*patterns, *units], self._configure, self._take)
             for role, each in (("main", source), ("standby", source.standby))
             if each
         ]
@@ -154,8 +155,9 @@ class Feed:
         link.stepped_back |= bool(indices.min() < link.newest - step)
         if indices[-1] != link.newest:
             link.newest, link.heard_at = int(indices[-1]), now
-        main_lags = standby.newest - main.newest - FAIL_OVER_S * ring.rate_hz > 0 and standby.newest == ring.head
-        self.active = standby if main_lags or standby.heard_at > main.heard_at + FAIL_OVER_S else main
+        behind_s = FAIL_OVER_S + self.source.batch_s
+        main_lags = standby.newest - main.newest > behind_s * ring.rate_hz and standby.newest == ring.head
+        self.active = standby if main_lags or standby.heard_at > main.heard_at + behind_s else main
         if ring.head is None:
             return indices, values
         link.stepped_back &= bool(link.newest < ring.head - step)

@@ -73,10 +73,12 @@ class Link:
         if self._circuits.watch(frames.magnitudes):
             self._offer(self.configuration)
         frames, bad = self.health.judge(frames)
-        picked, spoilt = self._picker.pick(frames, bad)
-        picked[spoilt] = np.nan
-        values = np.full((len(picked), self._width), np.nan)
-        values[:, self._columns] = picked
+        values = self._picker.values(frames)
+        if bad is not None:
+            values[self._picker.spoilt(bad)] = np.nan
+        if len(self._columns) < self._width:
+            picked, values = values, np.full((len(values), self._width), np.nan)
+            values[:, self._columns] = picked
         self.clock_quality = int(frames.clock_quality[-1])
         self.leap_second = frames.leap is not None and bool(frames.leap[-1])
         self._on_values(self, frames, values)

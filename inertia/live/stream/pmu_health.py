@@ -18,6 +18,7 @@ DEAD_VOLTS, DEAD_AMPERES = 100.0, 1.0
 FROZEN_S = 1.0
 MEMORY_S = 10.0
 GOOD_FRACTION = 0.95
+DOUBTFUL_STATUS = DATA_ERROR | SYNC_LOST | SORTED_BY_ARRIVAL | UNLOCKED
 
 ZEROS = "reports zeros"
 # The first that holds is the one that is told.
@@ -53,9 +54,39 @@ class PmuHealth:
         self._absolute, self._deviation, self._has_moved = (np.zeros(count, bool) for _ in range(3))
         self._held, self._before = np.zeros(count, int), list[Array]()
         self._leap_until_s: float | None = -np.inf
+        self._first_phasors = (np.cumsum(self._phasor_counts) - self._phasor_counts)[self._phasor_counts > 0]
+        self._first_dead_sizes, self._all_well = self._dead_sizes[self._first_phasors], False
 
-    def judge(self, frames: Frames) -> tuple[Frames, Array]:
-        """Return the frames with absolute frequencies, and for each frame and station whether it is bad."""
+    def judge(self, frames: Frames) -> tuple[Frames, Array | None]:
+        """Return the frames with absolute frequencies, and whether each frame and station is bad; None if none is."""
+        if self._all_well and self._plainly_good(frames):
+            self._remember(1.0, len(frames.soc))
+            self.frequency_hz, self._before = frames.frequency_hz[-1], [each[-1:] for each in _moving(frames)]
+            return frames, None
+        judged = self._examine(frames)
+        settled = self._absolute.all() and self._leap_until_s is None and np.isfinite(self.frequency_hz).all()
+        self._all_well = bool(settled and not self._held[self._phasor_counts > 0].any() and self._has_moved.any())
+        return judged
+
+    def _plainly_good(self, frames: Frames) -> bool:
+        """A quick look that passes nothing which :meth:`_examine` would fault, after a frame with nothing amiss."""
+        bits, angles = int(np.bitwise_or.reduce(frames.status, None)), frames.angles_rad.take(self._first_phasors, 1)
+        still, near = angles[1:] == angles[:-1], np.abs(frames.frequency_hz - self._nominal_hz) < MAX_DEVIATION_HZ
+        return not (
+            bits & DOUBTFUL_STATUS
+            or bits & TIME_QUALITY > MAX_TIME_QUALITY
+            or (frames.leap is not None and np.count_nonzero(frames.leap))
+            or np.count_nonzero(near) < near.size
+            or np.count_nonzero(frames.magnitudes.take(self._first_phasors, 1) < self._first_dead_sizes)
+            or not len(still)
+            or np.count_nonzero(still[-1])
+            or np.count_nonzero(still) + 1 > FROZEN_S * self._rate_hz
+        )
+
+    def _remember(self, good_fraction: Array | float, count: int) -> None:
+        self.good_fraction += (good_fraction - self.good_fraction) * min(1, count / (MEMORY_S * self._rate_hz))
+
+    def _examine(self, frames: Frames) -> tuple[Frames, Array]:
         status, sent_hz = frames.status, frames.frequency_hz
         sound = status & DATA_ERROR == 0
         quality = status & TIME_QUALITY
@@ -74,7 +105,7 @@ class PmuHealth:
         good = (codes == 0) & np.isfinite(frequency_hz)
         self._latest, worst = codes[-1], codes.max(axis=0)
         self._last_fault = np.where(codes[-1] > 0, codes[-1], np.where(worst > 0, worst, self._last_fault))
-        self.good_fraction += (good.mean(axis=0) - self.good_fraction) * min(1, len(good) / (MEMORY_S * self._rate_hz))
+        self._remember(good.mean(axis=0), len(good))
         self.frequency_hz = np.where(good[-1], frequency_hz[-1], np.nan)
         return replace(frames, frequency_hz=frequency_hz), (codes > 0) | self._after_leap(frames)[:, None]
 
@@ -104,7 +135,7 @@ class PmuHealth:
 
     def _frozen(self, frames: Frames) -> Array:
         """Where a station's phasors and frequency all repeat. With no phasor, coarse steps could do that."""
-        fields = frames.frequency_hz, frames.magnitudes, frames.angles_rad
+        fields = _moving(frames)
         before, self._before = self._before or [each[:1] for each in fields], [each[-1:] for each in fields]
         frequency, sizes, angles = (
             np.vstack([first, each[:-1]]) != each for first, each in zip(before, fields, strict=True)
@@ -125,3 +156,8 @@ class PmuHealth:
         if occurred.any() and self._leap_until_s is None:
             self._leap_until_s = time_s[occurred][0] + 2 * LEAP_GAP_S  # the first of these seconds may be a repeat
         return occurred & (time_s < (self._leap_until_s or 0))
+
+
+def _moving(frames: Frames) -> tuple[Array, ...]:
+    """The fields that a live station never holds all at once."""
+    return frames.frequency_hz, frames.magnitudes, frames.angles_rad

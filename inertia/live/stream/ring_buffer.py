@@ -47,9 +47,12 @@ class RingBuffer:
                 if name in rows:
                     self.values[row] = earlier.values[rows[name]]
 
-    def place(self, soc: Array, fraction_s: Array, clock_quality: Array) -> tuple[Array, Array]:
-        """Return the indices of the frames whose time stamps can be right, and the mask of those frames."""
+    def place(self, soc: Array, fraction_s: Array, clock_quality: Array) -> tuple[Array, Array | slice]:
+        """Return the indices of the frames whose time stamps can be right, and which frames those are."""
         indices = np.rint(soc * self.rate_hz + fraction_s * self.rate_hz).astype(np.int64)
+        plausible = PLAUSIBLE_UNIX_S[0] < min(seconds := soc.tolist()) and max(seconds) < PLAUSIBLE_UNIX_S[1]
+        if plausible and CLOCK_FAILED not in clock_quality.tolist() and max(fraction_s.tolist()) < 1:
+            return indices, slice(None)
         dated = ((soc > PLAUSIBLE_UNIX_S[0]) & (soc < PLAUSIBLE_UNIX_S[1])) | (np.abs(soc - time.time()) < 86_400)
         sound = dated & (clock_quality != CLOCK_FAILED) & (fraction_s < 1)
         self.strays += int(np.count_nonzero(~sound))
@@ -67,11 +70,13 @@ class RingBuffer:
 
     def add(self, indices: Array, values: Array) -> int:
         """Put frames in place, given a row of values a frame. Return how many were new."""
-        if self.head is not None and 0 < indices.size < self.size and np.all(np.diff(indices, prepend=self.head) == 1):
-            self.values[:, indices % self.size], self.held[indices % self.size] = values.T, indices
-            self.head = int(indices[-1])
+        count, head = indices.size, self.head
+        if head is not None and 0 < count < self.size and indices.tolist() == [*range(head + 1, head + 1 + count)]:
+            first = (head + 1) % self.size
+            slots = slice(first, first + count) if first + count <= self.size else indices % self.size
+            self.values[:, slots], self.held[slots], self.head = values.T, indices, head + count
             self._drop_pending()
-            return indices.size
+            return count
         return sum(self._add_one(index, row) for index, row in zip(indices.tolist(), values, strict=True))
 
     def _add_one(self, index: int, row: Array) -> int:
