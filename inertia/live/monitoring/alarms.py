@@ -214,11 +214,17 @@ class Alarms:
 def _low_inertia(area: Area, update: dict[str, Any], standing: int) -> tuple[str, str] | None:
     if update["kinetic_energy_mws"] is None:
         return None
-    energy_gws = update["kinetic_energy_mws"] / 1000
+    energy_gws = judged_gws = update["kinetic_energy_mws"] / 1000
+    text = f"Inertia is {energy_gws:.3g} GW·s"
+    if left_out := update.get("left_out"):
+        # A sum that lacks a unit reads low, and only the top of its interval allows for that.
+        judged_gws = max(energy_gws, sum(update["kinetic_energy_interval_mws"]) / 2000)
+        if judged_gws > energy_gws:
+            text += f", or about {judged_gws:.3g} allowing for {', '.join(left_out)}"
     for rank, limit in ((2, area.inertia_alarm_gws), (1, area.inertia_warning_gws)):
-        if limit and energy_gws < limit * (1 + INERTIA_MARGIN * (standing >= rank)):
-            return LEVELS[rank], f"Inertia is {energy_gws:.3g} GW·s; the {LEVELS[rank]} level is {limit:g}."
-    return "normal", f"Inertia is {energy_gws:.3g} GW·s."
+        if limit and judged_gws < limit * (1 + INERTIA_MARGIN * (standing >= rank)):
+            return LEVELS[rank], f"{text}; the {LEVELS[rank]} level is {limit:g}."
+    return "normal", f"{text}."
 
 
 def _rocof_margin(area: Area, update: dict[str, Any], standing: int) -> tuple[str, str] | None:

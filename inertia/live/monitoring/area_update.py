@@ -18,7 +18,7 @@ from inertia.io.raw_table import ReadOptions, Table
 from inertia.live.monitoring.area_oscillations import with_oscillations
 from inertia.live.monitoring.event_capture import Captured, capture_events
 from inertia.live.monitoring.pilot_window import estimate_by_pilot, live_frequencies
-from inertia.live.monitoring.power_repairs import settle_zeros, turn_reversed
+from inertia.live.monitoring.power_repairs import allowing_for_unproved, settle_zeros, turn_reversed
 from inertia.live.monitoring.unit_turns import Remembered, estimate_by_units
 from inertia.live.monitoring.usable_data import LOST_S, Span, mend
 from inertia.recording import Recording
@@ -95,13 +95,15 @@ def update_area(job: Job) -> Outcome:
     """Estimate by the same steps as ``track`` from what is usable now, and capture each event that is over."""
     faults: dict[str, str] = {}
     try:
-        stopped = settle_zeros(job.table, job.zeroed, job.memory.outputs)
+        stopped, unproved = settle_zeros(job.table, job.zeroed, job.memory.outputs)
         job = replace(job, memory=replace(job.memory, outputs={**job.memory.outputs, **dict.fromkeys(stopped, 0.0)}))
         faults |= dict.fromkeys(_turn_reversed(job), REVERSED)
         recording = assemble(job.table, job.options, "the stream")
         spans = _mend(recording, job.area)
         faults |= {name: span.fault for name, span in spans.items() if not span.size}
         row, signals, memory = (_by_units if job.area.by_units else _by_pilot)(job, recording, spans, faults)
+        memory = replace(memory, outputs={name: size for name, size in memory.outputs.items() if name not in unproved})
+        row = allowing_for_unproved(row, unproved, max(memory.outputs.values(), default=0.0))
         row = with_oscillations(row, recording, job.area, job.window_s)
     except InertiaError as error:
         return replace(refused(job.area.name, job.end_s, job.options.base_mva, str(error)), faults=faults)

@@ -92,7 +92,7 @@ class Watch:
             self.memory = replace(self.memory, units={})
         self.captured_until_s *= self.captured_until_s <= end_s
         self._done_until_s = end_s
-        self._job_ends_at = self._clock.steady() - ((channels.now_s() or end_s) + LATE_S - end_s)
+        self._job_ends_at = (channels.feeds()[0].heard_at or 0) - ((channels.now_s() or end_s) + LATE_S - end_s)
         return Job(
             area=channels.area,
             table=scaled(channels.table(end_s, settings.window_s + LEAD_S, thinned=thinned), self._factors),

@@ -51,6 +51,14 @@ def test_a_refusal_neither_raises_an_alarm_nor_clears_one():
     assert inertia([None] * 5 + [70] * 2 + [None] * 20) == [(6, "alarm")]
 
 
+def test_a_sum_that_reads_low_for_a_lost_pmu_warns_only_if_the_whole_is_likely_low():
+    def lacking(value_gws):
+        interval = [1000 * (value_gws - 5), 1000 * (value_gws + 25)]
+        return {"kinetic_energy_mws": 1000 * value_gws, "kinetic_energy_interval_mws": interval, "left_out": ["G1"]}
+
+    assert changes([lacking(95)] * 4 + [lacking(85)] * 2) == [(5, "warning")]
+
+
 def test_low_damping_has_its_own_margin_and_ignores_faint_modes():
     assert damping([4] * 2 + [5.5] * 10 + [0.5] * 2 + [7] * 6) == [(1, "warning"), (13, "alarm"), (19, "normal")]
     assert damping([0.5] * 10, share=0.001) == []

@@ -80,6 +80,16 @@ def test_zeros_are_a_stopped_unit_only_if_the_grid_felt_it_trip(grid, kind):
     assert "GEN 3, GEN 4" in monitor.alarms()["bad_channel"]
 
 
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_pmu_that_only_ever_sent_zeros_may_hide_a_running_unit(grid, kind):
+    monitor = monitor_of(grid, kind, Trouble("zeros", "GEN 1", 0, END_S))
+    for time_s in (60, 65):
+        area = at(monitor, time_s)
+        assert holds(area, WHOLE_MWS)
+        assert holds(area, WHOLE_MWS - grid.energies_mws[1])
+        assert area["latest"]["units"][0]["state"] == "unknown"
+
+
 @pytest.mark.parametrize(("kind", "from_s"), [("power", 0), ("power", 60), ("units", 0)])
 def test_a_reversed_current_is_turned_round_and_named(grid, kind, from_s):
     monitor = monitor_of(grid, kind, Trouble("reversed", "GEN 7", from_s, END_S))
