@@ -1,6 +1,7 @@
 """Learning units into a register."""
 
 import csv
+import signal
 
 import numpy as np
 import openpyxl
@@ -75,6 +76,27 @@ def test_another_file_is_never_written_over(cli, records, tmp_path):
         (out := tmp_path / "out.csv").write_text(content)
         assert learn(cli, records[:1], "--register", typed, "--out", out).code == 2
         assert out.read_text() == content
+
+
+@pytest.mark.skipif(not hasattr(signal, "SIGKILL"), reason="needs SIGKILL")
+def test_a_cluster_that_loses_a_worker_learns_the_same_and_fits_nothing_twice(cli, tmp_path):
+    pytest.importorskip("distributed")
+    from benchmarks.fleet import BLOCK, sabotaged_cluster
+
+    files = [tmp_path / f"day{day}.parquet" for day in range(1, 9)]
+    for day, file in enumerate(files, 1):
+        frame = table(day, A=plant(40, machines=1, seed=day, unrest=4))
+        frame.insert(0, "time", pd.Timestamp(2026, 1, day) + pd.to_timedelta(frame.pop("time_s"), "s"))
+        frame.to_parquet(file)
+    options = ["--unit", "A", "--voltage-kind", "phase", "--json", "--out"]
+    with sabotaged_cluster(after=2) as (address, saboteur):
+        [clustered] = cli("units", *files, *options, tmp_path / "a.csv", "--scheduler", address).json["units"]
+    [alone] = cli("units", *files, *options, tmp_path / "b.csv", "--workers", 1).json["units"]
+    assert 0 < saboteur.killed_after < len(files)
+    assert list(saboteur.ended[BLOCK].values()) == [1] * len(files)
+    assert clustered["windows"] == alone["windows"] == len(files)
+    assert clustered["kinetic_energy_interval_mws"] == pytest.approx(alone["kinetic_energy_interval_mws"], rel=1e-7)
+    assert clustered["kinetic_energy_mws"] == pytest.approx(MACHINE_MWS, rel=0.05)
 
 
 def test_pooling_weighs_by_error_drops_an_outlier_and_keeps_a_floor():
