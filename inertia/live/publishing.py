@@ -14,15 +14,15 @@ from typing import Any
 
 import numpy as np
 
+from inertia.conditioning.status_word import CHANGE_PENDING
 from inertia.io.c37118 import Analog, Configuration, Decoder, Frames, Station, encode_data
+from inertia.io.c37118.config_frames import NAME_BYTES
 from inertia.live.monitoring.alarms import LEVELS, MIN_ENERGY_FRACTION
 from inertia.live.settings import Publishing, Settings
 from inertia.live.stream.replay_server import ABSENT_STATUS, StreamServer
 
 log = logging.getLogger("inertia.live")
 HEADER = "Estimates of inertia, by inertia monitor. Use a station's values only while its STAT is good."
-NAME_BYTES = 16
-CONFIGURATION_CHANGE = 0x0400  # readers ask for the configuration again when this bit of STAT clears
 READ_EVERY_S = 0.5  # the status is too dear to build for every frame
 USUAL_AGE_S = 60.0  # beyond the time between updates
 # Receivers map analogs by their place, so add only at the end. A name with a bare "HZ" is read as a bus's frequency.
@@ -73,7 +73,7 @@ class ResultFrames:
             soc=soc,
             fraction_s=counts / self.configuration.data_rate,
             clock_quality=np.zeros(len(indices), int),
-            status=repeated([(0 if row else ABSENT_STATUS) | CONFIGURATION_CHANGE * changed for row in rows], int),
+            status=repeated([(0 if row else ABSENT_STATUS) | CHANGE_PENDING * changed for row in rows], int),
             frequency_hz=repeated(frequencies),
             rocof_hz_per_s=repeated([None] * len(rows)),
             magnitudes=repeated([]),

@@ -10,6 +10,7 @@ from inertia.estimation.units.area import AreaUnits, Member
 from inertia.estimation.units.commitment import Commitment, from_output, from_status
 from inertia.estimation.units.measure import Measurement
 from inertia.estimation.units.result import UnitEstimate
+from inertia.estimation.units.states import OFF_FRACTION
 from inertia.estimation.units.terminals import ACTIVE, REACTIVE, UnitSignals
 from inertia.estimation.units.total import Energy, Part
 from inertia.estimation.units.wording import described
@@ -90,7 +91,7 @@ def _commitment(
 def _last_seen_off(unit: UnitSignals) -> bool:
     size = np.hypot(unit.rows[ACTIVE], unit.rows[REACTIVE])
     size = size[np.isfinite(size)]
-    return bool(size.size) and bool(size[-1] <= 0.01 * size.max())
+    return bool(size.size) and bool(size[-1] <= OFF_FRACTION * size.max())
 
 
 def _fitted(found: Measurement | None) -> Energy | None:

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
 
 from inertia.arrays import Array
 from inertia.estimation.units.fit import MachineFit, equation
@@ -50,6 +49,8 @@ def steadiness(fit: MachineFit) -> Steadiness:
 
 def _series(fit: MachineFit, moments: Moments) -> Array:
     """Rows over time: the sample, the whitened error, its slope in log M, that slope's clean part, and the noise."""
+    from scipy.ndimage import uniform_filter1d
+
     spectra, larger = moments.spectra, fit.parameters + 0.01 * (np.arange(len(P)) == P.M)
     error, moved = (
         moments.whitened(np.sum(equation(each, fit.sign, spectra.s, spectra) * spectra.phasors, axis=0))

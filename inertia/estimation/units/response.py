@@ -8,7 +8,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import signal
 from scipy.special import softmax
 
 from inertia.arrays import Array, runs
@@ -66,6 +65,8 @@ def response_of(measured: Sequence[Measurement], signals: AreaUnits) -> Response
 
 def _regress(power: Array, speed: Array, step_s: float) -> tuple[Array, Array, Array]:
     """Each model's probability, and its means and variances of D and of D + 1/R, over M. The last has no governor."""
+    from scipy import signal
+
     lags_s, second = np.array([*SERVOS_S, *TURBINES_S]), max(1, round(1 / step_s))
     speed, time_s = speed - speed[: 2 * second].mean(), np.arange(speed.size) * step_s
     tustin = 2 * lags_s / step_s

@@ -75,7 +75,7 @@ class UnitSignals:
 def pick_units(recording: Recording, patterns: Channels) -> tuple[list[UnitSignals], list[str]]:
     """Resolve terminals' names, wildcards and sums such as ``A+B``. Return the units, and any warnings."""
     terminals, units, warnings = _terminals(recording), dict[str, UnitSignals](), list[str]()
-    flowing = [name for name, kinds in terminals.items() if kinds.keys() & {"power", "current"}]
+    flowing = _flowing(terminals)
     for pattern in as_patterns(patterns):
         if pattern in terminals:
             groups = [[pattern]]
@@ -98,7 +98,7 @@ def pick_units(recording: Recording, patterns: Channels) -> tuple[list[UnitSigna
 def registered_unit(recording: Recording, terminal: str) -> tuple[UnitSignals | None, list[str]]:
     """The unit behind a register's terminal, or None if the recording lacks any part of it; and any warnings."""
     terminals, warnings = _terminals(recording), list[str]()
-    flowing = [name for name, kinds in terminals.items() if kinds.keys() & {"power", "current"}]
+    flowing = _flowing(terminals)
     parts = [terminal] if terminal in terminals else map(str.strip, terminal.split("+"))
     found = [[part] if part in terminals else _matches(part, flowing) for part in parts]
     group = list(dict.fromkeys(name for names in found for name in names))
@@ -120,6 +120,10 @@ def _terminals(recording: Recording) -> Terminals:
     for channel in recording.channels.values():
         found[channel.terminal].setdefault(channel.quantity, []).append(channel)
     return dict(found)
+
+
+def _flowing(terminals: Terminals) -> list[str]:
+    return [name for name, kinds in terminals.items() if kinds.keys() & {"power", "current"}]
 
 
 def _matches(pattern: str, names: list[str]) -> list[str]:

@@ -91,10 +91,10 @@ def _fit(around: AreaSignals, at_s: float) -> dict[str, Any] | None:
         return fit | {"refusal": str(refusal)}
     fit["kinetic_energy_mws"], fit["fit_percent"] = float(result.kinetic_energy_mws), float(result.fit_percent)
     fit["kinetic_energy_interval_mws"] = [float(each * result.base_mva) for each in result.inertia_interval_s or ()]
-    if working := result.refined:
+    if diagnostics := result.refined:
         hertz = around.nominal_hz or np.nan
-        fit["time_s"] = _listed(working.time_s - at_s, 3)
-        fit["measured"], fit["model"] = _listed(working.speed * hertz, 5), _listed(working.simulated * hertz, 5)
+        fit["time_s"] = _listed(diagnostics.time_s - at_s, 3)
+        fit["measured"], fit["model"] = _listed(diagnostics.speed * hertz, 5), _listed(diagnostics.simulated * hertz, 5)
     return fit
 
 

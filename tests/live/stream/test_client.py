@@ -13,6 +13,7 @@ from inertia.io.raw_table import ReadOptions
 from inertia.live.monitoring.area_channels import find_channels
 from inertia.live.stream.client import Source
 from inertia.live.stream.feed import Feed
+from inertia.live.stream.inlet import next_wait_s
 from tests.live.peers import (
     DATA_OFF,
     DATA_ON,
@@ -71,6 +72,22 @@ async def test_frames_split_anywhere_all_arrive():
         assert_holds(feed, range(20))
         assert peer.commands == [DATA_OFF, SEND_CFG2, DATA_ON]
         assert feed.client.damaged == 0
+
+
+@in_loop
+async def test_a_slow_batch_holds_up_neither_the_start_nor_a_change_of_configuration():
+    async with connected(batch_s=3600, silence_s=3600) as (peer, feed):
+        peer.send(data(at, station(marked(at), PENDING)) for at in range(5))
+        await reaches(feed, 4)
+        peer.write(data(5))
+        await peer.started(2)
+        assert_holds(feed, range(6), but=[5])
+
+
+def test_frames_are_never_left_to_fill_their_sockets_buffer():
+    assert next_wait_s(0.5, 0.01, 1.25) == 1.25
+    assert next_wait_s(0.5, 2.0, 1.25) == 0.25
+    assert next_wait_s(0.5, 0.0, 1.25) <= 0.05
 
 
 @in_loop
