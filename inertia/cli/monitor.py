@@ -56,4 +56,6 @@ def command(config: str | None, demo: bool, port: int | None, check: bool, as_js
             {"areas": [area.name for area in settings.areas], "sources": [each.name for each in settings.sources]}
         )
     else:
-        click.echo(f"{config} is sound: {len(settings.areas)} areas, {len(settings.sources)} sources.")
+        counts = {"area": len(settings.areas), "source": len(settings.sources)}
+        words = ", ".join(f"{count} {noun}{'s' * (count != 1)}" for noun, count in counts.items())
+        click.echo(f"{config} is sound: {words}.")

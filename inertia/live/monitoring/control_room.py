@@ -100,7 +100,9 @@ class ControlRoom:
             | {entry.terminal or entry.name for entry in (each.register.units if each.register else ())}
             for each in (watch.channels.area for watch in self.watches if watch.channels)
         ]
-        overlapping = sum(map(len, owned)) > len(set().union(*owned))
+        # A probe by itself gives the whole system's inertia, which holds every other area's.
+        probed = any(area.probe and not (area.power or area.ties or area.by_units) for area in self.settings.areas)
+        overlapping = sum(map(len, owned)) > len(set().union(*owned)) or (probed and len(areas) > 1)
         pairs = [(each["kinetic_energy_mws"], each["kinetic_energy_interval_mws"]) for each in fresh]
         energy, interval = system_total(pairs) if pairs and not overlapping else (None, None)
         return {

@@ -220,6 +220,13 @@ def test_areas_that_share_a_unit_have_no_total(grid):
     assert room.status()["system"]["overlapping"]
 
 
+def test_a_probed_system_is_not_added_to_an_area_of_it(grid):
+    monitor = monitor_of(grid, "power")
+    whole = replace(monitor.area, name="all", power=(), probe=("BATTERY:P",))
+    room = type(monitor.room)(replace(monitor.room.settings, areas=(monitor.area, whole)), monitor.room.alarms)
+    assert room.status()["system"]["overlapping"]
+
+
 def test_a_tone_must_outlast_a_short_window_and_is_announced_at_once_from_a_long_one():
     tone, tones = [{"frequency_hz": 0.63}], ToneFilter()
     announced = [time_s for time_s in range(150, 400, 5) if tones.proved(tone, time_s, time_s)]

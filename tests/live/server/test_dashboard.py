@@ -257,6 +257,8 @@ def test_units_lag_and_the_total_are_shown_and_part_of_a_total_is_not_the_whole(
     expect(page.locator(".lag")).to_have_text(["▲ The stream is 25 min late", ""])
     expect(page.locator(".faults").first).to_have_text("▲ G2 is frozen.")
     expect(page.locator(".stream")).to_have_text("▲ On the standby stream · ▲ 25 min late · ▲ main down: refused")
+    north["latest"]["units"].append(unit("G3", kinetic_energy_mws=None, remark="not measured"))
+    expect(page.locator(".faults").first).to_have_text("▲ Reads low, as it leaves out G3. ▲ G2 is frozen.")
     north["state"], site.status["system"] = "stale", system("partial", ["North"])
     expect(page.locator("#system")).to_have_text("System — no estimate for North; the rest have 93.0")
     expect(first).to_have_text(["G1", "? unknown", "—", "—", "", "", "?", ""])

@@ -13,6 +13,14 @@ function faultWords(faults) {
   return [...named, ...(faults.length > MAX_FAULTS ? [`And ${faults.length - MAX_FAULTS} more.`] : [])].join(" ");
 }
 
+/** The large number must not pass for the whole area's while a unit that may be running is not in it. */
+function lackWords({ units = [] }) {
+  const lacking = units.filter((unit) => unit.state !== "off" && unit.remark?.includes("not measured"));
+  if (!lacking.length) return "";
+  const names = lacking.length > MAX_FAULTS ? counted(lacking.length, "unit") : lacking.map((unit) => unit.name).join(", ");
+  return `▲ Reads low, as it leaves out ${names}. `;
+}
+
 /** The present by the stream's clock, which may be far from ours, and must move on when the updates stop. */
 export function streamTime({ latest, age_s: ageS, lag_s: lagS }, monitorS, sinceS) {
   return sinceS + (latest ? latest.time - (latest.data_age_s ?? 0) + (ageS ?? 0) : monitorS - (lagS ?? 0));
@@ -43,7 +51,7 @@ export function showArea(card, area, { lost, sinceS, nowS, trend }) {
   say("reason", lost ? "No answer from the server." : area.reason);
   part("reason").title = part("reason").textContent; // a crowded page cuts it short
   say("lag", !lost && Math.abs(area.lag_s) > LATE_S ? `▲ The stream is ${lagWords(area.lag_s)}` : "");
-  say("faults", lost ? "" : faultWords(area.faults ?? []));
+  say("faults", lost ? "" : (lackWords(current) + faultWords(area.faults ?? [])).trim());
   const listing = area.latest?.units?.length ? area.latest : area.last_good;
   showUnits(card, listing, listing === area.latest && (fresh || state === "refused"));
 
@@ -58,9 +66,9 @@ export function showArea(card, area, { lost, sinceS, nowS, trend }) {
 
   const { forced = [], modes = [], warnings = [] } = current;
   const sources = forced.map(
-    (each) => `${each.frequency_hz.toFixed(3)} Hz, ${each.verdict || `most likely near ${each.source}`}`,
+    (each) => `${each.frequency_hz.toFixed(3)} Hz; ${each.verdict || `most likely near ${each.source}`}`,
   );
-  say("forced", forced.length ? `▲ Forced oscillation at ${sources.join("; ")}` : "");
+  say("forced", forced.length ? `▲ Forced oscillation at ${sources.join(". Another at ")}` : "");
   card.querySelector("summary").textContent = `${counted(warnings.length, "warning")} on this estimate`;
   card.querySelector("details").hidden = !warnings.length;
   fill(part("warnings"), warnings.map((text) => element("li", "", text)));
