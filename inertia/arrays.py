@@ -11,4 +11,6 @@ Z_95 = 1.96  # standard deviations on each side of a 95 % interval
 
 def runs(mask: Array) -> Array:
     """Return one row ``(start, stop)`` for each unbroken run of True in ``mask``."""
-    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
+    padded = np.zeros(len(mask) + 2, bool)
+    padded[1:-1] = mask
+    return (padded[1:] != padded[:-1]).nonzero()[0].reshape(-1, 2)

@@ -1,8 +1,10 @@
 """Where independent jobs run: in this process, on this machine's cores, or on a Dask cluster."""
 
+import gc
 import mmap
 import os
 import pickle
+import sys
 import tempfile
 import uuid
 import weakref
@@ -22,6 +24,7 @@ Result = TypeVar("Result")
 # Our matrices are small, so BLAS threads would only fight the other workers for cores.
 ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"), "1")
 CONNECT_S = 10
+YOUNG_OBJECTS = 100_000
 ALIGNMENT = 64  # bytes
 
 
@@ -140,6 +143,14 @@ def _do(work: Callable[..., Result], job: Any, by_flag: bool, *held: Any) -> Res
         return work(job, *(each.read() if isinstance(each, _Stored) else each for each in held))
 
 
+def spare_start_up() -> None:
+    """Drop two costs of importing the numerical libraries. Only for the command's process, and workers."""
+    # At its default of 700, the collector searches the libraries' objects again and again as they are made.
+    gc.set_threshold(YOUNG_OBJECTS)
+    # Where Dask is installed, xarray imports all of dask.array only to ask whether our arrays are its.
+    sys.modules.setdefault("dask", None)  # type: ignore[arg-type]
+
+
 def cores() -> int:
     """How many cores this process may use."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
@@ -160,7 +171,7 @@ def start_workers(count: int | None = None, scheduler: str | None = None) -> Ite
         from loky import ProcessPoolExecutor
 
         with tempfile.TemporaryDirectory(prefix="inertia-", ignore_cleanup_errors=True) as scratch:
-            executor = ProcessPoolExecutor(count, env=ONE_THREAD)
+            executor = ProcessPoolExecutor(count, env=ONE_THREAD, initializer=spare_start_up)
             try:
                 yield Workers(executor, count, scratch=Path(scratch))
             finally:
@@ -168,6 +179,8 @@ def start_workers(count: int | None = None, scheduler: str | None = None) -> Ite
 
 
 def _connect(scheduler: str) -> Any:
+    if sys.modules.get("dask", sys) is None:  # hidden by `spare_start_up`
+        del sys.modules["dask"]
     try:
         from distributed import Client
     except ImportError:

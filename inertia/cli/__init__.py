@@ -1,5 +1,6 @@
 """The ``inertia`` command. Each subcommand's file imports the numerical libraries only when it runs."""
 
+import gc
 import os
 import sys
 from collections.abc import Sequence
@@ -10,6 +11,7 @@ import click
 from inertia.cli import demo, estimate, forecast, info, modes, monitor, pilot, replay, simulate, study, track, units
 from inertia.cli.output import print_json, printable
 from inertia.errors import InputError, RefusalError
+from inertia.parallel import spare_start_up
 from inertia.spelling import naming_flags
 from inertia.version import __version__
 
@@ -56,4 +58,7 @@ def main() -> NoReturn:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")  # an old Windows code page has no Greek letters
-    sys.exit(run(sys.argv[1:]))
+    spare_start_up()
+    code = run(sys.argv[1:])
+    gc.freeze()  # or Python would search every library's objects for cycles once more, as it ends
+    sys.exit(code)

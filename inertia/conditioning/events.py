@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -66,12 +67,15 @@ def find_events(values: Array, rate_hz: float, contrast: float = CONTRAST) -> li
     [300, 420]
     """
     rows = [_Scan(row, rate_hz) for row in np.atleast_2d(values)]
-    rows = [row for row in rows if row.coarse.size >= 2 * row.lag + 2 and np.ptp(row.coarse) > 0]
+    rows = [row for row in rows if row.coarse.size >= 2 * row.lag + 2 and row.change.any()]
+    if not rows:
+        return []
     hold_off = HOLD_OFF_S * rate_hz
-    plain = sorted(onset for row in rows for onset in _against_history(row, contrast, drifting=False))
+    alarms = _alarms(rows, contrast)
+    plain = sorted(at for row, own in zip(rows, alarms[0], strict=True) for at in _against_history(row, own, contrast))
     if (early := _opening(rows, contrast)) is not None and not (plain and plain[0] < early + CHANGE_S * rate_hz):
         plain.insert(0, early)
-    drifting = [onset for row in rows for onset in _against_history(row, contrast, drifting=True)]
+    drifting = [at for row, own in zip(rows, alarms[1], strict=True) for at in _against_history(row, own, contrast)]
     pending = sorted(plain + [at for at in drifting if all(abs(at - other) > hold_off for other in plain)])
 
     events: list[int] = []
@@ -112,9 +116,14 @@ class _Scan:
     @cached_property
     def resolution(self) -> float:
         """Half the step to which the values are rounded. A lull between two such steps is not a quiet grid."""
-        steps = np.abs(np.diff(self.values))
-        steps = steps[steps > 0]
-        return float(np.percentile(steps, 10)) / 2 if 10 <= steps.size < 0.8 * self.values.size else 0.0
+        moves = self.values[1:] != self.values[:-1]
+        if not 10 <= np.count_nonzero(moves) < 0.8 * self.values.size:
+            return 0.0
+        return float(np.percentile(np.abs(np.diff(self.values)[moves]), 10)) / 2
+
+    @cached_property
+    def ambient(self) -> float:
+        return _ambient_later(self, self.change, self.block / self.rate_hz)
 
     def blocks(self, seconds: float) -> int:
         return max(1, round(seconds * self.rate_hz / self.block))
@@ -125,37 +134,83 @@ class _Scan:
 
 def _difference(values: Array, lag: int) -> Array:
     """Each value less the one ``lag`` before it, or less the first."""
-    return values - np.concatenate([np.full(min(lag, values.size), values[0]), values[:-lag]])
+    found = np.empty(values.shape)
+    np.subtract(values[..., :lag], values[..., :1], out=found[..., :lag])
+    np.subtract(values[..., lag:], values[..., :-lag], out=found[..., lag:])
+    return found
 
 
 def _peak_before(values: Array, count: int) -> Array:
     """The largest of each value and the ``count - 1`` before it."""
-    from scipy.ndimage import maximum_filter1d
-
-    return maximum_filter1d(values, count, origin=(count - 1) // 2, mode="nearest")
+    # Each pass doubles the reach, which takes a third of the time of scipy.ndimage.maximum_filter1d.
+    peaks, reach = values.T.copy(), 1
+    while reach < min(count, len(peaks)):
+        step = min(reach, count - reach)
+        peaks[step:] = np.maximum(peaks[step:], peaks[:-step])
+        reach += step
+    return peaks.T
 
 
 def _peak_after(values: Array, count: int) -> Array:
-    return _peak_before(values[::-1], count)[::-1]
+    return _peak_before(values[..., ::-1], count)[..., ::-1]
 
 
-def _against_history(row: _Scan, contrast: float, *, drifting: bool) -> Iterator[int]:
-    """Onsets that stand out from the time before them. If ``drifting``, a steady slope is not counted as change."""
-    change, unseen = row.change, 2 * row.lag if drifting else 0
-    if drifting:
-        change = np.abs(_difference(_difference(row.coarse, row.lag), row.lag))
-        change[:unseen] = 0
-    floor = max(NUMERICAL_FLOOR * row.change.max(), row.resolution)
-    before = np.maximum(_peak_before(change, row.blocks(HISTORY_S)), floor)
-    after = _peak_after(change, row.blocks(RISE_S))
-    seen_s = np.maximum(np.arange(1, change.size) - unseen, 1) * row.block / row.rate_hz
+class _Alarms(NamedTuple):
+    """The blocks ``at`` which a channel's ``change`` stands out, with its peaks ``before`` and ``after`` each block."""
+
+    at: Array
+    change: Array
+    before: Array
+    after: Array
+    seen_s: Array
+    drifting: bool
+
+
+def _alarms(rows: list[_Scan], contrast: float) -> list[list[_Alarms]]:
+    """Where each channel stands out from the time before: as it is, and with a steady slope not counted as change."""
+    row, history = rows[0], rows[0].blocks(HISTORY_S)
+    changes = np.empty((2, len(rows), row.coarse.size))
+    rises = _difference(np.array([each.coarse for each in rows]), row.lag)
+    np.abs(rises, out=changes[0])
+    np.abs(_difference(rises, row.lag), out=changes[1])
+    changes[1, :, : 2 * row.lag] = 0
+    floors = np.maximum(NUMERICAL_FLOOR * changes[0].max(axis=1), [each.resolution for each in rows])
+
+    # Only so many blocks are looked at closely: after them, no span's peak stands out from those before it.
+    span = row.blocks(RISE_S)
+    peaks = np.maximum.reduceat(changes, np.arange(0, row.coarse.size, span), axis=-1)
+    doubtful = _peak_after(peaks, 2)[..., 1:] > contrast * _peak_before(peaks, max(1, history // span - 1))[..., :-1]
+    early = changes[..., : (doubtful.nonzero()[-1].max(initial=0) + 4) * span]
+
+    unfloored, after = _peak_before(early, history), _peak_after(early, span)
+    before = np.maximum(unfloored, floors[:, None])
+    seen_s = np.maximum(np.arange(1, early.shape[-1]) - np.array([[0], [2 * row.lag]]), 1) * row.block / row.rate_hz
     bar = contrast * np.maximum(1, SETTLED_HISTORY_S / seen_s)
-    shortest_s = max(RISE_S if drifting else MIN_HISTORY_S, 2 * row.block / row.rate_hz)
-    alarms = (after[1:] > bar * before[:-1]) & (seen_s >= shortest_s)
-    if drifting:  # where no drift fills the history, this is only a second chance for a false alarm
-        alarms &= (_peak_before(row.change, row.blocks(HISTORY_S)) > DRIFT_CONTRAST * before)[:-1]
+    long_enough = seen_s >= np.maximum([[MIN_HISTORY_S], [RISE_S]], 2 * row.block / row.rate_hz)
+    raised = (after[..., 1:] > bar[:, None] * before[..., :-1]) & long_enough[:, None]
+    # Where no drift fills the history, the second test is only a second chance for a false alarm.
+    raised[1] &= (unfloored[0] > DRIFT_CONTRAST * before[1])[:, :-1]
+    return [
+        [
+            _Alarms(
+                raised[kind, at].nonzero()[0] + 1,
+                changes[kind, at],
+                before[kind, at],
+                after[kind, at],
+                seen_s[kind],
+                kind == 1,
+            )
+            for at in range(len(rows))
+        ]
+        for kind in (0, 1)
+    ]
+
+
+def _against_history(row: _Scan, alarms: _Alarms, contrast: float) -> Iterator[int]:
+    """The onsets behind a channel's alarms."""
+    _, change, before, after, seen_s, drifting = alarms
     free_from = 0
-    for alarm in (np.flatnonzero(alarms) + 1).tolist():
+    for alarm in alarms.at.tolist():
         if alarm < free_from:
             continue
         start = alarm
@@ -184,10 +239,6 @@ def _ambient_later(row: _Scan, change: Array, step_s: float) -> float:
     return float(max(quietest, row.resolution) * max(1, SETTLED_HISTORY_S / (count * step_s)))
 
 
-def _ambient(row: _Scan) -> float:
-    return _ambient_later(row, row.change, row.block / row.rate_hz)
-
-
 def _early_jump(row: _Scan, rows: list[_Scan], contrast: float) -> int | None:
     """A step from frame to frame, far larger than those around it, that the signal does not return from."""
     values, settle = row.values[: row.frames(HISTORY_S + AFTERMATH_S)], row.frames(CHANGE_S)
@@ -195,21 +246,23 @@ def _early_jump(row: _Scan, rows: list[_Scan], contrast: float) -> int | None:
     largest = steps[: row.frames(SETTLED_HISTORY_S)].max()
     onset = int(np.argmax(steps > largest / contrast)) + 1
     later = steps[onset + settle : onset + settle + row.frames(RECENT_S)]
-    if later.size < 3 or largest <= contrast * max(later.max(), _ambient_later(row, steps, 1 / row.rate_hz)):
+    if later.size < 3 or largest <= contrast * later.max():
+        return None
+    if largest <= contrast * _ambient_later(row, steps, 1 / row.rate_hz):
         return None
     if largest <= contrast * np.median(steps[onset - 1 : onset + settle]):
         return None
     departure = np.abs(values[onset : onset + row.frames(RECENT_S)] - np.median(values[:onset]))
-    if np.percentile(departure, 70) <= max(_ambient(row), np.ptp(values[:onset])):
+    if np.percentile(departure, 70) <= max(row.ambient, np.ptp(values[:onset])):
         return None
     # One or two wrong frames at the start look like a step too, but nothing swings after them.
-    swings = (each.change[each.blocks(2 * CHANGE_S) : each.blocks(2 * RISE_S)] > 2 * _ambient(each) for each in rows)
+    swings = (each.change[each.blocks(2 * CHANGE_S) : each.blocks(2 * RISE_S)] > 2 * each.ambient for each in rows)
     return onset if onset > 2 or any(map(np.any, swings)) else None
 
 
 def _early_swing(row: _Scan, rows: list[_Scan], contrast: float) -> int | None:
     """A swing far larger than the later ones, if every channel was at rest before it."""
-    peak, ambient = row.change[: row.blocks(SETTLED_HISTORY_S + RISE_S)].max(), _ambient(row)
+    peak, ambient = row.change[: row.blocks(SETTLED_HISTORY_S + RISE_S)].max(), row.ambient
     if peak <= contrast * ambient:
         return None
     crossing = int(np.argmax(row.change > max(peak / contrast, 2 * ambient)))
@@ -229,7 +282,7 @@ def _early_swing(row: _Scan, rows: list[_Scan], contrast: float) -> int | None:
         lead_in = each.values[: max(2, onset)]
         moved = np.ptp(lead_in) * max(1, CHANGE_S * row.rate_hz / (lead_in.size - 1))
         swing = each.change[crossing : crossing + each.blocks(RISE_S)].max()
-        if moved > max(swing / contrast, 3 * _ambient(each) * (onset > row.frames(CHANGE_S))):
+        if moved > max(swing / contrast, 3 * each.ambient * (onset > row.frames(CHANGE_S))):
             return None
     return onset
 
@@ -242,7 +295,7 @@ def _against_ringing(row: _Scan, first: int, last: int, contrast: float) -> int 
     if row.rate_hz < MIN_RINGING_RATE_HZ or stop < earliest + row.lag + 2:
         return None
     history = row.change[max(0, first // row.block - row.blocks(HISTORY_S)) : first // row.block]
-    ambient = history.max() if history.size >= row.blocks(RISE_S) else _ambient(row)
+    ambient = history.max() if history.size >= row.blocks(RISE_S) else row.ambient
     ambient = max(ambient, 2 * row.resolution, 10 * NUMERICAL_FLOOR * row.change[first // row.block : stop].max())
     for at in (start + _bends(row, row.coarse[start:stop])).tolist():
         if not earliest <= at < stop - row.lag - 1:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from inertia.arrays import Array
+from inertia.conditioning.fourier import hann
 
 # A natural mode, even one of 1 % damping, is several bins wide in ten minutes of data. A tone is one bin wide.
 CONTRAST = 30.0
@@ -15,19 +16,20 @@ def strongest_tone(values: Array, rate_hz: float, low_hz: float, high_hz: float)
     """Return the frequency of the sharpest spectral line in a band of any row, if one stands out."""
     values = np.atleast_2d(values)
     count = values.shape[1]
-    tapered = (values - values.mean(axis=1, keepdims=True)) * np.hanning(count)
-    power = np.abs(np.fft.rfft(tapered)) ** 2
-    bins = np.arange(max(FAR_BINS + 1, int(low_hz * count / rate_hz)), int(high_hz * count / rate_hz))
-    bins = bins[bins + FAR_BINS < power.shape[1]]
-    if not bins.size:
+    tapered = (values - values.mean(axis=1, keepdims=True)) * hann(count)
+    first = max(FAR_BINS + 1, int(low_hz * count / rate_hz))
+    stop = min(int(high_hz * count / rate_hz), count // 2 + 1 - FAR_BINS)
+    if stop <= first:
         return None
-    offsets = np.arange(NEAR_BINS, FAR_BINS + 1)
-    sides = np.maximum(*(power[:, bins[:, None] + side * offsets].mean(axis=2) for side in (-1, 1)))
-    contrast = power[:, bins] / np.maximum(sides, 1e-9 * power[:, bins].max(axis=1, keepdims=True) + 1e-300)
+    power = np.abs(np.fft.rfft(tapered)[:, first - FAR_BINS : stop + FAR_BINS]) ** 2
+    width, inside = FAR_BINS - NEAR_BINS + 1, power[:, FAR_BINS:-FAR_BINS]
+    means = np.array([np.convolve(row, np.full(width, 1 / width), "valid") for row in power])
+    sides = np.maximum(means[:, : stop - first], means[:, FAR_BINS + NEAR_BINS :])
+    contrast = inside / np.maximum(sides, 1e-9 * inside.max(axis=1, keepdims=True) + 1e-300)
     row, at = np.unravel_index(np.argmax(contrast), contrast.shape)
     if contrast[row, at] < CONTRAST:
         return None
-    trial = bins[at] + np.linspace(-1, 1, 2 * PADDING + 1)
+    trial = first + at + np.linspace(-1, 1, 2 * PADDING + 1)
     heights = np.abs(np.exp(-2j * np.pi * trial[:, None] * np.arange(count) / count) @ tapered[row])
     return float(trial[np.argmax(heights)] * rate_hz / count)
 

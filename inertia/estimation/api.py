@@ -11,17 +11,13 @@ import numpy as np
 from inertia.areas import Area
 from inertia.errors import InputError, RefusalError
 from inertia.estimation.area_input import AreaSignals, area_signals, signals_of
-from inertia.estimation.boundary.probe import run_probe
 from inertia.estimation.boundary.signals import AreaBoundary, pick_boundary
-from inertia.estimation.boundary.ties import NoEventError, run_ties, with_wider_fit
-from inertia.estimation.boundary.unmetered import with_unmetered
 from inertia.estimation.data_checks import largest_event, screen
 from inertia.estimation.mode_warnings import area_modes, with_modes
 from inertia.estimation.published import ArmaxSettings, run_armax
 from inertia.estimation.refined.estimator import run_refined
 from inertia.estimation.result import Estimate
 from inertia.estimation.units.area import AreaUnits, area_units
-from inertia.estimation.units.estimator import run_units
 from inertia.estimation.units.terminals import terminals_with_phasors
 from inertia.io.overwriting import Place
 from inertia.io.reading import Source, as_recording, pointing_to_read
@@ -211,7 +207,7 @@ def estimate_signals(
     if isinstance(signals, AreaUnits):
         if method == "armax":
             raise InputError("--method armax works on --frequency and --power; leave it out with --unit.")
-        result = with_unmetered(run_units(signals), signals) if compare else run_units(signals)
+        result = _from_units(signals, compare)
     elif method == "units":
         raise InputError("--method units needs the generators' terminals; name them with --unit.")
     elif isinstance(signals, AreaBoundary):
@@ -230,8 +226,22 @@ def estimate_signals(
     return replace(result, units=units, warnings=tuple(map(spelled, result.warnings)))
 
 
+# These two import their estimators themselves, so that a pilot's estimate need not wait for them to load.
+def _from_units(signals: AreaUnits, compare: bool) -> Estimate:
+    from inertia.estimation.units.estimator import run_units
+
+    if not compare:
+        return run_units(signals)
+    from inertia.estimation.boundary.unmetered import with_unmetered
+
+    return with_unmetered(run_units(signals), signals)
+
+
 def _from_boundary(signals: AreaBoundary, method: str, armax: ArmaxSettings, compare: bool) -> Estimate:
     """Estimate from a probe or from ties. The pilot's fit serves ties with no voltage, a fault, or a wrong clock."""
+    from inertia.estimation.boundary.probe import run_probe
+    from inertia.estimation.boundary.ties import NoEventError, run_ties, with_wider_fit
+
     if signals.input_kind == "probe":
         if method == "armax":
             raise InputError("--method armax works on --frequency and --power; leave it out with --probe alone.")

@@ -5,9 +5,9 @@ from functools import cache
 from typing import Any
 
 import numpy as np
+import scipy  # which loads scipy.signal, slow to import, only on first use
 from numpy.lib.stride_tricks import as_strided
 from scipy import linalg
-from scipy.signal import lfilter
 
 from inertia.arrays import Array
 from inertia.errors import RefusalError
@@ -52,12 +52,12 @@ class ArmaxModel:
 
     def simulate(self, inputs: Array) -> Array:
         """The output from rest, driven by the input alone."""
-        return lfilter(self.b, self.a, inputs)
+        return scipy.signal.lfilter(self.b, self.a, inputs)
 
     def prediction_errors(self, inputs: Array, outputs: Array) -> Array:
         """The one-step errors, from the first sample that has a whole past."""
         equation = np.convolve(outputs, self.a, "valid") - np.convolve(inputs, self.b, "valid")
-        return lfilter([1.0], self.c, equation)
+        return scipy.signal.lfilter([1.0], self.c, equation)
 
     def to_state_space(self) -> StateSpace:
         """The input-to-output part, B/A, in a basis of differences that keeps poles near 1 apart."""
@@ -136,7 +136,7 @@ def fit_armax(inputs: Array, outputs: Array, order: int, step_s: float, toleranc
 
     # The parameters weight the rows of `past`, and then are C's. With C fixed, the errors are linear in the others.
     def errors_of(parameters: Array, c: Array) -> Array:
-        return lfilter(ONE, c, outputs[order:] - parameters[: 2 * order] @ past)
+        return scipy.signal.lfilter(ONE, c, outputs[order:] - parameters[: 2 * order] @ past)
 
     parameters, c = np.append(_least_squares(past, outputs[order:]), np.zeros(order)), np.eye(1, order + 1)[0]
     errors, gradient = errors_of(parameters, c), _Gradient(past, basis)
@@ -175,7 +175,7 @@ class _Gradient:
     def __call__(self, c: Array, errors: Array) -> Array:
         order, rows = self.order, self._rows
         self._signals[2, order:] = errors
-        filtered = lfilter(ONE, c, self._signals)
+        filtered = scipy.signal.lfilter(ONE, c, self._signals)
         np.matmul(self._transients, np.ascontiguousarray(_lags(filtered[3], order, 0)), out=rows[: 2 * order])
         pair = filtered[:2]
         for degree in range(order):

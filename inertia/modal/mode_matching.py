@@ -1,11 +1,10 @@
 """Knowing a mode again from one window to the next."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-import numpy as np
-
-from inertia.modal.mode import Mode, shape_match
+from inertia.modal.mode import Mode
 
 MAX_STEP = 0.08  # of the frequency: what losing a sixth of the inertia does, and half the usual gap between modes
 MIN_MATCH = 0.5  # shapes from a few noisy PMUs repeat no better than this
@@ -20,11 +19,16 @@ class _Known:
     def distance(self, other: "_Known") -> float:
         """Zero for the same mode, and infinite for one that cannot be it."""
         step = abs(other.frequency_hz / self.frequency_hz - 1) / MAX_STEP
+        if step > 1:
+            return math.inf
         shared = [name for name in self.shape if name in other.shape]
         match = 1.0
         if len(shared) > 1:
-            match = shape_match(*(np.array([each.shape[name] for name in shared]) for each in (self, other))).item()
-        return step**2 + (1 - match) / (1 - MIN_MATCH) if step <= 1 and match >= MIN_MATCH else np.inf
+            # The modal assurance criterion. On a few numbers, NumPy takes ten times as long.
+            ours, theirs = ([each.shape[name] for name in shared] for each in (self, other))
+            sizes = math.hypot(*map(abs, ours)) * math.hypot(*map(abs, theirs)) + 1e-300
+            match = abs(sum(a * b.conjugate() for a, b in zip(ours, theirs, strict=True)) / sizes) ** 2
+        return step**2 + (1 - match) / (1 - MIN_MATCH) if match >= MIN_MATCH else math.inf
 
 
 class ModeFollower:
@@ -46,7 +50,7 @@ class ModeFollower:
         )
         numbers: dict[int, int] = {}
         for distance, at, number in pairs:
-            if distance < np.inf and at not in numbers and number not in numbers.values():
+            if distance < math.inf and at not in numbers and number not in numbers.values():
                 numbers[at] = number
         for at, each in enumerate(seen):
             if at in numbers:

@@ -19,25 +19,27 @@ def decimate(values: Array, rate_hz: float, least_rate_hz: float) -> tuple[Array
     factor = max(1, int(rate_hz / least_rate_hz + 1e-9))
     if factor == 1:
         return values, rate_hz, 0.0
-    # Polyphase form: one matrix product gives each block's part in each output that it reaches. On ten minutes of eight
-    # channels at 60 frames/s it takes 1.4 ms; scipy.signal.upfirdn takes 5.5 ms, and the whole analysis about 25.
-    blocks, reach = values.shape[-1] // factor, 2 * HALF_TAPS
-    count = (values.shape[-1] - 1) // factor + 1 - reach
-    taps = _taps(factor)
-    parts = (
-        values[..., : blocks * factor].reshape(*values.shape[:-1], blocks, factor) @ taps[:-1].reshape(reach, factor).T
-    )
-    slow = taps[-1] * values[..., reach * factor :: factor]
-    for block in range(reach):
-        slow += parts[..., block : block + count, block]
-    return slow, rate_hz / factor, HALF_TAPS * factor / rate_hz
+    # Each frame of samples gives as many outputs as the filter is long, with the next frame: two matrix products, which
+    # take a fifth of the time of scipy.signal.upfirdn.
+    reach, rows = 2 * HALF_TAPS, values.shape[:-1]
+    count = max(0, (values.shape[-1] - 1) // factor + 1 - reach)
+    padded = np.zeros((*rows, (values.shape[-1] // (reach * factor) + 2) * reach * factor))
+    padded[..., : values.shape[-1]] = values
+    frames = padded.reshape(*rows, -1, reach * factor)
+    own, following = _frame_weights(factor)
+    slow = frames[..., :-1, :] @ own + frames[..., 1:, :] @ following
+    return slow.reshape(*rows, -1)[..., :count], rate_hz / factor, HALF_TAPS * factor / rate_hz
 
 
 @cache
-def _taps(factor: int) -> Array:
-    from scipy.signal import firwin
-
-    return firwin(2 * HALF_TAPS * factor + 1, 1 / factor, window=("kaiser", 6))
+def _frame_weights(factor: int) -> Array:
+    """What each sample of a frame, and of the next, adds to each of the frame's outputs."""
+    offsets = np.arange(-HALF_TAPS * factor, HALF_TAPS * factor + 1)
+    taps = np.sinc(offsets / factor) * np.kaiser(offsets.size, 6)  # as scipy.signal.firwin, which is slow to import
+    weights = np.zeros((4 * HALF_TAPS * factor, 2 * HALF_TAPS))
+    for output, column in enumerate(weights.T):
+        column[output * factor :][: taps.size] = taps / taps.sum()
+    return weights.reshape(2, -1, 2 * HALF_TAPS)
 
 
 def principal_signals(values: Array, most: int) -> tuple[Array, Array]:
@@ -47,7 +49,9 @@ def principal_signals(values: Array, most: int) -> tuple[Array, Array]:
     """
     steps = np.diff(values)
     scale = steps.std(axis=1, keepdims=True) + 1e-300
-    sizes, axes = np.linalg.eigh((steps / scale) @ (steps / scale).T)
+    steps /= scale
+    sizes, axes = np.linalg.eigh(steps @ steps.T)
     kept = axes[:, ::-1][:, : min(most, np.count_nonzero(sizes > 1e-11 * sizes[-1]))]
-    signals = np.linalg.svd(kept.T @ (values / scale), full_matrices=False)[2] * np.sqrt(values.shape[1])
+    signals = np.linalg.svd((kept.T @ (values / scale)).T, full_matrices=False)[0].T * np.sqrt(values.shape[1])
+    signals = np.ascontiguousarray(signals)
     return signals, values @ signals.T / values.shape[1]

@@ -5,11 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from inertia.estimation.refined.diagnostics import RefinedDiagnostics
+from inertia.estimation.refined.frequency_grid import smoother
 from inertia.estimation.refined.governor_prior import DAMPING, GOVERNOR, UNKNOWNS
 from inertia.estimation.refined.segment_fit import SegmentFit
 from inertia.estimation.refined.swing_fit import SwingFit
 from inertia.estimation.result import Estimate
-from inertia.estimation.smoothing import Smoother
 from inertia.identification import fit_percent
 
 SHOWN_RATE_HZ, SHOWN_BINS = 5.0, 80
@@ -29,11 +29,10 @@ ASSUMPTIONS = {
 }
 
 
-def describe(chosen: SegmentFit, warnings: list[str]) -> Estimate:
+def describe(chosen: SegmentFit, diagnostics: RefinedDiagnostics, warnings: list[str]) -> Estimate:
     """The estimate that a fitted segment gives."""
     signals, fit = chosen.signals, chosen.inertia.best
     low, middle, high = chosen.inertia.quantiles
-    diagnostics = diagnose(chosen)
     damping, response, notes = _damping_and_response(fit, diagnostics.governor_probability)
     if abs(diagnostics.time_shift_s) > NOTABLE_SHIFT_S and signals.input_kind != "loss":
         which = "later" if diagnostics.time_shift_s > 0 else "earlier"
@@ -121,7 +120,7 @@ def diagnose(chosen: SegmentFit) -> RefinedDiagnostics:
     end_s = chosen.signals.start_s + chosen.signals.duration_s + min(0, chosen.shift_s) * (chosen.onset is None)
     time_s = end_s + (np.arange(count) / count - 1) * window.duration_s
     real = time_s > chosen.signals.start_s - 1e-6
-    pilot, power_rise = window.delayed_speeds(fit.delay_s)[0], float(window.rise(window.power))
+    pilot, power_rise = window.delayed_speeds(fit.delay_s)[0], window.power_rise
     # A soft edge on the band keeps a step from ringing in the picture.
     fade = np.cos(np.pi / 2 * window.frequency_hz / window.frequency_hz[-1]) ** 2
     shown = np.array(
@@ -133,12 +132,14 @@ def diagnose(chosen: SegmentFit) -> RefinedDiagnostics:
     if window.onset:
         shown -= shown[:, : max(1, round(0.7 * window.onset / window.power.size * count)), None].mean(axis=1)
 
-    groups = np.array_split(np.arange(window.frequency_hz.size), min(SHOWN_BINS, window.frequency_hz.size))
-    middles = [group[group.size // 2] for group in groups]
-    smooth = Smoother(window.frequency_hz, 0.0 if window.onset is not None else 4 / window.duration_s)
+    size, longer = divmod(window.frequency_hz.size, groups := min(SHOWN_BINS, window.frequency_hz.size))
+    sizes = size + (np.arange(groups) < longer)
+    firsts = sizes.cumsum() - sizes
+    middles = firsts + sizes // 2
+    smooth = smoother(window.grid, 4 if window.onset is None else 0, 0)
     excitation = window.power_spectrum + power_rise / window.s
     apparent = -smooth.power(excitation) / smooth(excitation.conj() * (pilot + rise / window.s))
-    influence = np.array([fit.influence[group].sum() for group in groups])
+    influence = np.add.reduceat(fit.influence, firsts)
     grid_s, probability = chosen.inertia.distribution
     weights = np.append(1 - fit.pmu_weights.sum(), fit.pmu_weights) @ chosen.mixing
     return RefinedDiagnostics(

@@ -5,6 +5,7 @@ import numpy as np
 from inertia.errors import RefusalError
 from inertia.estimation.area_input import AreaSignals
 from inertia.estimation.refined.description import describe, diagnose
+from inertia.estimation.refined.diagnostics import RefinedDiagnostics
 from inertia.estimation.refined.segment_fit import SegmentFit, fit_segment
 from inertia.estimation.refined.segments import MIN_AFTER_EVENT_S, Segment, ambient_segment, event_segments
 from inertia.estimation.result import Estimate
@@ -26,10 +27,10 @@ def run_refined(signals: AreaSignals, onsets: list[int]) -> Estimate:
     _check_rate(signals)
     fits = _fit_segments(signals, onsets)
     events_s = [signals.time_of(onset) for onset in onsets]
-    chosen = _best_evidence(fits, max(events_s, default=-np.inf))
+    chosen = _best_evidence(list(fits), max(events_s, default=-np.inf))
     later_s = [at_s for at_s in events_s if at_s >= chosen.signals.end_s]
     warnings = [f"This is H before the event at {at_s:.1f} s, which may have changed it." for at_s in later_s[:1]]
-    return describe(chosen, warnings)
+    return describe(chosen, fits[chosen], warnings)
 
 
 def _check_rate(signals: AreaSignals) -> None:
@@ -40,13 +41,14 @@ def _check_rate(signals: AreaSignals) -> None:
         )
 
 
-def _fit_segments(signals: AreaSignals, onsets: list[int]) -> list[SegmentFit]:
+def _fit_segments(signals: AreaSignals, onsets: list[int]) -> dict[SegmentFit, RefinedDiagnostics]:
     """Fit the events and then the ambient segment. If none can be fitted, raise the first refusal."""
-    fits, refusals = list[SegmentFit](), list[RefusalError]()
+    fits, refusals = dict[SegmentFit, RefinedDiagnostics](), list[RefusalError]()
 
     def try_fit(segment: Segment) -> None:
         try:
-            fits.append(_well_fitted(_fit_unchanged(signals, segment)))
+            fitted = _fit_unchanged(signals, segment)
+            fits[fitted] = _checked_diagnostics(fitted)
         except RefusalError as refusal:
             refusals.append(refusal)
 
@@ -83,7 +85,7 @@ def _fit_unchanged(signals: AreaSignals, segment: Segment) -> SegmentFit:
     return fit_segment(signals, segment.before(int(changed.argmax()))) if changed.any() else fitted
 
 
-def _well_fitted(fitted: SegmentFit) -> SegmentFit:
+def _checked_diagnostics(fitted: SegmentFit) -> RefinedDiagnostics:
     """Refuse a model that reproduces little of the frequency, however narrow its interval."""
     diagnostics = diagnose(fitted)
     if (percent := fit_percent(diagnostics.speed, diagnostics.simulated)) < MIN_FIT_PERCENT:
@@ -94,4 +96,4 @@ def _well_fitted(fitted: SegmentFit) -> SegmentFit:
             else "the pilot bus moves on its own. Choose another with inertia pilot, or use --unit"
         )
         raise RefusalError(f"The swing equation reproduces only {max(percent, 0):.0f} % of the frequency: {cause}.")
-    return fitted
+    return diagnostics

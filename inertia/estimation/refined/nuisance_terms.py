@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from inertia.arrays import Array
+from inertia.estimation.refined.frequency_grid import bumps
 from inertia.estimation.refined.governor_prior import GOVERNOR, LAGS_S
 from inertia.estimation.refined.priors import Priors
 from inertia.estimation.refined.window_spectra import SWING_BAND_HZ, Window
@@ -28,11 +29,24 @@ TIMING_FRAMES, AVERAGED_FRACTION = 0.4, 0.1
 
 @dataclass(frozen=True, eq=False)
 class Term:
-    """Regressors, one a row, with the prior standard deviation and mean of their coefficients."""
+    """Regressors, one a row, with the prior standard deviation and mean of their coefficients.
+
+    Every row is to be multiplied by ``factor``, bin by bin. That is left to the fit, which has factors of its own.
+    """
 
     rows: Array
     sd: Array | float
     mean: Array | float = 0.0
+    factor: Array | float = 1.0
+
+    def summed(self, coefficients: Array) -> Array:
+        """The spectrum that the term makes with these coefficients."""
+        return combined(coefficients, self.rows) * self.factor
+
+
+def combined(weights: Array, rows: Array) -> Array:
+    """``weights @ rows``, without making real weights complex."""
+    return (weights @ rows.view(float)).view(complex)
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,13 +58,9 @@ class Nuisance:
 
     @cached_property
     def _bumps(self) -> Array:
-        """Overlapping bumps, real and imaginary, whose sum is a smooth random function of unit variance."""
-        frequency_hz, spacing = self.window.frequency_hz, self.priors.ripple_hz
-        centres = np.arange(0, frequency_hz[-1] + spacing, spacing)[:, None]
-        bumps = np.exp(-(((frequency_hz - centres) / spacing) ** 2))
-        bumps /= np.linalg.norm(bumps, axis=0)
-        return np.vstack([bumps, 1j * bumps])
+        return bumps(self.window.grid, self.priors.ripple_hz)
 
+    @cached_property
     def initial_state(self) -> Term:
         """Powers that stand for the rotors' and governors' unknown state when the window opens."""
         window = self.window
@@ -59,24 +69,33 @@ class Nuisance:
         rows = np.vstack([np.ones_like(window.s), window.basis[GOVERNOR][::3]])
         return Term(rows, np.append(rms, 3 * unrest * LAGS_S[::3]))
 
-    def edges(self, inertia: float) -> Term:
-        """The pilot's error at the two ends, which leaks into every bin."""
+    @cached_property
+    def _edges(self) -> tuple[Array, float]:
         window = self.window
         size = np.abs(window.centred(window.power)[-round(2 * window.rate_hz) :]).max()
-        size = size if window.onset else max(size / 2, window.power.std())
-        return Term((window.s / LOCAL_PER_S) ** np.arange(3)[:, None], EDGE * size / inertia)
+        local = window.s / LOCAL_PER_S
+        rows = np.array([np.ones_like(local), local, local * local])
+        return rows, EDGE * (size if window.onset else max(size / 2, window.power.std()))
+
+    def edges(self, inertia: float) -> Term:
+        """The pilot's error at the two ends, which leaks into every bin."""
+        rows, size = self._edges
+        return Term(rows, size / inertia)
+
+    @cached_property
+    def _reactances(self) -> Array:
+        return -self.window.s / (1 + np.array([[0], [TRANSIENT_S], [FIELD_S]]) * self.window.s)
 
     def reactance(self, inflation: float) -> Term:
         """Gains from power to pilot speed, through the reactance between the rotors and the bus.
 
         It has a prompt part, and grows by about a third as the flux in the rotor's windings decays.
         """
-        priors, s = self.priors, self.window.s
+        priors = self.priors
         # A frequency that is a difference of angles loses gain at the top, just as a reactance would take it.
         prompt = priors.reactance + 1 / (6 * self.window.rate_hz**2)
         sds = inflation * np.array([priors.reactance_sd, priors.lagged_sd, priors.lagged_sd / 2])
-        rows = -s / (1 + np.array([[0], [TRANSIENT_S], [FIELD_S]]) * s)
-        return Term(rows, sds, np.array([prompt, priors.reactance / 3, 0]))
+        return Term(self._reactances, sds, np.array([prompt, priors.reactance / 3, 0]))
 
     def terminal(self, inertia: float) -> Term:
         """A plant's load angle δ, with ``tan δ = XP / (V² + XQ)``, closes as its voltage or reactive power rises.
@@ -94,16 +113,23 @@ class Nuisance:
             floor = min(floor, typical)  # a pilot that the power explains fully has no mix to change
         else:
             incoherence = np.minimum(incoherence, 0.1)
-        size = np.hypot(floor, self.priors.ripple_fraction * incoherence)
-        return Term(self._bumps * (self.window.s * size), np.sqrt(scale))
+        size = np.sqrt(floor**2 + (self.priors.ripple_fraction * incoherence) ** 2)
+        return Term(self._bumps, np.sqrt(scale), factor=self.window.s * size)
+
+    @cached_property
+    def _feedback(self) -> Term:
+        """The shapes of the fraction fed back, and their priors for each part of the power."""
+        priors, shapes = self.priors, np.vstack([np.ones_like(self.window.s), self._bumps])
+        loads, parts = priors.load_feedback * (not self.window.probe_only), 1 + (self.window.references is not None)
+        means, sds = np.array([[priors.feedback, loads], [priors.feedback_sd, loads]])[:, :parts]
+        return Term(shapes, np.repeat(sds, len(shapes)), np.outer(means, np.eye(len(shapes))[0]).ravel())
 
     def turbine_feedback(self, fed_back: Array) -> Term:
         """The turbines' noise that is in the power. The fraction fed back has a level, and changes near modes."""
-        priors, shapes = self.priors, np.vstack([np.ones_like(self.window.s), self._bumps])
-        loads = priors.load_feedback * (not self.window.probe_only)
-        means, sds = np.array([[priors.feedback, loads], [priors.feedback_sd, loads]])[:, : len(fed_back)]
-        rows = -(fed_back[:, None] * shapes).reshape(-1, self.window.s.size)
-        return Term(rows, np.repeat(sds, len(shapes)), np.outer(means, np.eye(len(shapes))[0]).ravel())
+        shapes = self._feedback
+        if len(fed_back) == 1:
+            return Term(shapes.rows, shapes.sd, shapes.mean, -fed_back[0])
+        return Term((-fed_back[:, None] * shapes.rows).reshape(-1, self.window.s.size), shapes.sd, shapes.mean)
 
     def local_loads(self, contrast: Array) -> Term:
         """Loads inside the area turn the pilot's angle through reactances of their own.
@@ -112,7 +138,7 @@ class Nuisance:
         """
         s = self.window.s
         shapes = np.vstack([1 / (1 + np.array([[0], [TRANSIENT_S]]) * s), self._bumps / 3])
-        return Term(-shapes * s * contrast, self.priors.load_reactance_sd)
+        return Term(shapes, self.priors.load_reactance_sd, factor=-s * contrast)
 
     @cached_property
     def departure(self) -> Term:
@@ -132,23 +158,23 @@ class Nuisance:
         ]
         return Term(window.transform(ramps), np.array(moved))
 
-    def _harmless(self, difference: Array) -> Array:
-        """A PMU that swings against the pilot is outside the area. What it has in common with the power would bend H,
-        so only the rest of it is used, which can still cancel the pilot's noise."""
-        window, band = self.window, self.window.band(*SWING_BAND_HZ)
-        rms, apart = (np.linalg.norm((window.s * part)[band]) for part in (window.speed_spectra[0], difference))
-        if apart < rms:
-            return difference
-        power = window.power_spectrum
-        return difference - power * window.smooth(difference * power.conj()) / window.smooth.power(power)
+    @cached_property
+    def _swing_weights(self) -> tuple[Array, float]:
+        """What turns a speed's squared bins into its swings' squared rate of change, and that of the pilot."""
+        weights = self.window.band(*SWING_BAND_HZ) * self.window.s.imag**2
+        return weights, weights @ np.abs(self.window.speed_spectra[0]) ** 2
 
     def other_pmus(self, differences: Array) -> Term:
-        """The pilot less each other PMU: the coefficients are those PMUs' weights in the COI."""
-        priors = self.priors
+        """The pilot less each other PMU: the coefficients are those PMUs' weights in the COI.
+
+        In ambient data, a PMU that swings against the pilot is outside the area. What it has in common with the power
+        would bend H, so only the rest of it is used, which can still cancel the pilot's noise.
+        """
+        priors, smooth, power = self.priors, self.window.smooth, self.window.power_spectrum
         if self.window.onset is None:
-            differences = np.array([self._harmless(difference) for difference in differences]).reshape(
-                differences.shape
-            )
+            (weights, pilots), differences = self._swing_weights, differences.copy()
+            for at in ((differences * differences.conj()).real @ weights >= pilots).nonzero()[0]:
+                differences[at] -= power * smooth(differences[at] * power.conj()) / smooth.power(power)
         return Term(differences, priors.weight_sd, priors.shared_weight / (len(differences) + 1))
 
     @cached_property

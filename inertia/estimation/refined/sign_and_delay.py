@@ -1,11 +1,13 @@
 """A rough look, before any fit, at whether frequency answers power: at all, with which sign, and how late."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
 from inertia.arrays import Array
 from inertia.conditioning.filters import detrend
+from inertia.conditioning.fourier import frozen, some_bins, tukey
 from inertia.estimation.refined.priors import SMALL_SHIFT_S
 from inertia.estimation.smoothing import Smoother
 
@@ -44,24 +46,18 @@ def align(
     duration_s = speed.size / rate_hz
     count = int(min(band_hz[1], 0.35 * rate_hz) * duration_s) + 1
     frequency_hz = np.arange(1, count + 1) / duration_s
-    s, smooth = 2j * np.pi * frequency_hz, Smoother(frequency_hz, max(0.02, 2.1 / duration_s))
+    smooth = Smoother(frequency_hz, max(0.02, 2.1 / duration_s))
     pair = np.vstack([speed, -power])
-    if is_event:
-        pair = np.diff(pair, prepend=pair[:, :1])  # a step becomes a pulse, which leaks nothing at the ends
-    else:
-        from_end = 0.5 - np.abs(np.linspace(-0.5, 0.5, speed.size))
-        pair = detrend(pair, "line") * np.sin(np.pi / 2 * np.minimum(1, from_end / TAPER_FRACTION)) ** 2
+    # An event's step becomes a pulse, which leaks nothing at the ends.
+    pair = np.diff(pair, prepend=pair[:, :1]) if is_event else detrend(pair, "line") * tukey(speed.size, TAPER_FRACTION)
     speed_part, power_part = (part / np.sqrt(smooth.power(part)) for part in np.fft.rfft(pair)[:, 1 : count + 1])
     weight = (frequency_hz > band_hz[0]) / (1 + (frequency_hz / (WEIGHT_CORNER * band_hz[1])) ** 4)
     scale = np.sqrt((weight @ np.abs(speed_part) ** 2) * (weight @ np.abs(power_part) ** 2)) + 1e-300
-    stiffnesss = np.array([s + damping + gain / (s + corner) for damping, gain, corner in TRIAL_AREAS])
-    cross = weight * speed_part * power_part.conj() * stiffnesss / np.abs(stiffnesss) / scale
+    cross = weight * speed_part * power_part.conj() / scale * _trial_phases(count, duration_s)
 
     lags = 2 ** int(np.ceil(np.log2(duration_s / LAG_STEP_S)))
-    correlation = np.fft.irfft(np.pad(cross, ((0, 0), (1, 0))), lags) * lags / 2
-    lag_s = np.fft.fftfreq(lags) * duration_s
-    within = np.abs(lag_s) <= min(MAX_EVENT_SHIFT_S if is_event else MAX_SHIFT_S, duration_s / 5)
-    lag_s, correlation = lag_s[within], correlation[:, within]
+    reach = int(min(MAX_EVENT_SHIFT_S if is_event else MAX_SHIFT_S, duration_s / 5) / duration_s * lags)
+    lag_s, correlation = np.arange(-reach, reach + 1) / lags * duration_s, _at_lags(cross, lags, reach)
     best, small = correlation.max(axis=0), np.abs(lag_s) <= SMALL_SHIFT_S
     shifted = 1 - best.max() < (1 - CLEAR_GAIN) * (1 - best[small].max()) and best.max() > best[small].max() + 0.05
     return Alignment(
@@ -70,3 +66,28 @@ def align(
         shift_s=float(lag_s[np.argmax(best)]) if shifted else 0.0,
         chance=float(np.clip(3 * np.linalg.norm(weight) / weight.sum(), 0.25, 0.3 if is_event else 0.8)),
     )
+
+
+@lru_cache(maxsize=4)
+def _trial_phases(count: int, duration_s: float) -> Array:
+    s = 2j * np.pi * np.arange(1, count + 1) / duration_s
+    stiffnesses = np.array([s + damping + gain / (s + corner) for damping, gain, corner in TRIAL_AREAS])
+    return frozen(stiffnesses / np.abs(stiffnesses))
+
+
+def _at_lags(cross: Array, lags: int, reach: int) -> Array:
+    """Each row's correlation, up to ``reach`` of the record's ``lags`` either way, from its bins above zero.
+
+    A correlation is real, so two rows go through one transform, as its two parts.
+    """
+    first, second = cross[::2], cross[1::2]
+    both = np.hstack([(first + 1j * second)[:, ::-1], np.zeros((len(first), 1)), first.conj() + 1j * second.conj()])
+    found = some_bins(both, lags, -reach, reach + 1)
+    found *= _centring(cross.shape[1], lags, reach)
+    return np.vstack([found.real, found.imag])
+
+
+@lru_cache(maxsize=4)
+def _centring(count: int, lags: int, reach: int) -> Array:
+    """Undoes a start at bin ``-count``, and halves, as both signs of frequency were summed."""
+    return frozen(np.exp(2j * np.pi * count * np.arange(-reach, reach + 1) / lags) / 2)

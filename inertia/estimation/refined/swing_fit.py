@@ -5,6 +5,7 @@ regression of the pilot on it and on the nuisance terms, and then learns the noi
 terms from what is left. A band in which the pilot is poor thereby loses its weight; no band is ever chosen.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -12,7 +13,7 @@ import numpy as np
 
 from inertia.arrays import Array
 from inertia.estimation.refined.governor_prior import DAMPING, DELAY, GOVERNOR, INERTIA, UNKNOWNS
-from inertia.estimation.refined.nuisance_terms import MODE_COUNT, Nuisance, Term
+from inertia.estimation.refined.nuisance_terms import MODE_COUNT, Nuisance, Term, combined
 from inertia.estimation.refined.posterior import (
     USUAL_GAIN_PER_S,
     Posterior,
@@ -124,13 +125,23 @@ class SwingFit:
 def fit_swing(window: Window, priors: Priors, hypothesis: Hypothesis) -> SwingFit:
     """Fit the swing equation to a window."""
     fitter = _Fitter(window, priors, hypothesis)
-    delay_s = 0.0
     for done in range(1, MAX_PASSES + 1):
-        fit = fitter.improve(with_mixture=done > LOOSE_PASSES)
-        if done >= MIN_PASSES and abs(fit.last_change) < SETTLED and abs(fit.delay_s - delay_s) < SETTLED_S:
+        delay_s = fitter.delay_s
+        change, fit = fitter.improve(with_mixture=done > LOOSE_PASSES)
+        if done >= MIN_PASSES and abs(change) < SETTLED and abs(fitter.delay_s - delay_s) < SETTLED_S:
             break
-        delay_s = fit.delay_s
-    return fit
+    return fit()
+
+
+def _nuisance_rows(terms: dict[str, Term], carriers: dict[str, Array]) -> tuple[Array, dict[str, slice], Array, Array]:
+    """The regression's rows, with the first few left to fill; each term's place in the rest; their sds and means."""
+    count, bins = sum(len(term.rows) for term in terms.values()), next(iter(carriers.values())).size
+    rows, (sds, means), places, first = np.empty((1 + UNKNOWNS + count, bins), complex), np.empty((2, count)), {}, 0
+    for name, term in terms.items():
+        place = places[name] = slice(first, first + len(term.rows))
+        np.multiply(term.rows, carriers[name] * term.factor, out=rows[1 + UNKNOWNS :][place])
+        sds[place], means[place], first = term.sd, term.mean, place.stop
+    return rows, places, sds, means
 
 
 class _Fitter:
@@ -144,16 +155,19 @@ class _Fitter:
         self.unknowns[[INERTIA, DAMPING]] = 1, 0.5
         self.coi = window.speed_spectra[0]
         spectrum = window.smooth.power(self.coi + window.speed_rises[0] / window.s)
-        self.variance = spectrum * (0.05**2 + 0.2 * (window.frequency_hz / 0.8) ** 4)
+        self.variance = spectrum * (0.05**2 + 0.2 * np.square(window.frequency_hz / 0.8) ** 2)
         self.incoherence = np.full(spectrum.size, 0.02)
         self.ripple_scale, self.ringing_scale, self.departure_scale = 1.0, 1.0, DEPARTURE_PER_S**2
         self.mode_scales = np.ones(MODE_COUNT)
-        self.burst_spectrum = window.transform(window.burst)
+        self.burst_spectrum = window.transform(window.burst) if window.burst.any() else np.zeros_like(window.s)
         # Regressors built on a noisy power would bias M upwards, so they use its expected true value.
         self.power_floor, self.speed_floor = window.noise_floor(window.power), window.noise_floor(window.speeds[0])
         self.clean_power, self.pilot_gain = window.power_spectrum, np.zeros_like(window.s)
         self.turbines, self.fed_back = TurbineNoise(window, priors.turbine_hz), np.zeros_like(window.s)
-        self.turbine_noise = np.zeros(spectrum.size)
+        self.turbine_noise, self.slowness = (
+            np.zeros(spectrum.size),
+            np.square(priors.slow_hz / window.frequency_hz) ** 2,
+        )
         if window.onset is None:
             self._start_from_coherence(spectrum)
 
@@ -163,38 +177,34 @@ class _Fitter:
         Where turbine noise is strong, a first pass on the pilot itself would start the fit far from the answer.
         """
         window, smooth = self.window, self.turbines.smooth
-        power, speed = window.rate_spectrum(window.power), window.rate_spectrum(window.speeds[0])
+        power = window.s * window.power_spectrum + window.power_rise
+        speed = window.s * window.speed_spectra[0] + window.speed_rises[0]
         gain = smooth(speed * power.conj()) / smooth.power(power)
         rest = (speed - gain * power) / window.s
         variance = window.smooth.power(rest)
         if np.median((variance / spectrum)[window.band(*SLOW_BAND_HZ)]) > NOISY_START**2:
             self.coi, self.variance = self.coi - rest, self.variance + variance
 
-    def improve(self, with_mixture: bool) -> SwingFit:
+    def improve(self, with_mixture: bool) -> tuple[float, Callable[[], SwingFit]]:
+        """Make one pass. Return its change of M, and what makes its fit, which only the last pass needs."""
         window, basis = self.window, self.window.basis
-        measured, power = window.power_spectrum / self.inertia, self.clean_power / self.inertia
-        burst = self.burst_spectrum / self.inertia
-        stiffness, speeds = self.unknowns @ basis, window.delayed_speeds(self.delay_s)
+        measured, power = window.power_spectrum * (1 / self.inertia), self.clean_power * (1 / self.inertia)
+        burst = self.burst_spectrum * (1 / self.inertia)
+        yielding, speeds = -1 / combined(self.unknowns, basis), window.delayed_speeds(self.delay_s)
         ends, powers = self._ends_and_powers()
         gains, direct = self._gains_and_speeds(speeds)
-        carriers = (
-            dict.fromkeys(powers, -1 / stiffness) | dict.fromkeys(gains, power - burst) | dict.fromkeys(direct, 1)
-        )
-        terms = powers | gains | direct
+        terms, weight = powers | gains | direct, np.sqrt(2 / self.variance)
+        carriers = dict.fromkeys(powers, yielding * weight) | dict.fromkeys(gains, (power - burst) * weight)
+        rows, places, sds, means = _nuisance_rows(terms, carriers | dict.fromkeys(direct, weight + 0j))
 
-        own = -(basis * self.coi + ends) / stiffness
-        own[DELAY] = -window.s * (self.coi + self.pilot_gain * (power - burst)) - window.speed_rises[0]
-        counts = [len(term.rows) for term in terms.values()]
-        sds, means = (
-            np.concatenate([np.zeros(len(term.rows)) + getattr(term, field) for term in terms.values()])
-            for field in ("sd", "mean")
-        )
-        rows = np.vstack([own, *(term.rows * carriers[name] for name, term in terms.items())])
-        target = speeds[0] - self.coi + measured / stiffness + self.pilot_gain * (power - measured)
-        target -= means @ rows[UNKNOWNS:]
-        rows[UNKNOWNS:] *= sds[:, None]
+        own = np.multiply(basis, self.coi, out=rows[1 : 1 + UNKNOWNS])
+        own += ends
+        own *= yielding * weight
+        own[DELAY] = (-window.s * (self.coi + self.pilot_gain * (power - burst)) - window.speed_rises[0]) * weight
+        target = speeds[0] - self.coi - measured * yielding + self.pilot_gain * (power - measured)
+        rows[0] = target * weight - combined(means, rows[1 + UNKNOWNS :])
 
-        regression = Regression(rows, target, self.variance)
+        regression = Regression(rows, sds, self.variance)
         if with_mixture:
             posterior = mixture_posterior(regression, self.unknowns, self.delay_s, self.priors)
         else:
@@ -202,18 +212,19 @@ class _Fitter:
         unknowns, covariance = posterior.mean, posterior.covariance
         standard, uncertainty = regression.nuisance(unknowns, covariance)
         found, squares, learned = (
-            dict(zip(terms, np.split(values, np.cumsum(counts)[:-1]), strict=True))
-            for values in (means + sds * standard, standard**2, (1 - uncertainty).clip(0))
+            {name: values[place] for name, place in places.items()}
+            for values in (means + sds * standard, standard**2, np.maximum(1 - uncertainty, 0))
         )
 
-        stiffness = unknowns @ basis
-        pilot_gain = np.sum([found[name] @ term.rows for name, term in gains.items()], axis=0)
-        residual = target - np.append(unknowns, standard) @ rows
+        stiffness = combined(unknowns, basis)
+        yielding = -1 / stiffness
+        pilot_gain = gains["reactance"].summed(found["reactance"]) + gains["ripple"].summed(found["ripple"])
+        residual = regression.residual(unknowns) * (1 / weight)
         noise = window.smooth.power(residual) / window.smooth(1 - regression.leverage(covariance))
-        power = measured + self._power_noise(residual, noise, pilot_gain - 1 / stiffness)
-        added = {name: found[name] @ term.rows for name, term in powers.items()}
-        other_power = unknowns @ ends + sum(added.values())
-        self.coi = -(power + other_power) / stiffness
+        power = measured + self._power_noise(residual, noise, pilot_gain + yielding)
+        added = {name: term.summed(found[name]) for name, term in powers.items()}
+        other_power = sum(added.values(), combined(unknowns, ends))
+        self.coi = (power + other_power) * yielding
         excitation, floor = (
             window.smooth.power(window.s * power),
             self.priors.model_floor**2 * window.smooth.power(self.coi),
@@ -225,43 +236,45 @@ class _Fitter:
         self.delay_s += unknowns[DELAY]
         if self.dead_band:
             self.dead_band = float(np.clip(self.dead_band + found["dead band"][0], *self._dead_band_limits()))
-        pilots_own, swings = noise + floor - self.turbine_noise, window.band(*SWING_BAND_HZ)
-        fit = SwingFit(
-            window=window,
-            hypothesis=replace(self.hypothesis, dead_band=self.dead_band),
-            posterior=posterior,
-            unit=self.inertia,
-            delay_s=self.delay_s,
-            coi=self.coi,
-            simulated=-(measured + other_power) / stiffness + pilot_gain * (measured - burst),
-            influence=regression.influence(covariance),
-            pmu_weights=found["other PMUs"],
-            last_change=float(unknowns[INERTIA] - 1),
-            turbine_noise=self.turbine_noise,
-            unreferenced=self.turbines.unreferenced_fraction(window.band(*GOVERNOR_BAND_HZ)),
-            incoherence_s2=float(np.sqrt((pilots_own - self.speed_floor).clip(0) / excitation)[swings].mean()),
-            departure=-added.get("departure", 0) / stiffness,
-            lost_power=found.get("lost turbines", np.zeros(0)) * self.inertia,
-        )
+        pilots_own, unit = noise + floor - self.turbine_noise, self.inertia
 
-        change = float(np.clip(unknowns[INERTIA], 0.5, 2))
+        def fit() -> SwingFit:
+            swings = window.band(*SWING_BAND_HZ)
+            return SwingFit(
+                window=window,
+                hypothesis=replace(self.hypothesis, dead_band=self.dead_band),
+                posterior=posterior,
+                unit=unit,
+                delay_s=self.delay_s,
+                coi=self.coi,
+                simulated=(measured + other_power) * yielding + pilot_gain * (measured - burst),
+                influence=regression.influence(covariance),
+                pmu_weights=found["other PMUs"],
+                last_change=float(unknowns[INERTIA] - 1),
+                turbine_noise=self.turbine_noise,
+                unreferenced=self.turbines.unreferenced_fraction(window.band(*GOVERNOR_BAND_HZ)),
+                incoherence_s2=float(np.sqrt((pilots_own - self.speed_floor).clip(0) / excitation)[swings].mean()),
+                departure=added.get("departure", 0) * yielding,
+                lost_power=found.get("lost turbines", np.zeros(0)) * unit,
+            )
+
+        change = min(max(float(unknowns[INERTIA]), 0.5), 2)
         self.clean_power, self.pilot_gain = power * self.inertia, pilot_gain * change
         self.inertia, self.unknowns = self.inertia * change, unknowns / change
-        self.unknowns[[INERTIA, DELAY]] = 1, 0
+        self.unknowns[INERTIA], self.unknowns[DELAY] = 1, 0
         self.incoherence = np.sqrt(pilots_own / excitation) * change
-        return fit
+        return float(unknowns[INERTIA] - 1), fit
 
     def _reweigh(self, noise: Array, excitation: Array) -> None:
         """Set each bin's variance: its noise, and more at the two ends of the band, where the model is roughest.
 
         Without the second, PMUs that cancel one another's noise would let the reactance's fine ripple decide M.
         """
-        slow = (self.priors.slow_hz / self.window.frequency_hz) ** 4 * self.turbine_noise
-        self.variance = noise + slow + self.priors.ripple**2 * excitation
+        self.variance = noise + self.slowness * self.turbine_noise + self.priors.ripple**2 * excitation
 
-    def _learn_turbine_noise(self, noise: Array, stiffness: Array, expected: Array) -> None:
+    def _learn_turbine_noise(self, noise: Array, stiffness: Array, expected: Array | float) -> None:
         """Part the turbines' noise from the rest of the residual's. Powers here are not divided by M."""
-        squared = np.abs(stiffness) ** 2
+        squared = (stiffness * stiffness.conj()).real
         spectrum = self.turbines.spectrum(noise * squared, self.power_floor + self.speed_floor * squared)
         self.fed_back = self.turbines.fed_back(spectrum, expected)
         self.turbine_noise = np.minimum(spectrum / squared, noise)
@@ -272,7 +285,7 @@ class _Fitter:
     def _ends_and_powers(self) -> tuple[Array, dict[str, Term]]:
         """The known additions to each term of the swing equation, and the nuisance terms that act as powers."""
         window, lag_weights = self.window, self.unknowns[GOVERNOR]
-        ends, powers = window.ends, {"initial state": self.nuisance.initial_state()}
+        ends, powers = window.ends, {"initial state": self.nuisance.initial_state}
         if window.onset is not None:
             powers["unmetered"] = self.nuisance.unmetered(self.inertia)
             powers["lost turbines"] = self.nuisance.lost_turbines(self.inertia, self.hypothesis.lost_unit)
@@ -318,7 +331,7 @@ class _Fitter:
         """
         implied = (noise / self.window.smooth.power(gain))[self.window.band(0, 0.8)].min()
         floor = min(self.power_floor / self.inertia**2, NOISE_ALLOWANCE * implied)
-        return floor * gain.conj() * residual / np.maximum(noise, floor * np.abs(gain) ** 2)
+        return gain.conj() * residual * (floor / np.maximum(noise, floor * (gain * gain.conj()).real))
 
     def _learn_scales(self, squares: dict[str, Array], learned: dict[str, Array]) -> None:
         """MacKay's update of each group's variance, held towards 1 by the prior's strength."""

@@ -14,6 +14,7 @@ from functools import cached_property
 import numpy as np
 
 from inertia.arrays import Array
+from inertia.estimation.refined.frequency_grid import smoother
 from inertia.estimation.refined.window_spectra import Window
 from inertia.estimation.smoothing import Smoother
 
@@ -30,18 +31,16 @@ class TurbineNoise:
 
     @cached_property
     def smooth(self) -> Smoother:
-        window = self.window
-        half_width_hz = np.maximum(LEVEL_BINS / window.duration_s, window.smoothing * window.frequency_hz)
-        return Smoother(window.frequency_hz, half_width_hz)
+        return smoother(self.window.grid, LEVEL_BINS, self.window.smoothing)
 
     @cached_property
     def parts(self) -> Array:
         """The power's spectrum, in one row; or, with references, the rest of it and the part that follows them."""
         window = self.window
-        whole = rest = window.rate_spectrum(window.power)
+        whole = rest = window.s * window.power_spectrum + window.power_rise
         if window.references is None:
             return whole[None] / window.s
-        smooth, done = Smoother(window.frequency_hz, PROJECTION_BINS / window.duration_s), list[Array]()
+        smooth, done = smoother(window.grid, PROJECTION_BINS, 0), list[Array]()
 
         def without(spectrum: Array, reference: Array) -> Array:
             return spectrum - reference * smooth(spectrum * reference.conj()) / smooth.power(reference)
@@ -61,6 +60,8 @@ class TurbineNoise:
 
     def unreferenced_fraction(self, band: Array) -> float:
         """The rms in a band of the power that no reference explains, over the whole power's."""
+        if len(self.parts) == 1:
+            return 1.0
         rest, whole = (np.linalg.norm((self.window.s * part)[band]) for part in (self.parts[0], self.parts.sum(axis=0)))
         return min(1.0, float(rest / whole))
 
@@ -77,4 +78,4 @@ class TurbineNoise:
         """``γ²`` times each of :attr:`parts`, given the noise's spectrum and the noise last found in the power."""
         s, parts = self.window.s, self.parts
         explained = np.array([self.window.smooth.power(s * (part - expected)) for part in parts.cumsum(axis=0)])
-        return parts * spectrum / (spectrum + explained / np.abs(s) ** 2)
+        return parts * (spectrum / (spectrum + explained / s.imag**2))

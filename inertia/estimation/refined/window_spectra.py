@@ -6,7 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from inertia.arrays import Array
-from inertia.estimation.refined.governor_prior import GOVERNOR, INERTIA, LAGS_S, stiffness_basis
+from inertia.conditioning.fourier import hann
+from inertia.estimation.refined.frequency_grid import FrequencyGrid, band, shared_grid, smoother
+from inertia.estimation.refined.governor_prior import GOVERNOR, INERTIA
 from inertia.estimation.smoothing import Smoother
 
 MIN_BINS_EACH_SIDE = 3.7  # a variance from fewer bins is too rough to weight by
@@ -14,7 +16,6 @@ SWING_BAND_HZ = (0.15, 0.7)  # where inertia, not governors or local modes, most
 END_S = 0.25
 FAULT_CONTRAST = 1.5
 FAULT_S = 0.25  # protection clears a fault within this
-MEMORY_S = 200.0  # a few times the slowest lag
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,27 +45,28 @@ class Window:
         return self.power.size / self.rate_hz
 
     @cached_property
+    def grid(self) -> FrequencyGrid:
+        return shared_grid(self.power.size, self.rate_hz, self.top_hz)
+
+    @cached_property
     def frequency_hz(self) -> Array:
-        return np.arange(1, int(min(self.top_hz, 0.35 * self.rate_hz) * self.duration_s) + 1) / self.duration_s
+        return self.grid.frequency_hz
 
     @cached_property
     def s(self) -> Array:
-        return 2j * np.pi * self.frequency_hz
+        return self.grid.s
 
     @cached_property
     def basis(self) -> Array:
-        return stiffness_basis(self.s)
+        return self.grid.basis
 
     @cached_property
     def smooth(self) -> Smoother:
-        half_width_hz = np.maximum(MIN_BINS_EACH_SIDE / self.duration_s, self.smoothing * self.frequency_hz)
-        return Smoother(self.frequency_hz, half_width_hz)
+        return smoother(self.grid, MIN_BINS_EACH_SIDE, self.smoothing)
 
     def band(self, low_hz: float, high_hz: float) -> Array:
         """The bins in a band; in a very short window, at least the nearest one."""
-        inside = (self.frequency_hz > low_hz) & (self.frequency_hz < high_hz)
-        inside[np.argmin(np.abs(self.frequency_hz - high_hz))] = True
-        return inside
+        return band(self.grid, low_hz, high_hz)
 
     def lead_in(self, values: Array) -> Array:
         """The samples before the event, or all of them if there are none."""
@@ -114,20 +116,24 @@ class Window:
     def speed_rises(self) -> Array:
         return self.rise(self.speeds)
 
-    def delayed_speeds(self, delay_s: float) -> Array:
-        """The speeds' spectra with a delay taken out."""
-        ramp = self.speed_rises[:, None] / self.s
-        return (self.speed_spectra + ramp) * np.exp(self.s * delay_s) - ramp
+    @cached_property
+    def power_rise(self) -> float:
+        return float(self.rise(self.power))
 
     @cached_property
-    def _lag_kernels(self) -> Array:
-        age_s = np.arange(min(self.power.size, round(MEMORY_S * self.rate_hz))) / self.rate_hz
-        return np.exp(-age_s / LAGS_S[:, None]) * (-np.expm1(-1 / (self.rate_hz * LAGS_S)) * LAGS_S)[:, None]
+    def _speeds_and_ramps(self) -> tuple[Array, Array]:
+        ramp = self.speed_rises[:, None] / self.s
+        return self.speed_spectra + ramp, ramp
+
+    def delayed_speeds(self, delay_s: float) -> Array:
+        """The speeds' spectra with a delay taken out."""
+        periodic, ramp = self._speeds_and_ramps
+        return periodic * np.exp(self.s * delay_s) - ramp
 
     def lag_ends(self, values: Array) -> Array:
         """What each lag's state at the window's end adds to the spectrum of its output, if it starts at rest."""
-        latest = self.centred(values)[::-1][: self._lag_kernels.shape[1]]
-        return -(self._lag_kernels @ latest)[:, None] * self.basis[GOVERNOR]
+        kernels = self.grid.lag_kernels
+        return -(kernels @ self.centred(values)[-kernels.shape[1] :])[:, None] * self.basis[GOVERNOR]
 
     def lagged(self, values: Array) -> Array:
         """The spectrum of each lag's output, if it starts at rest."""
@@ -143,12 +149,12 @@ class Window:
     @cached_property
     def rough_inertia(self) -> float:
         """M from the sizes of the two spectra alone: where the fit starts."""
-        power = self.smooth.power(self.power_spectrum + self.rise(self.power) / self.s)
+        power = self.smooth.power(self.power_spectrum + self.power_rise / self.s)
         rocof = self.smooth.power(self.s * self.speed_spectra[0] + self.speed_rises[0])
         return float(np.median(np.sqrt(power / rocof)[self.band(*SWING_BAND_HZ)]))
 
     def noise_floor(self, values: Array) -> float:
         """The squared size of a bin at the top of the spectrum, which bounds the sensor's white noise."""
-        taper = np.hanning(values.size)
+        taper = hann(values.size)
         top = np.abs(np.fft.rfft(self.centred(values) * taper)[round(0.3 * values.size) :]) ** 2
-        return float(np.median(top) / np.log(2) / np.mean(taper**2) / self.rate_hz**2)
+        return float(np.median(top) / np.log(2) / (taper @ taper / taper.size) / self.rate_hz**2)

@@ -145,12 +145,16 @@ def join_recordings(parts: Sequence[Recording], source: str) -> Recording:
 
     values = np.full((len(channels), size), np.nan)
     flags = np.full(values.shape, Flag.ABSENT.value, first.dataset["flag"].dtype)
-    rows = {name: row for row, name in enumerate(channels)}
+    rows, filled_to = {name: row for row, name in enumerate(channels)}, dict.fromkeys(channels, 0)
     for index, (part, frame) in enumerate(zip(parts, firsts, strict=True)):
         for name, new, new_flags in zip(
             part.channels, part.dataset["value"].values, part.dataset["flag"].values, strict=True
         ):
             old, old_flags = (array[rows[name], frame : frame + new.size] for array in (values, flags))
+            if frame >= filled_to[name]:  # files that follow on have no sample to compare
+                old[:], old_flags[:], filled_to[name] = new, new_flags, frame + new.size
+                continue
+            filled_to[name] = max(filled_to[name], frame + new.size)
             clash = (old_flags == 0) & (new_flags == 0) & ~np.isclose(old, new, AGREEMENT)
             if clash.any() and not channels[name].derived:
                 earlier = next(

@@ -54,7 +54,7 @@ def as_clock_digits(values: Array) -> Array | None:
     """Seconds of the day, if numbers are HHMMSS or HHMMSSmmm: they skip from 59 to 100 at each minute."""
     for digits in (values, values / 1000):
         head = digits[:200]
-        if np.any(head[np.isfinite(head)] % 100 >= 61):
+        if np.isnan(from_hhmmss(head[np.isfinite(head)])).any():
             continue
         seconds, known = from_hhmmss(digits), np.isfinite(digits)
         if np.isnan(seconds[known]).any():

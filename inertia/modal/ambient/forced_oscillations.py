@@ -7,11 +7,14 @@ still shows if its shape differs at all from the mode's.
 The estimators' :func:`inertia.conditioning.sinusoids.strongest_tone` looks only for a tone loud enough to bias a fit.
 """
 
+from functools import lru_cache
+
 import numpy as np
 from scipy import fft, special
 
 from inertia.arrays import Array
 from inertia.conditioning.filters import detrend
+from inertia.conditioning.fourier import frozen, hann, some_bins, tukey
 from inertia.conditioning.sinusoids import remove_tone
 from inertia.modal.ambient.tone_or_mode import tone_evidence
 from inertia.modal.mode import ForcedOscillation, polar, shape_match
@@ -26,6 +29,7 @@ GUARD_BINS, SIDE_BINS = 2, 14
 WHITE_SIDE_BINS = 28  # prediction errors are nearly white; with many more, a light mode passes for a tone
 FALSE_ALARM = 1e-4  # for a whole record of smooth spectrum; sharp natural modes use up the margin
 PADDING = 4
+TAPER_FRACTION = 0.1
 MIN_STEADINESS = 0.75  # of its amplitude, what a tone must keep in phase through every part of the record
 PARTS = 6
 MAX_LAGS, SAMPLES_PER_WEIGHT = 6, 25
@@ -72,7 +76,11 @@ def _rival(values: Array, rate_hz: float) -> float | None:
     count = values.shape[1]
     steps = np.diff(values)
     steps /= steps.std(axis=1, keepdims=True) + 1e-300
-    power = np.sum(np.abs(fft.rfft(steps * np.hanning(count - 1), PADDING * count)) ** 2, axis=0)
+    # The rows' summed power is the transform of their summed autocorrelation, so only that one row need be padded.
+    size = fft.next_fast_len(2 * count, real=True)
+    spectra = fft.rfft(steps * hann(count - 1), size)
+    lagged = fft.irfft(np.sum(spectra.real**2 + spectra.imag**2, axis=0), size)[:count]
+    power = np.abs(2 * some_bins(lagged, PADDING * count, 0, PADDING * count // 2 + 1).real - lagged[0])
     top = int(power.argmax())
     near = np.arange(max(0, top - PADDING * (SIDE_BINS + 2)), min(power.size, top + PADDING * (SIDE_BINS + 2)))
     second = near[np.argmax(power[near] * (np.abs(near - top) > PADDING * (GUARD_BINS + 1)))]
@@ -86,33 +94,59 @@ def _steady_tone(groups: Array, rate_hz: float, band_hz: tuple[float, float], si
     ``groups`` is over (group, signal, sample).
     """
     _, width, count = groups.shape
-    taper = np.sin(np.pi / 2 * np.minimum(1, 10 * (0.5 - np.abs(np.linspace(-0.5, 0.5, count))))) ** 2
-    fine = fft.rfft(groups * taper, PADDING * count).mT
-    spectrum = fine[:, ::PADDING]
-    bins = np.arange(max(SIDE_BINS + 1, int(band_hz[0] * count / rate_hz)), int(band_hz[1] * count / rate_hz) + 1)
-    bins = bins[bins + SIDE_BINS + 1 < spectrum.shape[1]]
-    if not bins.size:
+    taper, low = tukey(count, TAPER_FRACTION), max(SIDE_BINS + 1, int(band_hz[0] * count / rate_hz))
+    high = min(int(band_hz[1] * count / rate_hz) + 1, count // 2 - SIDE_BINS)
+    if high <= low:
         return None
-    total = np.cumsum(spectrum[..., None] * spectrum[:, :, None].conj(), axis=1)
-    below, above = (bins - side_bins - 1).clip(0), (bins + side_bins).clip(max=spectrum.shape[1] - 1)
-    around = total[:, above] - total[:, bins + GUARD_BINS] + total[:, bins - GUARD_BINS - 1] - total[:, below]
-    around += (1e-12 * np.trace(total[:, -1].sum(axis=0)) / spectrum.shape[1] + 1e-300) * np.eye(width)
-    steps = np.arange(PADDING) - PADDING // 2
-    peaks = fine[:, PADDING * bins[:, None] + steps].mT
-    filters = np.linalg.solve(around, peaks)
-    # Hotelling's test: with no tone, 1 / (1 + excess) has a beta distribution.
-    neighbours, place = np.unique(above - below - 2 * GUARD_BINS - 1, return_inverse=True)
-    limits = 1 / special.betaincinv(neighbours - width + 1, width, FALSE_ALARM / (2 * bins.size * len(groups))) - 1
-    excess = np.sum(peaks.conj() * filters, axis=2).real / limits[place, None]
+    fine = some_bins(groups * taper, PADDING * count, 0, PADDING * (count // 2) + 1)
+    spectrum = fine[..., ::PADDING]
+    # Bins run along the last axis. The sums are held level beyond the spectrum's two ends.
+    total = np.cumsum(spectrum[:, :, None] * spectrum[:, None].conj(), axis=-1)
+    total = np.concatenate([total[..., :1].repeat(side_bins, -1), total, total[..., -1:].repeat(side_bins, -1)], -1)
+
+    def up_to(offset: int) -> Array:
+        return total[..., side_bins + low + offset : side_bins + high + offset]
+
+    around = up_to(side_bins) - up_to(GUARD_BINS) + up_to(-GUARD_BINS - 1) - up_to(-side_bins - 1)
+    floor = 1e-12 * np.trace(total[..., -1].sum(axis=0)) / spectrum.shape[-1] + 1e-300
+    around[:, range(width), range(width)] += floor
+    peaks = fine[..., PADDING * low - PADDING // 2 : PADDING * high - PADDING // 2].reshape(
+        *fine.shape[:2], -1, PADDING
+    )
+    excess = _quadratic_forms(around, peaks) / _limits(low, high, count // 2, side_bins, width, len(groups))[:, None]
     for _ in range(MAX_TRIES):
         group, at, step = np.unravel_index(np.argmax(excess), excess.shape)
         if excess[group, at, step] < 1:
             break
-        focused = filters[group, at, :, step].conj() @ groups[group]
-        if cycles := _confirmed(focused, taper, bins[at] + steps[step] / PADDING):
+        focused = np.linalg.solve(around[group, :, :, at], peaks[group, :, at, step]).conj() @ groups[group]
+        if cycles := _confirmed(focused, taper, float(low + at + (step - PADDING // 2) / PADDING)):
             return cycles * rate_hz / count
         excess[:, max(0, at - GUARD_BINS) : at + GUARD_BINS + 1] = 0
     return None
+
+
+def _quadratic_forms(matrices: Array, vectors: Array) -> Array:
+    """``vᴴ A⁻¹ v``, for A over (group, signal, signal, bin) and v over (group, signal, bin, step).
+
+    Eliminating one signal at a time in all bins takes a fifth of the time of solving each bin's small system.
+    """
+    vectors, forms = np.ascontiguousarray(vectors.mT), np.zeros(())
+    while matrices.shape[1]:
+        inverse = 1 / matrices[:, :1, 0].real
+        forms = forms + (vectors[:, 0].real ** 2 + vectors[:, 0].imag ** 2) * inverse
+        ratios = (matrices[:, 1:, 0] * inverse)[:, :, None]
+        vectors, matrices = vectors[:, 1:] - ratios * vectors[:, :1], matrices[:, 1:, 1:] - ratios * matrices[:, :1, 1:]
+    return forms.mT
+
+
+@lru_cache(maxsize=8)
+def _limits(low: int, high: int, top: int, side_bins: int, width: int, groups: int) -> Array:
+    """Hotelling's test in each bin: with no tone, 1 / (1 + excess) has a beta distribution."""
+    bins = np.arange(low, high)
+    counts = (bins + side_bins).clip(max=top) - (bins - side_bins - 1).clip(0) - 2 * GUARD_BINS - 1
+    neighbours, place = np.unique(counts, return_inverse=True)
+    limits = 1 / special.betaincinv(neighbours - width + 1, width, FALSE_ALARM / (2 * bins.size * groups)) - 1
+    return frozen(limits[place])
 
 
 def _confirmed(focused: Array, taper: Array, cycles: float) -> float | None:

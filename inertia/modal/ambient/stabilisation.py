@@ -1,6 +1,7 @@
 """From the poles of many orders to modes: a real mode stays put as the order grows, and a spurious one moves."""
 
 from dataclasses import dataclass
+from statistics import median
 
 import numpy as np
 
@@ -52,16 +53,18 @@ def stable_modes(found: PoleSet, band_hz: tuple[float, float], weights: Array) -
     frequency_hz, damping = found.poles.imag / (2 * np.pi), -found.poles.real / np.abs(found.poles)
     shown = (frequency_hz > band_hz[0]) & (frequency_hz < band_hz[1]) & (damping < MAX_DAMPING)
     poles, deviation, shapes = found.poles[shown], found.deviation[shown], found.shapes[shown]
+    significance = found.significance[shown]
     near = np.abs(poles[:, None] - poles) < SAME_POLE * np.abs(poles)[:, None]
     near &= shape_match(shapes * weights, shapes * weights) > SAME_SHAPE
     needed, stable = MIN_ORDER_FRACTION * np.unique(found.order).size, np.zeros(poles.size, bool)
     picked = []
-    while poles.size and near.sum(axis=1).max() >= needed:
-        group = np.flatnonzero(near[np.argmax(near.sum(axis=1))])
+    while poles.size and (votes := near.sum(axis=1)).max() >= needed:
+        group = near[votes.argmax()].nonzero()[0]
         near[group] = near[:, group] = False
-        pole = complex(np.median(poles[group].real), np.median(poles[group].imag))
-        error = float(np.median(deviation[group]))
-        if error < MAX_DEVIATION * abs(pole) and np.median(found.significance[shown][group]) > MIN_SIGNIFICANCE:
+        parts = (poles.real, poles.imag, deviation, significance)
+        real, imaginary, error, standing = (median(part[group].tolist()) for part in parts)
+        pole = complex(real, imaginary)
+        if error < MAX_DEVIATION * abs(pole) and standing > MIN_SIGNIFICANCE:
             energies = np.sum(np.abs(shapes[group] * weights) ** 2, axis=1)
             typical = np.argsort(energies)[(group.size - 1) // 2]
             picked.append((energies[typical], pole, shapes[group[typical]], error))

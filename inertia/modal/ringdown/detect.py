@@ -3,7 +3,7 @@
 import numpy as np
 
 from inertia.arrays import Array
-from inertia.conditioning import detrend, find_events
+from inertia.conditioning import find_events
 from inertia.modal.ringdown.second_kick import second_kick
 
 SHORT_RECORD_S = 45.0  # too short for an ambient method
@@ -97,7 +97,8 @@ def find_swell(values: Array, rate_hz: float) -> slice | None:
 
 def _standardised(values: Array) -> Array:
     values = values - values.mean(axis=1, keepdims=True)
-    return values / (values.std(axis=1, keepdims=True) + 1e-300)
+    values *= 1 / (np.sqrt(np.vecdot(values, values) / values.shape[1])[:, None] + 1e-300)
+    return values
 
 
 def _best(values: Array, rate_hz: float, decays: list[slice]) -> slice:
@@ -155,4 +156,8 @@ def _rms_amplitudes(values: Array, span: int) -> Array:
     """The rms departure from a straight line in each successive span, over all channels."""
     span = min(span, values.shape[1])
     spans = values[:, : values.shape[1] // span * span].reshape(len(values), -1, span)
-    return np.sqrt(np.mean(detrend(spans, "line") ** 2, axis=(0, 2)))
+    ramp = np.arange(span) - (span - 1) / 2
+    lines = np.array([np.full(span, span**-0.5), ramp / (np.linalg.norm(ramp) or 1)])
+    rest = spans @ lines.T @ lines
+    rest -= spans
+    return np.sqrt(np.vecdot(rest, rest).mean(axis=0) / span)

@@ -166,7 +166,7 @@ def _recording(block: Block, files: Sequence[Recording | InertiaError]) -> Recor
     dataset = joined.dataset.isel(time=slice(stop - firsts[0]))
     padding = (before, stop - firsts[0] - dataset.sizes["time"])
     values, flags = (
-        np.pad(dataset[key].values, ((0, 0), padding), constant_values=fill)
+        np.pad(dataset[key].values, ((0, 0), padding), constant_values=fill) if any(padding) else dataset[key].values
         for key, fill in (("value", np.nan), ("flag", 1))
     )
     attributes = {key: value for key, value in dataset.attrs.items() if key not in ("rate_hz", "origin")}

@@ -225,8 +225,9 @@ def test_a_refined_result_is_saved_whole_and_drawn(tmp_path, ambient):
 def test_integrating_out_the_nuisance_equals_the_joint_solution():
     random = np.random.default_rng(0)
     rows, target = random.standard_normal((UNKNOWNS + 9, 80)).view(complex), random.standard_normal(80).view(complex)
-    regression = Regression(rows, target, np.full(40, 2.0))
-    design = rows.view(float)
+    sds = np.append(np.ones(UNKNOWNS), random.uniform(0.5, 2, 9))
+    regression = Regression(np.vstack([target, rows]), sds[UNKNOWNS:], np.full(40, 2.0))
+    design = rows.view(float) * sds[:, None]
     joint = np.linalg.inv(design @ design.T + np.diag([0] * UNKNOWNS + [1] * 9))
     expected = joint @ design @ target.view(float)
     covariance = np.linalg.inv(regression.precision)
@@ -234,6 +235,10 @@ def test_integrating_out_the_nuisance_equals_the_joint_solution():
     np.testing.assert_allclose(covariance @ regression.information, expected[:UNKNOWNS])
     np.testing.assert_allclose(mean, expected[UNKNOWNS:])
     np.testing.assert_allclose(variance, joint.diagonal()[UNKNOWNS:])
+    residual = regression.residual(expected[:UNKNOWNS])
+    np.testing.assert_allclose(residual.view(float), target.view(float) - expected @ design)
+    hat = np.diag(design.T @ joint @ design).reshape(-1, 2).mean(axis=1)
+    np.testing.assert_allclose(regression.leverage(covariance), hat)
 
 
 @pytest.mark.parametrize("seed", [0, 4])

@@ -26,6 +26,7 @@ INDEX_NAME = re.compile(
     r"#\d*|unnamed.*|index|idx|level_0|__index_level_0__|row|record|sample|frame|line|n|n[or]\.?|n[º°]|id", re.I
 )
 CALENDAR = {"year": (1970, 2100), "month": (1, 12), "day": (1, 31), "hour": (0, 23), "minute": (0, 59)}
+MAX_SECOND_DIGITS = 11
 # A second time with such a name tells when the row came, or repeats the first in another zone.
 NOT_A_SIGNALS_OWN = re.compile(r"rece[ip]|arriv|local|utc|gmt|server|host|log|insert|creat|updat|elapsed")
 
@@ -219,10 +220,25 @@ def _time_cells(sheet: Sheet, index: int) -> pa.ChunkedArray:
         return cells
     sample = sample_of(cells)
     if 2 * sum(kind_of(cell) is Kind.NUMBER for cell in sample) > len(sample):
+        if sheet.numbers.mark == "." and (numbers := _as_decimals(cells, sample)) is not None:
+            return numbers
         if sheet.numbers.mark != "." or not pc.all(pc.match_substring_regex(cells, PLAIN)).as_py():
             return sheet.numbers.respell(cells, place(sheet.columns[index]))
         return cells
     return pc.utf8_trim_whitespace(cells)
+
+
+def _as_decimals(cells: pa.ChunkedArray, sample: list[str]) -> pa.ChunkedArray | None:
+    """Seconds with a fraction, as floats, if every cell is one. A date such as 20240301235959.5 is left as text."""
+    if not any("." in cell for cell in sample) or any(
+        len(cell.partition(".")[0]) > MAX_SECOND_DIGITS for cell in sample
+    ):
+        return None
+    try:
+        numbers = pc.cast(cells, pa.float64())
+    except pa.ArrowInvalid:
+        return None
+    return numbers if pc.all(pc.is_finite(numbers)).as_py() else None
 
 
 def _is_row_number(sheet: Sheet, index: int, later: list[int]) -> bool:

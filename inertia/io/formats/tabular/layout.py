@@ -72,7 +72,7 @@ def _is_blank(row: Row) -> bool:
 
 
 def _typical_rows(rows: Sequence[Row]) -> list[Row]:
-    filled = [row for row in rows if any(row) and not _is_comment(row)]
+    filled = [row for row in rows if any(row) and not COMMENT.match(row[0])]
     filled = filled[len(filled) // 3 :]
     alike: dict[tuple[int, int], list[Row]] = {}
     # An odd stride meets every tag of a table whose rows take turns among two or four.

@@ -3,6 +3,7 @@
 import csv
 import re
 from collections.abc import Sequence
+from itertools import filterfalse
 
 from inertia.io.formats.tabular.cell_types import COMMENT, VALUES, Kind, kind_of
 
@@ -10,6 +11,7 @@ SPACES = " "  # stands for any run of blanks
 NONE = "\x1f"  # the unit separator, which no export holds: each line is one cell
 EXPLICIT = "\t;|,"  # a comma comes last, as it may be a decimal mark
 DECLARATION = re.compile(r'"?sep=(.)"?[,;\t]*', re.IGNORECASE)
+DIGIT = re.compile(r"\d")
 SAMPLED_LINES = 15
 SAMPLED_LETTERS = 600
 
@@ -23,14 +25,14 @@ def split(line: str, separator: str) -> list[str]:
             return [cell.strip() for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True))]
         except csv.Error:
             pass
-    return [cell.strip() for cell in line.split(separator)]
+    return list(map(str.strip, line.split(separator)))
 
 
 def find_separator(lines: Sequence[str]) -> str:
     """Choose the separator that Excel's ``sep=`` line states, or else that puts most text in numbers and times."""
     if lines and (stated := DECLARATION.fullmatch(lines[0])) and stated[1] in EXPLICIT + SPACES + ":~^":
         return stated[1]
-    rows = [line for line in lines if re.search(r"\d", line) and not COMMENT.match(line)]
+    rows = list(filterfalse(COMMENT.match, filter(DIGIT.search, lines)))
     rows = rows[len(rows) // 3 :]
     sample = [_shortened(line) for line in rows[:: len(rows) // SAMPLED_LINES + 1]]
     fractions = {separator: _fraction_of_values(sample, separator) for separator in EXPLICIT}

@@ -100,6 +100,8 @@ def _is_quoted_whole(block: bytes) -> bool:
 
 def _records(lines: list[str], separator: str) -> list[str]:
     """Join the lines of a quoted cell that was wrapped, as names in a spreadsheet often are."""
+    if '"' not in "".join(lines[1:]):
+        return lines
     records, at = [], 0
     while at < len(lines):
         count = 1
