@@ -22,6 +22,8 @@ from inertia.estimation.refined.swing_fit import Hypothesis, SwingFit, fit_swing
 from inertia.estimation.refined.window_spectra import Window
 
 DECISIVE = 6.0  # a difference in log evidence
+ASTRAY_MISFIT, SLOW_HZ = 0.5, 0.35  # a fit that misses more of the pilot's slow movement may be at a false optimum
+BETTER_START = 30.0  # in log evidence; two starts that find the same answer may differ by half of this
 MAX_CHANCE = 0.5  # a record in which unrelated signals correlate this well is too short to call any unrelated
 
 Fits = tuple[SwingFit, SwingFit | None]  # with linear governors, and with free turbines where those are tried
@@ -76,9 +78,27 @@ def _is_related(window: Window, alignment: Alignment, input_kind: str) -> bool:
 def _fit_turbines(window: Window, priors: Priors, hypothesis: Hypothesis) -> Fits:
     """Fit with linear governors and, for an event in the generators' own power, with free turbines too."""
     linear = fit_swing(window, priors, hypothesis)
-    if window.onset is None or priors.input_error:
+    if window.onset is None:
+        return _restarted(linear, priors), None
+    if priors.input_error:
         return linear, None
     return linear, fit_swing(window, priors, replace(hypothesis, free_turbines=True))
+
+
+def _restarted(fit: SwingFit, priors: Priors) -> SwingFit:
+    """Start a poor fit of ambient data again with real governors only, and keep that if it is far better.
+
+    Where the power has little slow movement, the loose passes may end on an unstable area, and lead the rest astray.
+    """
+    window, pilot = fit.window, fit.window.delayed_speeds(fit.delay_s)[0]
+    slow = window.band(0, SLOW_HZ)
+    missed, whole = np.linalg.norm(
+        [(pilot - fit.simulated)[slow], (pilot + window.speed_rises[0] / window.s)[slow]], axis=1
+    )
+    if fit.settled and missed < ASTRAY_MISFIT * whole:
+        return fit
+    second = fit_swing(window, priors, fit.hypothesis, loose_passes=0)
+    return second if second.log_evidence > fit.posterior.log_evidence + BETTER_START else fit
 
 
 def _likelier(linear: SwingFit, free: SwingFit | None) -> SwingFit:

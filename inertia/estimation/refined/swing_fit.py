@@ -122,12 +122,12 @@ class SwingFit:
         return float(np.linalg.norm(self.departure) / np.linalg.norm(self.coi))
 
 
-def fit_swing(window: Window, priors: Priors, hypothesis: Hypothesis) -> SwingFit:
-    """Fit the swing equation to a window."""
+def fit_swing(window: Window, priors: Priors, hypothesis: Hypothesis, loose_passes: int = LOOSE_PASSES) -> SwingFit:
+    """Fit the swing equation to a window. The first ``loose_passes`` are cheap, and hold governors to no shape."""
     fitter = _Fitter(window, priors, hypothesis)
     for done in range(1, MAX_PASSES + 1):
         delay_s = fitter.delay_s
-        change, fit = fitter.improve(with_mixture=done > LOOSE_PASSES)
+        change, fit = fitter.improve(with_mixture=done > loose_passes)
         if done >= MIN_PASSES and abs(change) < SETTLED and abs(fitter.delay_s - delay_s) < SETTLED_S:
             break
     return fit()

@@ -26,6 +26,16 @@ def ambient():
     return simulate(seconds=600, load_noise_mw=5)
 
 
+def test_a_fit_that_goes_astray_on_white_loads_is_started_again():
+    grid = load_grid("ieee68")
+    scales = np.ones(len(grid.machines))
+    scales[list(grid.members("nets"))] = 1 - 0.45 / np.e
+    grid = grid.with_inertia(scales)
+    recording = inertia.simulate(grid, Scenario(300, 30, sensors=NOISY), seed=17).recording
+    result = inertia.estimate(recording, "f_bus24_hz", "p_nets_mw")  # from its first start, H reads 39 % low
+    assert result.inertia_s == pytest.approx(grid.inertia_s("nets"), rel=0.06)
+
+
 @pytest.mark.parametrize("power", [ambient_power(0), step_power()], ids=["ambient", "step"])
 def test_without_a_governor_damping_is_the_whole_response(power):
     result = inertia.estimate(record(respond(power), power))
