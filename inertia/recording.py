@@ -6,7 +6,8 @@ import difflib
 import enum
 import fnmatch
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from functools import cached_property
@@ -399,7 +400,14 @@ class Recording:
 
 def as_patterns(channels: Channels) -> tuple[str, ...]:
     """One pattern, several or none, as a tuple."""
-    return (channels,) if isinstance(channels, str) else tuple(channels or ())
+    if channels is None:
+        return ()
+    patterns = (channels,) if isinstance(channels, str) or not isinstance(channels, Iterable) else tuple(channels)
+    if others := [each for each in patterns if not isinstance(each, str)]:
+        raise InputError(
+            f'A channel or a terminal is named by text, such as "G1" or "#2" for a column; not {others[0]}.'
+        )
+    return tuple(map(str, patterns))
 
 
 def match_channels(pattern: str, channels: Sequence[Channel]) -> list[str]:
@@ -418,11 +426,10 @@ def match_channels(pattern: str, channels: Sequence[Channel]) -> list[str]:
 def to_seconds(instant: float | str | datetime, origin: datetime | None, source: str) -> float:
     """Convert seconds or an ISO time to seconds on the axis whose zero is ``origin``."""
     if not isinstance(instant, datetime):
-        try:
-            if np.isfinite(seconds := float(instant)):
+        # NumPy's dates and durations would pass for counts of their own unit.
+        with suppress(ValueError, TypeError):
+            if not isinstance(instant, np.datetime64 | np.timedelta64) and np.isfinite(seconds := float(instant)):
                 return seconds
-        except ValueError:
-            pass
         try:
             instant = datetime.fromisoformat(str(instant))
         except ValueError:

@@ -127,7 +127,7 @@ def estimate(
     recording = as_recording(recording, base_mva)
     with pointing_to_read():
         signals = pick_signals(recording, Area("", as_patterns(frequency), **named), base_mva, loss_mw)
-    if (units or register) and armax is not None:
+    if (named["units"] or register) and armax is not None:
         signals = signals.warn("`armax` has no effect, as each unit is measured by its own phasors.")
     return estimate_signals(signals, method=method, armax=armax)
 

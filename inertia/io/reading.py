@@ -172,6 +172,7 @@ def read_chosen(
 ) -> Recording:
     """Do :func:`read`, and parse only the columns that a choice of channels needs."""
     scale = as_factors(scale)
+    source = list(source) if isinstance(source, Iterator) else source  # as Path.glob gives
     options, paths = read_options(layout, scale, base_mva, **given), _paths(source)
     if paths and names is not None:
         raise InputError("`names` is for an array; to choose among a file's channels, give `channels`.")

@@ -20,7 +20,7 @@ from inertia.modal.result import ModalAnalysis
 from inertia.modal.ringdown.detect import find_swell
 from inertia.modal.ringdown.fit import PUBLISHED_SEARCH
 from inertia.modal.sources import with_sources
-from inertia.recording import Channels, Recording
+from inertia.recording import Channels, Recording, as_patterns
 from inertia.spelling import spelled
 
 AMBIENT_METHOD = "cca"
@@ -103,7 +103,7 @@ def modes(
         raise InputError("--band takes two frequencies in Hz, the lower first.")
     if input is not None and method is not None:
         raise InputError("--input chooses the probing method; leave out --method.")
-    recording = as_recording(recording)
+    recording, signal = as_recording(recording), as_patterns(signal)
     if input is not None:
         return _from_probing(recording, signal, input, reference, order, band_hz, least_damping_percent)
     signals = modal_signals(recording, signal, reference)

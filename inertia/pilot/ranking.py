@@ -13,7 +13,7 @@ from inertia.io.reading import Source, as_recordings
 from inertia.pilot.coi_weights import RANKING_BAND_HZ, in_band, local_mode_weights, stiffness_weights, swing_weights
 from inertia.pilot.distribution_index import WINDOW_S, deviation_from_centre, idir
 from inertia.pilot.segments import MIN_RANKING_S, Segment, fault_of, faults_of, segments_of
-from inertia.recording import Channels, Recording
+from inertia.recording import Channels, Recording, as_patterns
 from inertia.spelling import spelled
 
 MIN_RATE_HZ = 5.0  # slower frames cannot show modes of 2 Hz
@@ -107,7 +107,7 @@ def rank_pilots(
     >>> inertia.rank_pilots(event, ["f_bus5_hz", "f_bus6_hz", "f_bus7_hz"], coi="f_coi_area1_hz").best
     'f_bus5_hz'
     """
-    records = list(as_recordings(recordings))
+    records, power = list(as_recordings(recordings)), as_patterns(power)
     if not records:
         raise InputError("There is no recording to rank buses on; give at least one.")
     if coi and power:
