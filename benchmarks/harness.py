@@ -26,6 +26,13 @@ def cpu_seconds(work: Callable[[], Result], repeats: int = 5) -> tuple[float, Re
     return statistics.median(times), result
 
 
+def as_installed(scratch: Path, source: Path = ROOT) -> dict[str, str]:
+    """The environment in which Python runs the package in ``source`` with its bytecode kept, as pip leaves it."""
+    inherited = {key: value for key, value in os.environ.items() if key != "PYTHONDONTWRITEBYTECODE"}
+    ours = {"PYTHONPATH": str(source), "PYTHONSAFEPATH": "1", "PYTHONPYCACHEPREFIX": str(scratch / "bytecode")}
+    return inherited | ours | {"OPENBLAS_NUM_THREADS": "1"}
+
+
 def hardware() -> str:
     """Describe the processor and the numerical libraries in one line."""
     cpuinfo = Path("/proc/cpuinfo")

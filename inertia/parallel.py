@@ -148,7 +148,8 @@ def spare_start_up() -> None:
     # At its default of 700, the collector searches the libraries' objects again and again as they are made.
     gc.set_threshold(YOUNG_OBJECTS)
     # Where Dask is installed, xarray imports all of dask.array only to ask whether our arrays are its.
-    sys.modules.setdefault("dask", None)  # type: ignore[arg-type]
+    if "xarray" not in sys.modules:  # once loaded, it counts on the Dask that it saw
+        sys.modules.setdefault("dask", None)  # type: ignore[arg-type]
 
 
 def cores() -> int:

@@ -253,10 +253,14 @@ class Recording:
 
     def _rows(self, names: Sequence[str]) -> Array:
         names = (names,) if isinstance(names, str) else tuple(names)
-        rows = self.dataset.indexes["channel"].get_indexer(list(names))
-        if (rows < 0).any():
-            raise self._no_channel(names[int(rows.argmin())])
-        return rows
+        try:
+            return np.array([self._row_of[name] for name in names], int)
+        except KeyError as error:
+            raise self._no_channel(error.args[0]) from None
+
+    @cached_property
+    def _row_of(self) -> dict[str, int]:
+        return {name: row for row, name in enumerate(self.dataset["channel"].values.tolist())}
 
     def _no_channel(self, name: str) -> InputError:
         close = difflib.get_close_matches(str(name), list(self.channels), n=1)
