@@ -46,24 +46,31 @@ def governor_samples() -> GovernorSamples:
         value = np.exp(centre + NEIGHBOURHOOD * random.standard_normal((SAMPLES, NEIGHBOURS, 1)))
         return value * (random.random((SAMPLES, 1, 1)) < probability)
 
-    def lag(time_s: Array) -> Array:
-        return 1 / (1 + time_s * s)
-
     def turbines() -> Array:
+        """The time constants of two leads and then of three lags, for each sample's kind of turbine."""
         reheat, reset, water = between(1.8, 11), between(3, 9), between(0.6, 3)
-        steam = (
-            (1 + between(0.22, 0.5) * reheat * s) * lag(reheat) * lag(between(0.05, 0.6)) * lag(between(0.04, 0.3, 0.5))
-        )
-        plain = lag(between(0.3, 8)) * lag(between(0.04, 0.4, 0.5))  # gas turbines, and steam with no reheat
-        fast = lag(between(0.08, 0.4)) * lag(between(0.02, 0.15, 0.5))  # droop of converters and batteries
-        hydro = (
-            (1 + reset * s) * lag(reset * between(4, 25)) * (1 - water * s) * lag(water / 2) * lag(between(0.15, 0.6))
-        )
+        none = np.zeros_like(reheat)
+        steam = between(0.22, 0.5) * reheat, none, reheat, between(0.05, 0.6), between(0.04, 0.3, 0.5)
+        plain = none, none, between(0.3, 8), between(0.04, 0.4, 0.5), none  # gas turbines, and steam with no reheat
+        fast = none, none, between(0.08, 0.4), between(0.02, 0.15, 0.5), none  # droop of converters and batteries
+        hydro = reset, -water, reset * between(4, 25), water / 2, between(0.15, 0.6)
         kind = random.choice(4, (SAMPLES, 1, 1), p=[0.52, 0.23, 0.1, 0.15])
-        return np.choose(kind, [steam, plain, fast, hydro])
+        return np.choose(kind, np.array([steam, plain, fast, hydro]))
 
-    fractions = [np.ones((1, 1, 1)), between(0.15, 1.5, 0.45), between(0.1, 1, 0.15)]
-    response = sum(fraction * turbines() for fraction in fractions) / sum(fractions)
+    def product(times_s: Array) -> Array:
+        """Of ``1 + T s`` over the time constants, by way of its polynomial's coefficients."""
+        coefficients = np.zeros((*times_s.shape[1:-1], len(times_s) + 1))
+        coefficients[..., 0] = 1
+        for time_s in times_s:
+            coefficients[..., 1:] += time_s * coefficients[..., :-1]
+        return (coefficients @ np.ascontiguousarray(np.vander(s, len(times_s) + 1, True).T).view(float)).view(complex)
+
+    fractions = np.array([np.ones((SAMPLES, NEIGHBOURS, 1)), between(0.15, 1.5, 0.45), between(0.1, 1, 0.15)])
+    response = np.zeros((SAMPLES, NEIGHBOURS, s.size), complex)
+    for share in fractions / fractions.sum(axis=0):
+        present = share.any(axis=(1, 2))
+        times_s = turbines()[:, present]
+        response[present] += share[present] * product(times_s[:2]) / product(times_s[2:])
 
     def real_rows(values: Array) -> Array:
         # The fast end is small in G but decides M, so it is weighted up.
@@ -71,7 +78,7 @@ def governor_samples() -> GovernorSamples:
         return np.concatenate([weighted.real, weighted.imag], axis=-1)
 
     basis = real_rows(stiffness_basis(s)[GOVERNOR])
-    weights = real_rows(np.asarray(response)) @ np.linalg.solve(basis @ basis.T + 3e-6 * np.eye(len(basis)), basis).T
+    weights = real_rows(response) @ np.linalg.solve(basis @ basis.T + 3e-6 * np.eye(len(basis)), basis).T
     mean = weights.mean(axis=1)
     scatter = weights - mean[:, None]
     corners = stiffness_basis(1j / LAGS_S)[GOVERNOR]
