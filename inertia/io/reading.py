@@ -196,8 +196,8 @@ def read_chosen(
         # On an error, read it all: some names exist only then, and a wrong name deserves the nearest right one.
         with suppress(InputError):
             part = read_wanted(wanted)
-            if part.nominal_hz is None and any(each.quantity == "voltage_angle" for each in part.channels.values()):
-                part = read_wanted(choice.wanted(every_frequency=True))
+            if wider := wanted.wider(part):
+                part = read_wanted(wider)
             if choice.is_met_by(part):
                 return choice.keep(part)
     return choice.keep(read_wanted(None))

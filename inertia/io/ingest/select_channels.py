@@ -1,8 +1,9 @@
 """Reading only some channels: which columns a choice needs, and cutting a recording down to it."""
 
+import math
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from inertia.errors import InputError
 from inertia.io.parsing.channel_names import interpret
@@ -25,25 +26,12 @@ class Choice:
     terminals: tuple[str, ...] = ()
     around: bool = False
 
-    def wanted(self, *, every_frequency: bool = False) -> Wanted | None:
+    def wanted(self) -> "ColumnTest | None":
         """A test that passes at least the columns that are needed; None if their names cannot tell."""
         if not (self.patterns or self.terminals) or (self.around and any(map(_hides_its_terminal, self.patterns))):
             return None
-        named, stations = _wanted_by(self.patterns), self._stations()
-        # Angles need the nominal frequency, which any frequency shows: as a rule, the first will do.
-        by_angles = bool(self.terminals) or any(pattern.endswith("F_ANGLE") for pattern in self.patterns)
-        frequencies: list[str] = []
-
-        def wanted(column: Column) -> bool:
-            meaning = interpret(column.name, column.unit)
-            terminal = column.terminal or meaning.terminal
-            if (column.quantity or meaning.quantity) == "frequency":
-                frequencies.append(column.name)
-                if every_frequency or (by_angles and column.name == frequencies[0]):
-                    return True
-            return any(each.match(terminal and f"{terminal} {column.name}") for each in stations) or named(column)
-
-        return wanted
+        needs_nominal = self.around or any(pattern.endswith("F_ANGLE") for pattern in self.patterns)
+        return ColumnTest(_wanted_by(self.patterns), self._stations(), 1 if needs_nominal else 0)
 
     def _stations(self) -> list[re.Pattern[str]]:
         if not self.around:
@@ -73,6 +61,37 @@ class Choice:
         """Whether any of the units' terminals, if there are some, is among those that were read."""
         places = [Channel(each.terminal) for each in recording.channels.values()]
         return not self.terminals or any(match_channels(name, places) for name in (*self.terminals, *self._parts))
+
+
+@dataclass(eq=False)
+class ColumnTest:
+    """Passes the ``named`` columns, those of the ``stations``, and the first few ``frequencies``.
+
+    Angles and per-unit speeds need the nominal frequency, which any frequency in Hz shows; as a rule, one will do.
+    """
+
+    named: Wanted
+    stations: Sequence[re.Pattern[str]]
+    frequencies: float
+    _places: dict[str, int] = field(default_factory=dict, init=False)
+    _passed_over: bool = field(default=False, init=False)
+
+    def __call__(self, column: Column) -> bool:
+        meaning = interpret(column.name, column.unit)
+        terminal = column.terminal or meaning.terminal
+        telling = (column.quantity or meaning.quantity) == "frequency" and meaning.unit != "pu"
+        if telling and self._places.setdefault(column.name, len(self._places)) < self.frequencies:
+            return True
+        text = terminal and f"{terminal} {column.name}"
+        passed = any(each.match(text) for each in self.stations) or self.named(column)
+        self._passed_over |= telling and not passed
+        return passed
+
+    def wider(self, found: Recording) -> "ColumnTest | None":
+        """A test that passes every frequency, if what this one found has angles that lack their nominal one."""
+        angles = any(each.quantity == "voltage_angle" for each in found.channels.values())
+        lacking = angles and found.nominal_hz is None and self._passed_over
+        return replace(self, frequencies=math.inf) if lacking else None
 
 
 def _station(terminal: str) -> str:

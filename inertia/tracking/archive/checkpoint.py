@@ -8,11 +8,14 @@ import hashlib
 import json
 import os
 import sqlite3
+from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from inertia.errors import InputError
-from inertia.io.result_json import decode, encode
+from inertia.io.result_json import decode
 from inertia.io.writing import check_target
 from inertia.modal import ForcedOscillation, Mode
 from inertia.spelling import names_flags
@@ -47,11 +50,20 @@ class Checkpoint:
     def put(self, job: Any, result: Any) -> None:
         """Keep a job's result, as one transaction."""
         if self._connection:
-            self._run("INSERT OR REPLACE INTO done VALUES (?, ?)", digest(job), json.dumps(result))
+            self._run("INSERT OR REPLACE INTO done VALUES (?, ?)", digest(job), json.dumps(result, default=_plain))
 
     def close(self) -> None:
         if self._connection:
             self._connection.close()
+
+
+def _plain(value: Any) -> Any:
+    """A NumPy scalar or a dataclass, one level nearer to what JSON holds."""
+    return (
+        value.item()
+        if isinstance(value, np.generic)
+        else {each.name: getattr(value, each.name) for each in fields(value)}
+    )
 
 
 def digest(job: Any) -> str:
@@ -59,13 +71,8 @@ def digest(job: Any) -> str:
     return hashlib.sha256(repr((__version__, names_flags(), job)).encode(errors="replace")).hexdigest()
 
 
-def plain_rows(rows: list[list[dict[str, Any]]]) -> Any:
-    """Windows' rows as data that JSON can hold."""
-    return [[row | {key: encode(row[key]) for key in ROW_TYPES if key in row} for row in areas] for areas in rows]
-
-
 def restored_rows(plain: Any) -> list[list[dict[str, Any]]]:
-    """Undo :func:`plain_rows`."""
+    """Windows' rows as they were put, from the plain data that was kept."""
     return [
         [row | {key: decode(row[key], hint) for key, hint in ROW_TYPES.items() if key in row} for row in areas]
         for areas in plain

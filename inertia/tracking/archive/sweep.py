@@ -12,11 +12,11 @@ from pathlib import Path
 from typing import Any
 
 from inertia.errors import InertiaError, InputError
-from inertia.io.result_json import decode, encode
+from inertia.io.result_json import decode
 from inertia.parallel import Held, Workers
 from inertia.recording import Instant
 from inertia.tracking.archive.blocks import Block, Cutter, time_order, work
-from inertia.tracking.archive.checkpoint import Checkpoint, digest, plain_rows, restored_rows
+from inertia.tracking.archive.checkpoint import Checkpoint, digest, restored_rows
 from inertia.tracking.archive.files import File, Reading, Span, load, span_of, time_in_name
 from inertia.tracking.dataset import Segment
 from inertia.tracking.plan import TrackPlan
@@ -107,7 +107,7 @@ class Sweep:
         if file not in self._spans:
             self._spans[file] = found = self._await(self._held[file].summary)
             if isinstance(found, Span):
-                self._kept.put((file, self._reading), encode(found))
+                self._kept.put((file, self._reading), found)
             else:
                 del self._held[file]
         self._advance(READING_FRACTION)
@@ -144,7 +144,7 @@ class Sweep:
         for future in wait([*self._running, *others], return_when=FIRST_COMPLETED).done & self._running.keys():
             block, rows = self._running.pop(future)[0], future.result()
             if not isinstance(rows, InertiaError):
-                self._kept.put(block, plain_rows(rows))
+                self._kept.put(block, rows)
             self._finish(block, rows)
 
     def _finish(self, block: Block, rows: Any) -> None:

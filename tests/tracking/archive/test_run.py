@@ -136,6 +136,21 @@ def test_a_pilot_has_what_estimate_would_use_beside_it(phasors, pilot, tmp_path,
     np.testing.assert_allclose(tracked["inertia_interval_s"][0, 0], alone.inertia_interval_s, rtol=1e-6)
 
 
+def test_a_per_unit_pilot_learns_the_nominal_frequency_from_another_pmu(whole, tmp_path):
+    part = whole[: 200 * RATE]
+    part.assign(speed_g1_pu=part["f_hz"] / 60).rename(columns={"f_hz": "f_bus7_hz", "p_mw": "p_g1_mw"}).to_parquet(
+        path := tmp_path / "speeds.parquet"
+    )
+    tracked = inertia.track_files(path, "speed_g1_pu", "p_g1_mw", window_s=200, workers=1)
+    alone = inertia.estimate(path, "speed_g1_pu", "p_g1_mw")
+    assert tracked["frequency_response_mw_per_hz"].item() == pytest.approx(alone.frequency_response_mw_per_hz)
+
+
+def test_a_dead_first_frequency_does_not_hide_the_nominal_one(phasors, tmp_path):
+    phasors.assign(**{"G1:FREQ": 0.0, "G9:FREQ": phasors["G1:FREQ"]}).to_csv(path := tmp_path / "wide.csv", index=False)
+    assert inertia.read(path, channels="G2:F_ANGLE").nominal_hz == 60
+
+
 def test_files_come_through_fsspec(folder, expected):
     memory = fsspec.filesystem("memory")
     memory.put(str(folder), "/pmu", recursive=True)

@@ -123,7 +123,9 @@ def _has_content(cells: pa.ChunkedArray | Array) -> Array:
 
 def _filled_rows(sheet: Sheet, count: int) -> Array:
     filled = np.zeros(count, bool)
-    for cells in sheet.cells.values():
+    for cells in sorted(
+        sheet.cells.values(), key=lambda each: not isinstance(each, np.ndarray)
+    ):  # numbers are quickest
         filled |= _has_content(cells)
         if filled.all():
             break
