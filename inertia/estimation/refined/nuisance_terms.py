@@ -46,7 +46,7 @@ class Term:
 
 def combined(weights: Array, rows: Array) -> Array:
     """``weights @ rows``, without making real weights complex."""
-    return (weights @ rows.view(float)).view(complex)
+    return (weights @ np.ascontiguousarray(rows, complex).view(float)).view(complex)
 
 
 @dataclass(frozen=True, eq=False)

@@ -83,9 +83,8 @@ class Sweep:
         for file in islice(unread, JOBS_A_WORKER * self._readers.count if self._readers.executor else 0):
             self._look_ahead(file)
         for _, alike in groupby(self._files, time_in_name):
-            together: dict[
-                tuple[str, ...], Span
-            ] = {}  # files of several PMUs for one time, whose first frames may differ
+            # Files of several PMUs for one time may differ in their first frames.
+            together: dict[tuple[str, ...], Span] = {}
             for file in alike:
                 if following := next(unread, None):
                     self._look_ahead(following)
@@ -165,7 +164,7 @@ class Sweep:
             raise failures[0][1]
         if not blocks:
             raise InputError("No file has samples between --start and --end.")
-        segments = []
+        segments, segment = list[Segment](), None
         for block in blocks:
             stops, rows = [stop for _, stop in block.windows], self._rows[digest(block)]
             if isinstance(rows, InertiaError):
@@ -173,8 +172,13 @@ class Sweep:
                 where = f"from {names[0]} to {names[-1]}" if names else "in a gap"
                 failures.append((f"{len(stops)} windows {where}", rows))
             else:
-                ends_s, sources = list(map(block.run.time_s, stops)), list(map(block.source_of, stops))
-                segments.append(Segment(rows, ends_s, sources, block.run.origin))
+                if segment is None:  # one for each run, as each costs time to gather
+                    segments.append(segment := Segment([], [], [], block.run.origin))
+                segment.rows.extend(rows)
+                segment.ends_s.extend(map(block.run.time_s, stops))
+                segment.sources.extend(map(block.source_of, stops))
+            if block.ends_the_run:
+                segment = None
         if not segments:
             raise self._rows[digest(blocks[0])]
         self._advance(len(self._files))
