@@ -64,19 +64,19 @@ def timed_track(source: Path, files: list[Path], workers: int) -> Cost:
     channels = [word for name in FREQUENCIES for word in ("--frequency", name)] + ["--power", "p_nets_mw"]
     call = [sys.executable, "-m", "inertia", "track", *map(str, files), *channels, "--workers", str(workers)]
     out.unlink(missing_ok=True)
-    start, peak, read = time.perf_counter(), 0, dict[int, int]()
+    start, peak, read = time.perf_counter(), 0, 0
     with subprocess.Popen([*call, "--out", str(out)], stdout=subprocess.DEVNULL, env=environment) as process:
         while process.poll() is None:
             with contextlib.suppress(psutil.Error, subprocess.TimeoutExpired):
                 family = (parent := psutil.Process(process.pid)), *parent.children(recursive=True)
                 peak = max(peak, sum(each.memory_info().rss for each in family))
-                if psutil.LINUX:
-                    read |= {each.pid: each.io_counters().read_chars for each in family}
+                if psutil.LINUX:  # where a parent's count takes in those of its children as they end
+                    read = max(read, sum(each.io_counters().read_chars for each in family))
                 process.wait(0.25)
     if process.returncode:
         raise SystemExit(f"inertia track ended with {process.returncode}.")
     wall_s, size = time.perf_counter() - start, sum(file.stat().st_size for file in files)
-    return Cost(parquet.read_metadata(out).num_rows, wall_s, peak / 1e6, sum(read.values()) / size or math.nan)
+    return Cost(parquet.read_metadata(out).num_rows, wall_s, peak / 1e6, read / size or math.nan)
 
 
 def projection(folder: Path, recording: inertia.Recording) -> str:
