@@ -15,6 +15,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import dask
 import numpy as np
 import pandas as pd
 import psutil
@@ -26,6 +27,8 @@ from inertia.grids import Scenario, Sensors, load_grid, simulate
 AREAS, RATE_HZ, DAY_H, SHORT_H = 5, 30, 24, 2
 PHASORS = ("VM (pu)", "VA (deg)", "IM (pu)", "IA (deg)")
 BLOCK, FILE = "list", "Recording"  # the types of the two jobs' results
+# As the guide advises. By Dask's own setting, the system maps every large array anew.
+ALLOCATOR = {"MALLOC_TRIM_THRESHOLD_": 2**27, "MALLOC_MMAP_THRESHOLD_": 2**25}
 
 
 class Saboteur(SchedulerPlugin):
@@ -57,7 +60,8 @@ class Saboteur(SchedulerPlugin):
 def sabotaged_cluster(after: int) -> Iterator[tuple[str, Saboteur]]:
     """Two worker processes on loopback. Yield the scheduler's address, and what kills one of them."""
     options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": logging.CRITICAL}
-    with LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster:
+    allocator = {f"distributed.nanny.pre-spawn-environ.{key}": value for key, value in ALLOCATOR.items()}
+    with dask.config.set(allocator), LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster:
         saboteur = Saboteur({nanny.worker_address: nanny.pid for nanny in cluster.workers.values()}, after)
         cluster.scheduler.add_plugin(saboteur)
         yield cluster.scheduler_address, saboteur
