@@ -14,10 +14,12 @@ import numpy as np
 from inertia.areas import read_buses
 from inertia.errors import InputError
 from inertia.grids.backends.andes_case import load_case
+from inertia.grids.backends.psse_case import load_psse
 from inertia.grids.backends.tops_case import build_system, expand, linearise
 from inertia.grids.hydro import WATER_TIME_S, with_hydro_governors
 from inertia.grids.model import Grid, Variation
 
+MODELS = ("auto", "detailed", "simple")
 CASE_ENDINGS = (".raw", ".xlsx", ".json")
 # A wheel holds the files inside the package; a checkout has them at its top.
 _PACKED = Path(__file__).with_name("cases")
@@ -58,13 +60,14 @@ def load_grid(
     areas: Mapping[str, Sequence[str]] | str | os.PathLike[str] | None = None,
     hydro: Sequence[str] | str = (),
     water_time_s: float = WATER_TIME_S,
+    model: str = "auto",
 ) -> Grid:
     """Load a grid, solve its power flow and linearise it.
 
     Parameters
     ----------
     name : str or path
-        A bundled grid; or, with the ``andes`` extra, a PSS/E ``.raw`` file or an ANDES ``.xlsx`` or ``.json`` one.
+        A bundled grid; a PSS/E ``.raw`` file; or, with the ``andes`` extra, an ANDES ``.xlsx`` or ``.json`` one.
     governors : bool
         Whether its governors act.
     dyr : path, optional
@@ -75,11 +78,14 @@ def load_grid(
         The machines that get a hydro turbine and governor in place of their own; see `with_hydro_governors`.
     water_time_s : float
         Their water starting time, in seconds.
+    model : {"auto", "detailed", "simple"}
+        A raw file's model: ANDES's detailed one, or the simple electromechanical one. By default, the detailed one
+        unless it fails, is unstable or is too large.
 
     Returns
     -------
     Grid
-        The linear model, with its areas.
+        The linear model, with its areas. Its ``notes`` say what was simplified.
 
     Raises
     ------
@@ -96,16 +102,23 @@ def load_grid(
     """
     if hydro and not governors:
         raise InputError("--hydro gives machines governors, and --no-governors takes them away; leave one out.")
-    path, rebuild = Path(name), partial(_bundled, os.fspath(name), governors)
-    if path.suffix.lower() in CASE_ENDINGS:
-        beside = path.with_suffix(".DYR" if path.suffix == ".RAW" else ".dyr")
-        dynamics = Path(dyr) if dyr else beside if path.suffix.lower() == ".raw" and beside.exists() else None
-        if absent := [each for each in (path, dynamics) if each and not each.is_file()]:
-            raise InputError(f"There is no file {absent[0]}; check its name and folder.")
-        rebuild = partial(load_case, path.resolve(), dynamics and dynamics.resolve(), governors)
-    elif dyr:
-        raise InputError("--dyr goes with a PSS/E .raw file.")
-    grid = replace(rebuild(Variation()), rebuild=rebuild)
+    path = Path(name)
+    if model not in MODELS:
+        raise InputError(f'--model is one of {", ".join(MODELS)}, not "{model}".')
+    if path.suffix.lower() != ".raw" and (dyr or model == "simple"):
+        raise InputError(f"{'--dyr' if dyr else '--model simple'} goes with a PSS/E .raw file.")
+    if path.suffix.lower() in CASE_ENDINGS and (
+        absent := [each for each in (path, dyr) if each and not Path(each).is_file()]
+    ):
+        raise InputError(f"There is no file {absent[0]}; check its name and folder.")
+    if path.suffix.lower() == ".raw":
+        grid = load_psse(path, Path(dyr) if dyr else None, governors, model)
+    else:
+        own = path.suffix.lower() in CASE_ENDINGS
+        rebuild = (
+            partial(load_case, path.resolve(), governors) if own else partial(_bundled, os.fspath(name), governors)
+        )
+        grid = replace(rebuild(Variation()), rebuild=rebuild)
     grid = with_hydro_governors(grid, hydro, water_time_s) if hydro else grid
     return grid if areas is None else _with_areas(grid, areas if isinstance(areas, Mapping) else read_buses(areas))
 
@@ -116,7 +129,7 @@ def _with_areas(grid: Grid, areas: Mapping[str, Sequence[str]]) -> Grid:
     for area, listed in areas.items():
         names = set()
         for entry in map(str, listed):
-            if span := entry not in grid.buses and re.fullmatch(r"(\d+)-(\d+)", entry):
+            if span := entry not in grid.places and re.fullmatch(r"(\d+)-(\d+)", entry):
                 within = {bus for bus in grid.buses if bus.isdigit() and int(span[1]) <= int(bus) <= int(span[2])}
                 if not within:
                     raise InputError(f'{grid.name} has no bus in the range "{entry}" of area "{area}"; correct it.')
@@ -128,7 +141,7 @@ def _with_areas(grid: Grid, areas: Mapping[str, Sequence[str]]) -> Grid:
         if not any(machine.bus in names for machine in grid.machines):
             raise InputError(f'Area "{area}" has no machine, and so no inertia; list its generators\' own buses too.')
         own[area] = tuple(bus for bus in grid.buses if bus in names)
-    return replace(grid, areas=own)
+    return replace(grid, areas=own, area_names={})
 
 
 @lru_cache(maxsize=16)

@@ -4,9 +4,10 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+from scipy import sparse
 
 from inertia.errors import InputError
-from inertia.grids.model import Grid, Machine, power_sensitivity
+from inertia.grids.model import Grid, Machine, added, power_sensitivity
 
 LOADING = 0.8  # a converter's apparent power at the operating point, over its rating
 REACTANCE_PU = 0.3  # filter and virtual impedance, on that rating
@@ -45,10 +46,9 @@ def with_following_converters(grid: Grid, machines: Sequence[str]) -> Grid:
     58.5
     """
     changed, count = grid.without(machines), len(grid.buses)
-    demand = changed.demand.copy()
-    for machine in (grid.machines[index] for index in grid.machine_indices(machines)):
-        row = count + grid.bus_index(machine.bus)
-        demand[row, changed.order + row] += _rating(machine) / VOLTAGE_DROOP
+    gone = [grid.machines[index] for index in grid.machine_indices(machines)]
+    rows = np.array([count + grid.bus_index(machine.bus) for machine in gone], int)
+    demand = added(changed.demand, rows, changed.order + rows, [_rating(machine) / VOLTAGE_DROOP for machine in gone])
     return replace(changed, demand=demand, rebuild=None)
 
 
@@ -88,9 +88,10 @@ def with_forming_converters(grid: Grid, machines: Sequence[str], virtual_inertia
     kept, extra = ~np.isin(grid.owner, indices), 2 * len(indices)
     remaining, columns = int(kept.sum()), np.pad(kept, (0, 2 * len(grid.buses)), constant_values=True)
     dynamics, generation, demand = (
-        np.insert(rows[:, columns], [remaining] * extra, 0, axis=1)
-        for rows in (np.pad(grid.dynamics[kept], ((0, extra), (0, 0))), grid.generation, grid.demand)
+        sparse.hstack([rows[:, :remaining], sparse.csr_array((rows.shape[0], extra)), rows[:, remaining:]]).tolil()
+        for rows in (sparse.csr_array(each)[:, columns] for each in (grid.dynamics[kept], grid.generation, grid.demand))
     )
+    dynamics.resize(remaining + extra, dynamics.shape[1])
     units = [replace(machine, speed=int(kept[: machine.speed].sum())) for machine in grid.machines]
     for rank, index in enumerate(indices):
         machine, speed, angle = grid.machines[index], remaining + 2 * rank, remaining + 2 * rank + 1
@@ -100,20 +101,21 @@ def with_forming_converters(grid: Grid, machines: Sequence[str], virtual_inertia
         # What enters the reactance at the terminal's end is the converter's output with the sign turned.
         entering = power_sensitivity(np.array([terminal, inner]), admittance * np.array([[1, -1], [-1, 1]]))
         at = [remaining + extra + bus, angle, remaining + extra + len(grid.buses) + bus]
-        generation[[index, count + index]] = 0
+        generation[index], generation[count + index] = 0, 0
         generation[np.ix_([index, count + index], at)] = -entering[np.ix_([0, 2], [0, 1, 2])]
         units[index] = replace(machine, inertia_s=virtual_inertia_s * rating, speed=speed)
-        dynamics[speed] = -generation[index] / (2 * units[index].inertia_s)
+        dynamics[speed, at] = entering[0, :3] / (2 * units[index].inertia_s)
         dynamics[speed, speed] = -1 / (2 * virtual_inertia_s * DROOP)
         dynamics[angle, speed] = 2 * np.pi * grid.nominal_hz
-    return replace(
+    changed = replace(
         grid,
         machines=tuple(units),
-        dynamics=dynamics,
-        generation=generation,
-        demand=demand,
+        dynamics=dynamics.tocsr(),
+        generation=generation.tocsr(),
+        demand=demand.tocsr(),
         owner=np.append(grid.owner[kept], np.repeat(indices, 2)),
         in_governor=np.pad(grid.in_governor[kept], (0, extra)),
         references=None,
         rebuild=None,
     )
+    return changed if grid.is_sparse else changed.dense()

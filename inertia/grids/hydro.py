@@ -58,7 +58,7 @@ def with_hydro_governors(grid: Grid, machines: Sequence[str] | str = ALL, water_
             f"not {water_time_s:g}; change --water-time-s."
         )
     names = [str(name) for name in ([machines] if isinstance(machines, str | int) else machines)]
-    indices = _chosen(grid, names)
+    grid, indices = grid.dense(), _chosen(grid, names)
     kept = ~(grid.in_governor & np.isin(grid.owner, indices))
     remaining, extra = int(kept.sum()), 4 * len(indices)
     columns = np.pad(kept, (0, 2 * len(grid.buses)), constant_values=True)

@@ -7,15 +7,19 @@ row that multiplies ``z``. Powers are in per unit on 100 MVA.
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from inertia.arrays import Array
 from inertia.errors import InputError, RefusalError
+from inertia.grids.wording import listed
 
 BASE_MVA = 100.0
+MAX_VARIABLES = 12_000  # of a dense model; this many take a few GB and minutes
 DISPATCH_CHANGE = 0.15
 INERTIA_SCALES = (0.7, 1.3)  # wide enough that an estimator cannot be tuned to a textbook's H
 
@@ -48,6 +52,13 @@ class Machine:
     inertia_s: float
     output: complex
     speed: int
+
+
+class BusLabel(NamedTuple):
+    """What a case calls a bus, besides its number; and its base voltage, or 0."""
+
+    name: str
+    kv: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,7 +106,8 @@ class Grid:
     """A linearised grid. Get one from `load_grid`.
 
     Its variables are ``z = [x, θ, V]``: the states, then each bus's angle (rad) and voltage (pu). A quantity is a row
-    that multiplies ``z``. Powers are in per unit, and H in seconds, on 100 MVA.
+    that multiplies ``z``. Powers are in per unit, and H in seconds, on 100 MVA. The simple model of a PSS/E case holds
+    its rows in SciPy's sparse arrays.
 
     Attributes
     ----------
@@ -129,6 +141,10 @@ class Grid:
         What was left out or changed in loading the case.
     rebuild : callable, optional
         Solves the case again for a `Variation`; `varied` calls it.
+    labels, area_names : mapping
+        What the case calls each bus, with its base voltage in kV, and each area; as far as it says.
+    model : {"detailed", "simple"}
+        Whether it has the case's own controls, or only the simple electromechanical model of a PSS/E case.
 
     Examples
     --------
@@ -147,15 +163,28 @@ class Grid:
     machines: tuple[Machine, ...]
     branches: tuple[Branch, ...]
     areas: Mapping[str, tuple[str, ...]]
-    dynamics: Array
-    generation: Array
-    demand: Array
+    dynamics: Any
+    generation: Any
+    demand: Any
     owner: Array
     in_governor: Array
     load_exponent: float = 2.0
     references: Array | None = None
     notes: tuple[str, ...] = ()
     rebuild: Callable[[Variation], Grid] | None = None
+    labels: Mapping[str, BusLabel] = field(default_factory=dict)
+    area_names: Mapping[str, str] = field(default_factory=dict)
+    model: str = "detailed"
+
+    @property
+    def is_sparse(self) -> bool:
+        """Whether its rows are in sparse arrays."""
+        return sparse.issparse(self.dynamics)
+
+    @cached_property
+    def places(self) -> dict[str, int]:
+        """Each bus's position, by name."""
+        return {bus: at for at, bus in enumerate(self.buses)}
 
     @property
     def order(self) -> int:
@@ -164,30 +193,55 @@ class Grid:
 
     def bus_index(self, bus: str | int) -> int:
         """The position of a bus, by name."""
-        if str(bus) not in self.buses:
+        if str(bus) not in self.places:
             raise InputError(f'{self.name} has no bus "{bus}"; its buses run from {self.buses[0]} to {self.buses[-1]}.')
-        return self.buses.index(str(bus))
+        return self.places[str(bus)]
 
     def members(self, area: str) -> list[int]:
         """The indices of an area's machines."""
         if area not in self.areas:
-            raise InputError(f'{self.name} has no area "{area}"; it has {", ".join(self.areas)}.')
-        return [index for index, machine in enumerate(self.machines) if machine.bus in self.areas[area]]
+            raise InputError(f'{self.name} has no area "{area}"; it has {listed(list(self.areas))}.')
+        inside = set(self.areas[area])
+        return [index for index, machine in enumerate(self.machines) if machine.bus in inside]
 
     def machine_indices(self, names: Sequence[str]) -> list[int]:
         """The positions of machines, by name."""
-        known = [machine.name for machine in self.machines]
+        known = {machine.name: at for at, machine in enumerate(self.machines)}
         for name in names:
             if name not in known:
-                raise InputError(f'{self.name} has no machine "{name}" on line; it has {", ".join(known)}.')
-        return [known.index(name) for name in names]
+                raise InputError(f'{self.name} has no machine "{name}" on line; it has {listed(list(known))}.')
+        return [known[name] for name in names]
+
+    @cached_property
+    def surplus(self) -> sparse.csr_array:
+        """The rows of the P, then the Q, that each bus has to spare for an extra load."""
+        count, buses = len(self.buses), np.array([self.places[machine.bus] for machine in self.machines])
+        places = np.append(buses, count + buses), np.arange(2 * buses.size)
+        feeding = sparse.csr_array((np.ones(2 * buses.size), places), (2 * count, 2 * buses.size))
+        return feeding @ sparse.csr_array(self.generation) - sparse.csr_array(self.demand)
+
+    def dense(self) -> Grid:
+        """The same grid with its rows in NumPy's arrays."""
+        if not self.is_sparse:
+            return self
+        self.check_size()
+        return replace(
+            self, dynamics=self.dynamics.toarray(), generation=self.generation.toarray(), demand=self.demand.toarray()
+        )
+
+    def check_size(self) -> None:
+        """Refuse a grid too large for dense matrices."""
+        if self.is_sparse and self.dynamics.shape[1] > MAX_VARIABLES:
+            raise InputError(
+                f"{self.name} has over {MAX_VARIABLES:,} variables, which only a study can take; "
+                "reduce the far parts to equivalents."
+            )
 
     @cached_property
     def solution(self) -> Array:
         """The matrix that gives z from ``[x, extra load P at each bus, extra load Q at each bus]``."""
-        count = len(self.buses)
-        at_bus = np.eye(count)[:, [self.bus_index(machine.bus) for machine in self.machines]]
-        surplus = np.kron(np.eye(2), at_bus) @ self.generation - self.demand
+        self.check_size()
+        count, surplus = len(self.buses), self.surplus.toarray()
         network = np.linalg.solve(surplus[:, self.order :], np.hstack([-surplus[:, : self.order], np.eye(2 * count)]))
         return np.vstack([np.eye(self.order, self.order + 2 * count), network])
 
@@ -220,9 +274,10 @@ class Grid:
         total = 0j
         for index in self.members(area):
             machine, states = self.machines[index], np.flatnonzero(self.in_governor & (self.owner == index))
-            resolvent = s * np.eye(states.size) - self.dynamics[np.ix_(states, states)]
-            response = np.linalg.lstsq(resolvent, self.dynamics[states, machine.speed], rcond=None)[0]
-            total -= 2 * machine.inertia_s * self.dynamics[machine.speed, states] @ response
+            own = np.append(machine.speed, states)
+            block = sparse.csr_array(self.dynamics[own])[:, own].toarray()
+            response = np.linalg.lstsq(s * np.eye(states.size) - block[1:, 1:], block[1:, 0], rcond=None)[0]
+            total -= 2 * machine.inertia_s * block[0, 1:] @ response
         return total
 
     def centre_of_inertia(self, area: str) -> Array:
@@ -234,20 +289,27 @@ class Grid:
 
     def export(self, area: str) -> tuple[Array, float]:
         """The row and the operating value of the power that leaves an area, metered at its own end of each tie."""
-        row, level = np.zeros(self.dynamics.shape[1]), 0.0
-        for branch in self.branches:
-            inside = [end in self.areas[area] for end in branch.ends]
-            if sum(inside) == 1:
-                change, steady = self.flow(branch, inside.index(True))
-                row, level = row + change, level + steady
-        return row, level
+        own = set(self.areas[area])
+        ties = [branch for branch in self.branches if (branch.ends[0] in own) != (branch.ends[1] in own)]
+        rows, levels = self.flows(ties, [int(branch.ends[1] in own) for branch in ties])
+        return rows.sum(axis=0), float(levels.sum())
 
     def flow(self, branch: Branch, end: int = 0) -> tuple[Array, float]:
         """The row and the operating value of the power that enters a branch at its end 0 or 1."""
-        row, ends = np.zeros(self.dynamics.shape[1]), np.array([self.bus_index(bus) for bus in branch.ends])
-        voltage, columns = self.voltage[ends], self.order + np.concatenate([ends, len(self.buses) + ends])
-        row[columns] = power_sensitivity(voltage, branch.admittance)[end]
-        return row, float((voltage * (branch.admittance @ voltage).conj())[end].real)
+        rows, levels = self.flows([branch], end)
+        return rows.toarray()[0], float(levels[0])
+
+    def flows(self, branches: Sequence[Branch], end: int | Sequence[int] = 0) -> tuple[sparse.csr_array, Array]:
+        """The same for many branches, with the rows in a sparse array."""
+        each, here = np.arange(len(branches)), np.asarray(end, int)
+        ends = np.array([[self.places[bus] for bus in branch.ends] for branch in branches], int).reshape(-1, 2)
+        admittance = np.reshape([branch.admittance for branch in branches], (-1, 2, 2))
+        near, far, sizes = ends[each, here], ends[each, 1 - here], np.abs(self.voltage)
+        own = sizes[near] ** 2 * admittance[each, here, here].real
+        mutual = self.voltage[near] * (admittance[each, here, 1 - here] * self.voltage[far]).conj()
+        slopes = [-mutual.imag, mutual.imag, (2 * own + mutual.real) / sizes[near], mutual.real / sizes[far]]
+        places = np.tile(each, 4), self.order + np.concatenate([near, far, sizes.size + near, sizes.size + far])
+        return sparse.csr_array((np.ravel(slopes), places), (each.size, self.dynamics.shape[1])), own + mutual.real
 
     def modes(self, low_hz: float = 0.1, high_hz: float = 2.5) -> Array:
         """The eigenvalues in a band that have under 30 % damping, slowest first."""
@@ -267,16 +329,14 @@ class Grid:
 
     def with_damping(self, damping_pu: Array) -> Grid:
         """The same grid with each machine's effective D, on 100 MVA, set."""
-        dynamics = self.dynamics.copy()
-        for machine, damping in zip(self.machines, damping_pu, strict=True):
-            dynamics[machine.speed, machine.speed] = -damping / (2 * machine.inertia_s)
-        return replace(self, dynamics=dynamics)
+        speeds = np.array([machine.speed for machine in self.machines])
+        slopes = [-damping / (2 * each.inertia_s) for each, damping in zip(self.machines, damping_pu, strict=True)]
+        return replace(self, dynamics=added(self.dynamics, speeds, speeds, slopes - self.dynamics.diagonal()[speeds]))
 
     def with_load_exponent(self, exponent: float) -> Grid:
         """The same grid with active loads that go as ``V ** exponent``: 0 is constant power, 2 constant impedance."""
-        count, demand = len(self.buses), self.demand.copy()
-        buses = np.arange(count)
-        demand[buses, self.order + count + buses] += (exponent - self.load_exponent) * self.load / np.abs(self.voltage)
+        buses, change = np.arange(len(self.buses)), (exponent - self.load_exponent) * self.load / np.abs(self.voltage)
+        demand = added(self.demand, buses, self.order + buses.size + buses, change)
         return replace(self, demand=demand, load_exponent=exponent)
 
     def with_inertia(self, scales: Sequence[float] | Array) -> Grid:
@@ -284,8 +344,9 @@ class Grid:
         factors = np.asarray(scales, float)
         if factors.shape != (len(self.machines),) or not np.all((factors > 0) & np.isfinite(factors)):
             raise InputError(f"{self.name} needs {len(self.machines)} positive scales, one for each machine.")
-        dynamics = self.dynamics.copy()
-        dynamics[[machine.speed for machine in self.machines]] /= factors[:, None]
+        by_state = np.ones(self.order)
+        by_state[[machine.speed for machine in self.machines]] = 1 / factors
+        dynamics = sparse.diags_array(by_state, format="csr") @ self.dynamics
         machines = tuple(
             replace(machine, inertia_s=machine.inertia_s * float(factor))
             for machine, factor in zip(self.machines, factors, strict=True)
@@ -299,7 +360,7 @@ class Grid:
     def without(self, machines: Sequence[str]) -> Grid:
         """The same operating point with the named machines' output coming from constant-power sources instead."""
         leaving = self.machine_indices(machines)
-        for area in self.areas:
+        for area in self.areas if leaving else ():
             if set(self.members(area)) <= set(leaving):
                 raise InputError(f"That would leave {area} of {self.name} with no machine; keep at least one.")
         stays, kept = ~np.isin(np.arange(len(self.machines)), leaving), ~np.isin(self.owner, leaving)
@@ -311,8 +372,8 @@ class Grid:
                 for index, machine in enumerate(self.machines)
                 if stays[index]
             ),
-            dynamics=self.dynamics[np.ix_(kept, columns)],
-            generation=self.generation[np.ix_(np.tile(stays, 2), columns)],
+            dynamics=self.dynamics[kept][:, columns],
+            generation=self.generation[np.tile(stays, 2)][:, columns],
             demand=self.demand[:, columns],
             owner=np.append(np.cumsum(stays) - 1, -1)[self.owner[kept]],
             in_governor=self.in_governor[kept],
@@ -324,11 +385,19 @@ class Grid:
         return f"<Grid {self.name}: {len(self.buses)} buses, {len(self.machines)} machines; {areas}>"
 
 
-def power_sensitivity(voltage: Array, admittance: Array) -> Array:
-    """The derivative of ``[P, Q]`` by ``[θ, V]``, for ``P + jQ = v · conj(admittance @ v)``."""
+def added(matrix: Any, rows: Any, columns: Any, values: Any) -> Any:
+    """A copy of a dense or a sparse matrix, with values added at the given places."""
+    change = sparse.csr_array((np.ravel(values), (np.ravel(rows), np.ravel(columns))), matrix.shape)
+    return matrix + (change if sparse.issparse(matrix) else change.toarray())
+
+
+def power_sensitivity(voltage: Array, admittance: Any) -> Any:
+    """The derivative of ``[P, Q]`` by ``[θ, V]``, for ``P + jQ = v · conj(admittance @ v)``; sparse if that is."""
+    diagonal: Any = sparse.diags_array if sparse.issparse(admittance) else np.diag
     current = admittance @ voltage
     by_angle, by_size = (
-        np.diag(change * current.conj()) + voltage[:, None] * (admittance * change).conj()
+        diagonal(change * current.conj()) + diagonal(voltage) @ (admittance @ diagonal(change)).conj()
         for change in (1j * voltage, voltage / np.abs(voltage))
     )
-    return np.block([[by_angle.real, by_size.real], [by_angle.imag, by_size.imag]])
+    blocks = [[by_angle.real, by_size.real], [by_angle.imag, by_size.imag]]
+    return sparse.block_array(blocks, format="csr") if sparse.issparse(admittance) else np.block(blocks)

@@ -1,9 +1,8 @@
-"""Loading and linearising a user's own case with ANDES: PSS/E raw and dyr files, or ANDES's xlsx and json."""
+"""Linearising a case with ANDES, and loading its own xlsx and json files."""
 
 import contextlib
 import io
 import logging
-import re
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
@@ -14,41 +13,55 @@ import numpy as np
 
 from inertia.arrays import Array
 from inertia.errors import InputError, RefusalError, missing_extra
-from inertia.grids.model import BASE_MVA, Branch, Grid, Machine, Variation
+from inertia.grids.model import BASE_MVA, MAX_VARIABLES, Branch, BusLabel, Grid, Machine, Variation
+from inertia.grids.wording import listed
 
-MAX_VARIABLES = 12_000  # the linear model is dense; this many take a few GB and minutes
 SLOW_DRIFT_PER_S = 0.05
 
 
-def load_case(path: Path, dyr: Path | None, governors: bool, variation: Variation) -> Grid:
-    """Solve a case's power flow, and linearise it there."""
+def imported_andes(file: str) -> Any:
+    """The package, or the error that says how to get it."""
     try:
         import andes
     except ImportError:
-        raise missing_extra(path.name, "andes") from None
-    files = f"{path.name} with {dyr.name}" if dyr else path.name
-    with _quietly() as complaints:
+        raise missing_extra(file, "andes") from None
+    return andes
+
+
+def load_case(path: Path, governors: bool, variation: Variation) -> Grid:
+    """Solve the power flow of an xlsx or json case, and linearise it there."""
+    andes = imported_andes(path.name)
+    with quietly() as complaints:
         try:
-            system = andes.load(str(path), addfile=dyr and str(dyr), no_output=True, default_config=True)
+            system = andes.load(str(path), no_output=True, default_config=True)
         except Exception as error:  # its parsers raise whatever a malformed line happens to cause
-            raise InputError(f"ANDES cannot read {files}: {type(error).__name__}: {error}") from None
+            raise InputError(f"ANDES cannot read {path.name}: {type(error).__name__}: {error}") from None
         if system is None or not system.Bus.n or not system.is_setup:
-            raise InputError(f"ANDES cannot read {files}: {complaints[-1] if complaints else 'it holds no bus'}")
-        notes = _unloaded(system, dyr)
+            raise InputError(f"ANDES cannot read {path.name}: {complaints[-1] if complaints else 'it holds no bus'}")
         if not system.SynGen.n:
-            cure = notes[0] if notes else "Give its dynamic data with --dyr."
-            raise InputError(f"{path.name} has no synchronous machine with a dynamic model. {cure}")
+            raise InputError(f"{path.name} has no synchronous machine with a dynamic model; add GENROU or GENCLS.")
         _vary(system, variation)
-        if not system.PFlow.run():
-            raise RefusalError(f"The power flow of {path.name} has no solution.")
-        system.TDS.config.no_tqdm = 1
-        system.TDS.init()
-        if system.TDS.test_ok is False:
-            notes.append("ANDES found the dynamic models not quite at rest at the operating point; check their limits.")
-        if system.dae.n + system.dae.m > MAX_VARIABLES:
-            raise InputError(f"{path.name} has over {MAX_VARIABLES:,} variables; reduce the far parts to equivalents.")
-        system.j_update(models=system.exist.pflow_tds)
-    grid = _linearise(system, path.stem, notes)
+        grid, _ = linearised(system, path.stem, path.name, _unmodelled(system))
+    return finished(grid, governors)
+
+
+def linearised(system: Any, name: str, file: str, notes: list[str]) -> tuple[Grid, list[Any]]:
+    """A system's linear model at its power flow, and each machine's static generator."""
+    if not system.PFlow.run():
+        raise RefusalError(f"The power flow of {file} has no solution.")
+    if _variables(system) > MAX_VARIABLES:
+        cure = "use --model simple" if file.lower().endswith(".raw") else "reduce the far parts to equivalents"
+        raise InputError(f"The detailed model of {file} has over {MAX_VARIABLES:,} variables; {cure}.")
+    system.TDS.config.no_tqdm = 1
+    system.TDS.init()
+    if system.TDS.test_ok is False:
+        notes.append("ANDES found the dynamic models not quite at rest at the operating point; check their limits.")
+    system.j_update(models=system.exist.pflow_tds)
+    return _linearise(system, name, notes), [model.gen.v[at] for model, at in _units(system)]
+
+
+def finished(grid: Grid, governors: bool) -> Grid:
+    """The grid with its governors cut off, if so asked, and with no drift."""
     if not governors:
         dynamics = grid.dynamics.copy()
         dynamics[np.ix_(grid.in_governor, np.array([machine.speed for machine in grid.machines]))] = 0
@@ -56,8 +69,16 @@ def load_case(path: Path, dyr: Path | None, governors: bool, variation: Variatio
     return _without_drift(grid)
 
 
+def _variables(system: Any) -> int:
+    return sum(model.n * (len(model.states) + len(model.algebs)) for model in system.models.values())
+
+
+def _units(system: Any) -> list[tuple[Any, int]]:
+    return [(model, at) for model in system.SynGen.models.values() for at in range(model.n) if model.u.v[at]]
+
+
 @contextlib.contextmanager
-def _quietly() -> Iterator[list[str]]:
+def quietly() -> Iterator[list[str]]:
     """Keep ANDES off standard output, which may be carrying JSON, and collect its errors."""
     complaints: list[str] = []
 
@@ -74,22 +95,8 @@ def _quietly() -> Iterator[list[str]]:
         logger.handlers, logger.propagate = handlers, propagate
 
 
-def _unloaded(system: Any, dyr: Path | None) -> list[str]:
-    """Name each kind of record in the dyr file that ANDES has no model for, and each generator left with none."""
-    import andes
-    import yaml
-
-    notes = []
-    if dyr:
-        known = yaml.safe_load((Path(andes.__file__).parent / "io" / "psse-dyr.yaml").read_text())
-        records = re.findall(
-            r"(?m)^\s*\w+[\s,]+'\s*([^']+?)\s*'(?:[\s,]+\S+[\s,]+'\s*([^']+?)\s*')?", dyr.read_text(errors="replace")
-        )
-        kinds = Counter(kind if kind in known or not own else f"{kind} {own}" for kind, own in records)
-        if lost := [f"{kind} ({count})" for kind, count in kinds.items() if kind not in known]:
-            notes.append(
-                f"ANDES has no model for these records of {dyr.name}, so they are left out: {', '.join(lost)}."
-            )
+def _unmodelled(system: Any) -> list[str]:
+    """Name each generator that has no dynamic model."""
     modelled = {unit for model in system.models.values() if hasattr(model, "gen") for unit in model.gen.v}
     static = [
         str(bus)
@@ -97,9 +104,7 @@ def _unloaded(system: Any, dyr: Path | None) -> list[str]:
         for unit, bus, on in zip(model.idx.v, model.bus.v, model.u.v, strict=True)
         if on and unit not in modelled
     ]
-    if static and system.SynGen.n:
-        notes.append(f"The generators at these buses have no dynamic model, and so no inertia: {', '.join(static)}.")
-    return notes
+    return [f"The generators at these buses have no dynamic model, and so no inertia: {listed(static)}."] * bool(static)
 
 
 def _vary(system: Any, variation: Variation) -> None:
@@ -140,7 +145,7 @@ def _linearise(system: Any, name: str, notes: list[str]) -> Grid:
     buses, place = tuple(map(str, system.Bus.idx.v)), {address: at for at, address in enumerate(states)}
     machines: list[Machine] = []
     outputs, number = [], {}
-    units = [(model, at) for model in system.SynGen.models.values() for at in range(model.n) if model.u.v[at]]
+    units = _units(system)
     at_bus = Counter(str(model.bus.v[at]) for model, at in units)
     for model, at in units:
         bus, number[model.idx.v[at]] = str(model.bus.v[at]), len(machines)
@@ -179,6 +184,10 @@ def _linearise(system: Any, name: str, notes: list[str]) -> Grid:
         owner=owner,
         in_governor=in_governor,
         notes=tuple(notes),
+        labels={
+            bus: BusLabel(str(own), float(kv))
+            for bus, own, kv in zip(buses, system.Bus.name.v, system.Bus.Vn.v, strict=True)
+        },
     )
 
 

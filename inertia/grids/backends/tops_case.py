@@ -12,7 +12,7 @@ import numpy as np
 
 from inertia.arrays import Array
 from inertia.errors import RefusalError
-from inertia.grids.model import BASE_MVA, Branch, Grid, Machine, Variation, power_sensitivity
+from inertia.grids.model import BASE_MVA, Branch, BusLabel, Grid, Machine, Variation, power_sensitivity
 
 NUDGE = 1e-6  # for central differences: far above rounding, far below any curvature
 CONTROLS = {"exciters": "avr", "stabilisers": "pss", "governors": "gov"}
@@ -121,6 +121,7 @@ def linearise(system: Any, name: str, areas: Mapping[str, tuple[str, ...]]) -> G
         owner=owner,
         in_governor=in_governor,
         references=_references(system),
+        labels={bus: BusLabel("", float(kv)) for bus, kv in zip(buses, system.buses["V_n"], strict=True)},
     )
 
 

@@ -1,9 +1,10 @@
 """What meters on the load feeders see."""
 
 import numpy as np
+from scipy import sparse
 
-from inertia.arrays import Array
 from inertia.grids.model import BASE_MVA, Grid
+from inertia.grids.simulation.outputs import bus_voltages, with_levels
 from inertia.grids.simulation.scenario import Scenario
 from inertia.recording import Channel
 
@@ -20,11 +21,8 @@ def feeder_channels(grid: Grid, buses: list[int]) -> list[Channel]:
     return [Channel(f"load_bus{grid.buses[bus]}_mw", "power", "MW") for bus in buses]
 
 
-def feeder_reading(grid: Grid, buses: list[int], solution: Array) -> Array:
-    """The rows that give those channels from ``[x, extra loads, 1]``, from which ``solution`` gives z."""
-    at, load = np.array(buses, int), grid.load[buses]
-    by_voltage = grid.load_exponent * load / np.abs(grid.voltage[at])
-    reading = by_voltage[:, None] * solution[grid.order + len(grid.buses) + at]
-    reading[np.arange(at.size), grid.order + at] += 1
-    reading[:, -1] += load
-    return BASE_MVA * reading
+def feeder_rows(grid: Grid, buses: list[int]) -> sparse.csr_array:
+    """The rows that give those channels from ``[z, 1]``, less the extra loads themselves."""
+    sizes, load = bus_voltages(grid)[1][buses][:, :-1], grid.load[buses]
+    by_voltage = grid.load_exponent * load / np.abs(grid.voltage[buses])
+    return BASE_MVA * with_levels(sizes.multiply(by_voltage[:, None]), load)

@@ -8,11 +8,10 @@ from inertia.conditioning.gaps import fill_short_gaps
 from inertia.conditioning.phasors import unwrapped
 from inertia.grids.model import BASE_MVA
 from inertia.grids.simulation.forcing_and_probing import PROBE_CHANNEL
+from inertia.grids.simulation.outputs import COI_PREFIX
 from inertia.grids.simulation.scenario import Sensors
 from inertia.grids.simulation.terminal_phasors import MEASURED, current_channels
 from inertia.recording import Flag, Recording
-
-COI_PREFIX = "f_coi_"  # no PMU measures a centre of inertia, so these channels stay true
 
 
 def measure(true: Recording, sensors: Sensors, random: np.random.Generator, *, currents: bool = False) -> Recording:

@@ -1,28 +1,33 @@
 """Simulating PMU records on a linearised grid."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from inertia.arrays import Array
+from inertia.errors import InputError
 from inertia.grids.catalogue import load_grid
 from inertia.grids.model import BASE_MVA, Grid
-from inertia.grids.simulation.feeders import feeder_buses, feeder_channels
+from inertia.grids.simulation.feeders import feeder_buses, feeder_channels, feeder_rows
 from inertia.grids.simulation.forcing_and_probing import PROBE_CHANNEL, coloured_noise, injections_of
-from inertia.grids.simulation.modulation import MODULATION_CHANNEL, injections_mw, metered_mw
-from inertia.grids.simulation.pmu_errors import COI_PREFIX, measure
+from inertia.grids.simulation.modulation import MODULATION_CHANNEL, injection_mw, metered_mw
+from inertia.grids.simulation.outputs import area_channels, area_rows
+from inertia.grids.simulation.pmu_errors import measure
 from inertia.grids.simulation.scenario import Forcing, Modulation, Scenario
-from inertia.grids.simulation.terminal_phasors import terminal_channels
-from inertia.grids.simulation.time_stepping import respond, stages_of
+from inertia.grids.simulation.terminal_phasors import terminal_channels, terminal_rows
+from inertia.grids.simulation.time_stepping import Loads, Stage, respond, stages_of
 from inertia.grids.simulation.truth import truth_of
 from inertia.io.writing import write_with_truth
-from inertia.recording import Channel, Recording
+from inertia.recording import Recording
 
 WARM_UP_S = 60.0  # lets ambient oscillations reach their steady size before the record starts
+MAX_VALUES = 500_000_000  # 4 GB
+MAX_VARYING_LOADS = 2000  # of more, only every so many varies, and by more, so that their sum varies as much
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,70 +101,79 @@ def simulate(
     """
     grid = load_grid(grid) if isinstance(grid, str) else grid
     scenario = scenario or Scenario()
+    grid.check_size()  # its truth needs all its eigenvalues
+    stages = stages_of(grid, scenario.trips)
+    return Simulation(record(stages, scenario, seed, progress=progress), truth_of(stages, scenario, seed))
+
+
+def record(
+    stages: Sequence[Stage],
+    scenario: Scenario,
+    seed: int,
+    wanted: Collection[str] | None = None,
+    progress: Callable[[float], None] | None = None,
+) -> Recording:
+    """What the PMUs report: on every channel, or on those ``wanted``. The stages must be stable."""
+    grid = stages[0].grid
     load_random, sensor_random, turbine_random = np.random.default_rng(seed).spawn(3)
-    frames, count = round(scenario.duration_s * scenario.rate_hz), len(grid.buses)
+    frames, feeders = round(scenario.duration_s * scenario.rate_hz), feeder_buses(grid, scenario)
+    channels = area_channels(grid) + terminal_channels(grid) * scenario.phasors + feeder_channels(grid, feeders)
+    kept = np.flatnonzero([wanted is None or channel.name in wanted for channel in channels])
+    if kept.size * frames > MAX_VALUES:
+        raise InputError(
+            f"{kept.size:,} channels of {frames:,} frames are over {MAX_VALUES:,} values; lower --duration or --rate."
+        )
     forced = any(isinstance(event, Forcing | Modulation) and not event.time_s for event in scenario.events)
     warm_up = round(WARM_UP_S * scenario.rate_hz) if scenario.ambient or forced else 0
-    injections, channels = injections_of(grid, scenario, warm_up, frames, turbine_random), _channels(grid)
-    loads = _loads(grid, scenario, warm_up, frames, load_random)
-    feeders = feeder_buses(grid, scenario)
-    if scenario.modulations:
-        injected = injections_mw(grid, scenario, warm_up, frames)
-        loads[:, :count] -= injected / BASE_MVA
-
-    stages = stages_of(grid, scenario.trips)
-    dead_band_pu = 1e-3 * scenario.dead_band_mhz / grid.nominal_hz
-    values = respond(
-        stages,
-        loads,
-        injections,
-        phasors=scenario.phasors,
-        feeders=feeders,
-        centred=scenario.centred,
-        rate_hz=scenario.rate_hz,
-        warm_up=warm_up,
-        dead_band_pu=dead_band_pu,
-        progress=progress,
+    injections = injections_of(grid, scenario, warm_up, frames, turbine_random)
+    loads, own = _loads(grid, scenario, warm_up, frames, load_random)
+    metered = np.append(np.full(len(channels) - len(feeders), -1), feeders)[kept]  # each row's feeder, if it is one
+    direct = BASE_MVA * ((metered[:, None] == loads.places) & own)  # a feeder's meter does not see a battery
+    outputs = [(_rows(grid, stage, scenario, feeders)[kept], direct) for stage in stages]
+    values, channels = (
+        respond(stages, outputs, loads, injections, scenario, warm_up, progress),
+        [channels[at] for at in kept],
     )
-    angles, cois, powers, _ = np.split(values[: len(channels)], [count, count + len(grid.areas), -count])
+    angles = values[: np.count_nonzero(kept < len(grid.buses))]
     angles[:] = grid.nominal_hz + np.gradient(angles, axis=1) * scenario.rate_hz / (2 * np.pi)
-    cois[:] = grid.nominal_hz * (1 + cois)
-    powers *= BASE_MVA
-    if scenario.phasors:
-        channels += terminal_channels(grid)
-    channels += feeder_channels(grid, feeders)
     if scenario.modulations:
-        for row, bus in enumerate(feeders, len(values) - len(feeders)):  # a feeder's meter does not see the battery
-            values[row] += metered_mw(injected[:, [bus]], warm_up)
-        values, channels = np.vstack([values, metered_mw(injected, warm_up)]), [*channels, MODULATION_CHANNEL]
+        values = np.vstack([values, metered_mw(-BASE_MVA * loads.values[:, ~own], warm_up)])
+        channels.append(MODULATION_CHANNEL)
     if injections.probe is not None:
         values, channels = np.vstack([values, injections.probe[warm_up:]]), [*channels, PROBE_CHANNEL]
     true = Recording.from_arrays(
         values, channels, scenario.rate_hz, source=f"simulated {grid.name}", nominal_hz=grid.nominal_hz
     )
-    measured = measure(true, scenario.sensors, sensor_random, currents=scenario.currents)
-    return Simulation(measured, truth_of(stages, scenario, seed))
+    return measure(true, scenario.sensors, sensor_random, currents=scenario.currents)
 
 
-def _channels(grid: Grid) -> list[Channel]:
-    frequencies = [*(f"f_bus{bus}" for bus in grid.buses), *(COI_PREFIX + area for area in grid.areas)]
-    powers = [f"p_{area}" for area in grid.areas] + [f"p_g{machine.name}" for machine in grid.machines]
-    powers += [f"tie_{area}" for area in grid.areas]
-    return [
-        *(Channel(f"{name}_hz", "frequency", "Hz") for name in frequencies),
-        *(Channel(f"{name}_mw", "power", "MW") for name in powers),
-        *(Channel(f"v_bus{bus}_pu", "voltage", "pu") for bus in grid.buses),
-    ]
+def _rows(whole: Grid, stage: Stage, scenario: Scenario, feeders: list[int]) -> sparse.csr_array:
+    parts = [area_rows(whole, stage.grid, stage.replaced)]
+    parts += [terminal_rows(whole, stage.grid)] if scenario.phasors else []
+    parts += [feeder_rows(stage.grid, feeders)] if feeders else []
+    return sparse.vstack(parts, format="csr")
 
 
-def _loads(grid: Grid, scenario: Scenario, warm_up: int, frames: int, random: np.random.Generator) -> Array:
-    """The extra active load at each bus, and then the reactive load if that varies; one row a frame."""
+def _loads(
+    grid: Grid, scenario: Scenario, warm_up: int, frames: int, random: np.random.Generator
+) -> tuple[Loads, Array]:
+    """The extra loads, and which of them are the buses' own: the others are modulations."""
     count, loaded = len(grid.buses), np.flatnonzero(grid.load)
-    loads = np.zeros((warm_up + frames, 2 * count if scenario.reactive_noise_mvar else count))
-    for columns, size in ((loaded, scenario.load_noise_mw), (count + loaded, scenario.reactive_noise_mvar)):
-        if size:
-            noise = coloured_noise(random, (len(loads), loaded.size), scenario.load_memory_s * scenario.rate_hz)
-            loads[:, columns] = size * noise
+    varying = loaded[:: max(1, -(-loaded.size // MAX_VARYING_LOADS))]
+    places: list[Array] = [np.empty(0, int)]
+    parts: list[Array] = [np.empty((warm_up + frames, 0))]
+    for columns, size in ((varying, scenario.load_noise_mw), (count + varying, scenario.reactive_noise_mvar)):
+        if size and varying.size:
+            noise = coloured_noise(random, (warm_up + frames, varying.size), scenario.load_memory_s * scenario.rate_hz)
+            noise *= size * np.sqrt(loaded.size / varying.size)
+            places, parts = [*places, columns], [*parts, noise]
     for step in scenario.steps:
-        loads[warm_up + round(step.time_s * scenario.rate_hz) :, grid.bus_index(step.bus)] += step.mw
-    return loads / BASE_MVA
+        on = np.arange(-warm_up, frames) >= round(step.time_s * scenario.rate_hz)
+        places, parts = [*places, np.array([grid.bus_index(step.bus)])], [*parts, step.mw * on[:, None]]
+    own = sum(map(len, places))
+    for modulation in scenario.modulations:
+        places.append(np.array([grid.bus_index(modulation.bus)]))
+        parts.append(-injection_mw(modulation, scenario.rate_hz, warm_up, frames)[:, None])
+    values = np.hstack(parts)
+    values /= BASE_MVA
+    return Loads(np.concatenate(places), values), np.arange(values.shape[1]) < own

@@ -3,9 +3,10 @@
 from collections import Counter
 
 import numpy as np
+from scipy import sparse
 
-from inertia.arrays import Array
 from inertia.grids.model import BASE_MVA, Grid
+from inertia.grids.simulation.outputs import bus_voltages, machine_powers, with_levels
 from inertia.recording import Channel
 
 MEASURED = (
@@ -37,16 +38,16 @@ def _channel(terminal: str, code: str, quantity: str, unit: str) -> Channel:
     return Channel(f"{terminal}:{code} ({unit})", quantity, unit, terminal=terminal)
 
 
-def terminal_rows(whole: Grid, running: Grid) -> Array:
+def terminal_rows(whole: Grid, running: Grid) -> sparse.csr_array:
     """The rows that give those channels, in their units, from ``[z, 1]``. A machine off line gives no power."""
-    names, count = [machine.name for machine in running.machines], len(whole.buses)
-    table = np.zeros((len(whole.machines), len(MEASURED), running.dynamics.shape[1] + 1))
-    for (active, reactive, size, angle), machine in zip(table, whole.machines, strict=True):
-        if machine.name in names:
-            index = names.index(machine.name)
-            active[:] = BASE_MVA * np.append(running.generation[index], machine.output.real)
-            reactive[:] = BASE_MVA * np.append(running.generation[len(names) + index], machine.output.imag)
-        bus = whole.bus_index(machine.bus)
-        size[[running.order + count + bus, -1]] = 1, abs(whole.voltage[bus])
-        angle[[running.order + bus, -1]] = np.degrees([1, np.angle(whole.voltage[bus])])
-    return np.vstack([*table, *(BASE_MVA * np.append(*running.flow(branch)) for branch in running.branches)])
+    buses, (angles, sizes) = [whole.bus_index(machine.bus) for machine in whole.machines], bus_voltages(running)
+    by_kind = sparse.vstack(
+        [*machine_powers(whole, running), sizes[buses], np.degrees(1) * angles[buses]], format="csr"
+    )
+    by_machine = np.arange(by_kind.shape[0]).reshape(len(MEASURED), -1).T.ravel()
+    return sparse.vstack([by_kind[by_machine], BASE_MVA * with_levels(*running.flows(running.branches))], format="csr")
+
+
+def terminal_names(machine: str) -> list[str]:
+    """The names of a machine's four channels."""
+    return [_channel(f"G{machine}", *kind).name for kind in MEASURED]

@@ -5,18 +5,18 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, sparse
 
 from inertia.arrays import Array
 from inertia.errors import RefusalError
+from inertia.grids.linear_algebra import UNSTABLE_PER_S, growth_per_s, reading, sparse_step
 from inertia.grids.model import Grid, Machine
-from inertia.grids.simulation.feeders import feeder_reading
 from inertia.grids.simulation.forcing_and_probing import Injections
-from inertia.grids.simulation.scenario import UnitTrip
-from inertia.grids.simulation.terminal_phasors import terminal_rows
+from inertia.grids.simulation.scenario import Scenario, UnitTrip
 
-BLOCK_FRAMES = 3600
-UNSTABLE_PER_S = 1e-4  # above the rounding in the zero eigenvalue that the common angle always has
+BLOCK_FRAMES, BLOCK_VALUES = 3600, 4_000_000
+# From a state, and a row of inputs for each frame, to that state and all that follow.
+Stepper = Callable[[Array, Array], Array]
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +34,14 @@ class Stage:
     replaced: tuple[Machine, ...] = ()
 
 
+@dataclass(frozen=True, eq=False)
+class Loads:
+    """Extra loads in per unit, with a row a frame. ``places`` are their positions among the buses' P and then Q."""
+
+    places: Array
+    values: Array
+
+
 def stages_of(grid: Grid, trips: Sequence[UnitTrip]) -> list[Stage]:
     """The whole grid, then what each trip leaves of it. The trips are in order of time."""
     stages = [Stage(0.0, grid, np.arange(grid.order))]
@@ -45,98 +53,97 @@ def stages_of(grid: Grid, trips: Sequence[UnitTrip]) -> list[Stage]:
         states = last.states[~np.isin(last.grid.owner, indices)]
         stages.append(Stage(trip.time_s, last.grid.without(trip.machines), states, lost, replaced))
     for stage in stages:
-        if (growth := stage.grid.poles.real.max()) > UNSTABLE_PER_S:
-            when = f" after the trip at {stage.time_s:g} s" if stage.time_s else ""
-            raise RefusalError(
-                f"{grid.name} is unstable{when}, with an eigenvalue at {growth:+.2g} /s; "
-                "choose other machines to trip, or other inertias or governors."
+        if (growth := growth_per_s(stage.grid)) > UNSTABLE_PER_S:
+            fault = f"with an eigenvalue at {growth:+.2g} /s"
+            if stage.time_s:
+                raise RefusalError(
+                    f"{grid.name} is unstable after the trip at {stage.time_s:g} s, {fault}; choose other machines."
+                )
+            cure = (
+                "change its inertias or governors"
+                if grid.model == "simple"
+                else "check its controls' data, or for a raw file use --model simple"
             )
+            raise RefusalError(f"{grid.name} is unstable, {fault}; {cure}.")
     return stages
 
 
 def respond(
     stages: Sequence[Stage],
-    loads: Array,
+    outputs: Sequence[tuple[sparse.csr_array, Array]],
+    loads: Loads,
     injections: Injections,
-    *,
-    phasors: bool,
-    feeders: list[int],
-    centred: bool,
-    rate_hz: float,
+    scenario: Scenario,
     warm_up: int,
-    dead_band_pu: float,
     progress: Callable[[float], None] | None,
 ) -> Array:
-    """Return the grid's outputs for the extra loads, which have a row a frame, leaving out the warm-up.
+    """Return the outputs through a record, a row each, leaving out the warm-up.
 
-    ``loads`` has a column for each bus's P, and may have one more for each bus's Q. They are held between frames; if
-    ``centred``, a frame reports the mean of the two sides of its instant.
-
-    The rows are each bus's angle, each area's mean speed, and then, in per unit and with their operating values,
-    the power of each area, of each machine and of each area's ties, and each bus's voltage. With ``phasors``, those
-    of :func:`terminal_rows` follow, and last the loads at the ``feeders``.
+    Each stage has its ``outputs``: their rows over ``[z, 1]``, and what the extra loads add to them directly. Loads
+    are held between frames; if the scenario is ``centred``, a frame reports the mean of the two sides of its instant.
     """
-    whole, blocks = stages[0].grid, []
-    state, just_before = np.zeros(whole.order), None
-    edges = [0, *(warm_up + round(stage.time_s * rate_hz) for stage in stages[1:]), len(loads)]
-    for stage, (start, stop) in zip(stages, pairwise(edges), strict=True):
-        solution = _solution(stage, loads.shape[1])
-        rows, levels = _outputs(whole, stage)
-        if phasors:
-            table = terminal_rows(whole, stage.grid)
-            rows, levels = np.vstack([rows, table[:, :-1]]), np.append(levels, table[:, -1])
-        reading = rows @ solution
-        reading[:, -1] += levels
-        reading = np.vstack([reading, feeder_reading(stage.grid, feeders, solution)])
-        slopes = np.hstack([stage.grid.dynamics @ solution, injections.columns[stage.states]])
-        stepper = _stepper(stage.grid, slopes, rate_hz, dead_band_pu)
-        for first in range(start, stop, BLOCK_FRAMES):
-            last = min(first + BLOCK_FRAMES, stop)
-            inputs = np.pad(loads[first:last], ((0, 0), (0, 1)), constant_values=1)
+    blocks, state, just_before = [], np.zeros(stages[0].grid.order), None
+    edges = [0, *(warm_up + round(stage.time_s * scenario.rate_hz) for stage in stages[1:]), len(loads.values)]
+    size = min(BLOCK_FRAMES, BLOCK_VALUES // stages[0].grid.dynamics.shape[1])
+    for stage, (rows, direct), (start, stop) in zip(stages, outputs, pairwise(edges), strict=True):
+        table = _reading(stage, rows[:, :-1], loads.places)
+        table[:, stage.grid.order : -1] += direct
+        table[:, -1:] += rows[:, -1:].toarray()
+        stepper = _stepper(stage, loads.places, injections.columns[stage.states], scenario)
+        for first in range(start, stop, size):
+            last = min(first + size, stop)
+            inputs = np.pad(loads.values[first:last], ((0, 0), (0, 1)), constant_values=1)
             states = stepper(state[stage.states], np.hstack([inputs, injections.signals[first:last]]))
             state[stage.states] = states[-1]
-            outputs = reading @ np.hstack([states[:-1], inputs]).T
-            if centred:
-                ends = reading @ np.hstack([states[1:], inputs]).T
-                outputs += np.hstack([outputs[:, :1] if just_before is None else just_before, ends[:, :-1]])
-                outputs, just_before = outputs / 2, ends[:, -1:]
-            blocks.append(outputs)
+            moved, held = table[:, : stage.grid.order] @ states.T, table[:, stage.grid.order :] @ inputs.T
+            values = moved[:, :-1] + held
+            if scenario.centred:
+                ends = moved[:, 1:] + held
+                values += np.hstack([values[:, :1] if just_before is None else just_before, ends[:, :-1]])
+                values, just_before = values / 2, ends[:, -1:]
+            blocks.append(values[:, max(0, warm_up - first) :])
             if progress:
-                progress(last / len(loads))
-    return np.hstack(blocks)[:, warm_up:]
+                progress(last / len(loads.values))
+    return np.hstack(blocks)
 
 
-def _solution(stage: Stage, load_count: int) -> Array:
-    """The matrix that gives z from ``[x, extra loads, 1]``. The 1 carries the lost output."""
-    grid = stage.grid
-    lost = np.zeros(len(grid.buses), complex)
+def _lost(stage: Stage) -> Array:
+    """The output that trips took, as extra load: each bus's P and then Q."""
+    lost = np.zeros(len(stage.grid.buses), complex)
     for machine in stage.lost:
-        lost[grid.bus_index(machine.bus)] += machine.output
-    shift = grid.solution[:, grid.order :] @ np.concatenate([lost.real, lost.imag])
-    return np.column_stack([grid.solution[:, : grid.order + load_count], shift])
+        lost[stage.grid.bus_index(machine.bus)] += machine.output
+    return np.concatenate([lost.real, lost.imag])
 
 
-def _outputs(whole: Grid, stage: Stage) -> tuple[Array, Array]:
-    """The row and the operating value of each output."""
-    grid, width = stage.grid, stage.grid.dynamics.shape[1]
-    running = whole.machine_indices([machine.name for machine in grid.machines])
-    power = np.zeros((len(whole.machines), width + 1))
-    power[running, :-1] = grid.generation[: len(running)]
-    power[running, -1] = [machine.output.real for machine in grid.machines]
-    totals = np.array([power[whole.members(area)].sum(axis=0) for area in grid.areas])
-    for total, buses in zip(totals, grid.areas.values(), strict=True):
-        total[-1] += sum(machine.output.real for machine in stage.replaced if machine.bus in buses)
-    motion = np.vstack([np.eye(len(grid.buses), width, grid.order), *map(grid.centre_of_inertia, grid.areas)])
-    ties = [np.append(*grid.export(area)) for area in grid.areas]
-    sizes = np.column_stack([np.eye(len(grid.buses), width, grid.order + len(grid.buses)), np.abs(grid.voltage)])
-    table = np.vstack([np.pad(motion, ((0, 0), (0, 1))), totals, power, *ties, sizes])
-    return table[:, :-1], table[:, -1]
+def _reading(stage: Stage, rows: object, places: Array) -> Array:
+    """What rows over z read from ``[x, extra loads, 1]``. The 1 carries the lost output."""
+    lost, known = _lost(stage), stage.grid.order + len(places)
+    table = reading(stage.grid, rows, np.concatenate([places, np.flatnonzero(lost)]))
+    return np.column_stack([table[:, :known], table[:, known:] @ lost[lost != 0]])
 
 
-def _stepper(grid: Grid, slopes: Array, rate_hz: float, dead_band_pu: float) -> Callable[[Array, Array], Array]:
-    """Return a function from a state and a row of inputs for each frame to that state and all that follow.
+def _stepper(stage: Stage, places: Array, excitation: Array, scenario: Scenario) -> Stepper:
+    """Its inputs are the extra loads, 1, and the signals that the columns of ``excitation`` bring into dx/dt."""
+    grid = stage.grid
+    if not grid.is_sparse or scenario.dead_band_mhz:
+        slopes = np.hstack([_reading(stage, grid.dynamics, places), excitation])
+        return _dense_stepper(grid, slopes, scenario.rate_hz, 1e-3 * scenario.dead_band_mhz / grid.nominal_hz)
+    drawn = sparse.hstack([sparse.eye_array(2 * len(grid.buses), format="csc")[:, places], _lost(stage)[:, None]])
+    spread = sparse.block_array([[None, sparse.csr_array(excitation)], [-drawn, None]], format="csr")
+    step = sparse_step(grid, 1 / scenario.rate_hz)
 
-    ``slopes`` gives dx/dt from ``[x, inputs]``. Inputs are held between frames, and the linear part is exact. With a
+    def run(state: Array, inputs: Array) -> Array:
+        states = np.empty((len(inputs) + 1, grid.order))
+        states[0] = state
+        for index, held in enumerate(inputs):
+            states[index + 1] = step(states[index], spread @ held)
+        return states
+
+    return run
+
+
+def _dense_stepper(grid: Grid, slopes: Array, rate_hz: float, dead_band_pu: float) -> Stepper:
+    """``slopes`` gives dx/dt from ``[x, inputs]``. Inputs are held between frames, and the linear part is exact. With a
     dead band the governors are cut from the speeds, and fed what the band lets through of the mid-frame speeds.
     """
     order, known = slopes.shape

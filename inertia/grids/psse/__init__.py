@@ -1,0 +1,1 @@
+"""A PSS/E case as a network with its machines, and its power flow."""
