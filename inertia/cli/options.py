@@ -231,9 +231,15 @@ def case_options(command: Command) -> Command:
         default=True,
         help="Run with the governors on or off; ieee68 with them off is the published setting.",
     )
+    @click.option(
+        "--model",
+        type=click.Choice(["auto", "detailed", "simple"]),
+        default="auto",
+        help="A raw file's model. By default ANDES's detailed one, unless it fails, is unstable or is too large.",
+    )
     @functools.wraps(command)
-    def gathered(dyr: str | None, areas_file: str | None, governors: bool, **arguments: Any) -> None:
-        command(loading={"dyr": dyr, "areas": areas_file, "governors": governors}, **arguments)
+    def gathered(dyr: str | None, areas_file: str | None, governors: bool, model: str, **arguments: Any) -> None:
+        command(loading={"dyr": dyr, "areas": areas_file, "governors": governors, "model": model}, **arguments)
 
     return gathered
 

@@ -1,6 +1,7 @@
 """What the commands print: answers on standard output, warnings and progress on standard error."""
 
 import json
+import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
@@ -8,6 +9,8 @@ from typing import Any
 import click
 
 from inertia.strict_json import finite_or_null
+
+LOG_EVERY_S = 15.0
 
 
 def print_json(answer: dict[str, Any]) -> None:
@@ -42,15 +45,38 @@ def formatted(value: float | None, form: str = ".4g", unit: str = "") -> str | N
 
 
 @contextmanager
-def progress_bar(description: str) -> Iterator[Callable[[float], None]]:
-    """Show a bar on standard error, if that is a terminal. Yield the function that sets the fraction done."""
+def progress_bar(description: str, logged: bool = False) -> Iterator[Callable[[float], None]]:
+    """Show a bar on standard error, if that is a terminal. Yield the function that sets the fraction done.
+
+    Elsewhere a ``logged`` one writes a line at the start, and then at most one every few seconds.
+    """
     from rich.console import Console
-    from rich.progress import Progress
+    from rich.progress import Progress, TimeElapsedColumn
 
     console = Console(stderr=True)
-    with Progress(console=console, transient=True, disable=not console.is_terminal, redirect_stdout=False) as bar:
+    if logged and not console.is_terminal:
+        yield _log(description)
+        return
+    columns = *Progress.get_default_columns()[:-1], TimeElapsedColumn()
+    with Progress(
+        *columns, console=console, transient=True, disable=not console.is_terminal, redirect_stdout=False
+    ) as bar:
         task = bar.add_task(description, total=1)
+        bar.refresh()
         yield lambda fraction: bar.update(task, completed=fraction)
+
+
+def _log(description: str) -> Callable[[float], None]:
+    due_s = -LOG_EVERY_S
+
+    def note(fraction: float) -> None:
+        nonlocal due_s
+        if time.monotonic() >= due_s:
+            due_s = time.monotonic() + LOG_EVERY_S
+            click.echo(f"{description}: {100 * fraction:.0f} %", err=True)
+
+    note(0)
+    return note
 
 
 def save_plot(draw: Callable[[], Any], path: str | None) -> None:

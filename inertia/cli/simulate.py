@@ -130,10 +130,11 @@ def command(case: str, out: str, seed: int, loading: dict[str, Any], as_json: bo
     check_files(case_files(case, loading), {"--out": out, "the truth": truth_path_of(out)})
     flags = SimpleNamespace(**given)
     _check_pairs(flags)
-    scenario, grid = _scenario(flags), _grid(case, loading, flags)
+    scenario = _scenario(flags)
     _warn_of_unused(flags, scenario, loading["governors"])
 
     with progress_bar("Simulating") as progress:
+        grid = _grid(case, loading, flags)
         simulation = simulate(grid, scenario, seed=seed, progress=lambda fraction: progress(fraction / 2))
         truth_path = simulation.save(out)
 

@@ -204,6 +204,13 @@ class Grid:
         inside = set(self.areas[area])
         return [index for index, machine in enumerate(self.machines) if machine.bus in inside]
 
+    def plants(self, area: str) -> dict[str, list[int]]:
+        """The indices of an area's machines, by their bus."""
+        plants: dict[str, list[int]] = {}
+        for index in self.members(area):
+            plants.setdefault(self.machines[index].bus, []).append(index)
+        return plants
+
     def machine_indices(self, names: Sequence[str]) -> list[int]:
         """The positions of machines, by name."""
         known = {machine.name: at for at, machine in enumerate(self.machines)}

@@ -7,10 +7,12 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
+from inertia.arrays import Array
 from inertia.errors import RefusalError
 from inertia.grids.converters import with_following_converters, with_forming_converters
-from inertia.grids.model import Branch, Grid, Variation
+from inertia.grids.model import Grid, Variation
 from inertia.grids.simulation.time_stepping import stages_of
+from inertia.grids.wording import listed
 from inertia.planning.settings import StudySettings
 
 MAX_TRIES = 3  # a heavily loaded line's outage often leaves no stable operating point
@@ -40,8 +42,11 @@ def event_buses(grid: Grid, settings: StudySettings) -> list[str]:
 
 def line_outage(grid: Grid, area: str) -> Condition:
     """The loss of the area's most loaded line whose outage leaves the grid whole and stable."""
-    inside = [branch for branch in grid.branches if set(branch.ends) <= set(grid.areas[area])]
-    spare = (branch for branch in sorted(inside, key=lambda each: -abs(grid.flow(each)[1])) if _is_spare(grid, branch))
+    ends = np.array([[grid.places[bus] for bus in branch.ends] for branch in grid.branches], int).reshape(-1, 2)
+    inside = np.flatnonzero(np.isin(ends, [grid.places[bus] for bus in grid.areas[area]]).all(axis=1))
+    loaded = inside[np.argsort(-np.abs(grid.flows([grid.branches[at] for at in inside])[1]).round(6), kind="stable")]
+    islands = _islands(ends, len(grid.buses))
+    spare = (grid.branches[at] for at in loaded if _islands(np.delete(ends, at, 0), len(grid.buses)) == islands)
     for branch, _ in zip(spare, range(MAX_TRIES), strict=False):
         if varied := _varied(grid, Variation(outage=branch.ends)):
             return Condition("line outage", "line {} to {}".format(*branch.ends), varied)
@@ -74,7 +79,7 @@ def converter_conditions(grid: Grid, area: str, settings: StudySettings) -> Iter
             ("forming, not metered", forming, left),
         ):
             detail = (
-                f"machines {', '.join(gone)}, with {100 * fractions[count - 1]:.0f} % of H"
+                f"machines {listed(gone, 8)}, with {100 * fractions[count - 1]:.0f} % of H"
                 if gone
                 else "the area has one machine"
             )
@@ -84,14 +89,8 @@ def converter_conditions(grid: Grid, area: str, settings: StudySettings) -> Iter
             )
 
 
-def _is_spare(grid: Grid, branch: Branch) -> bool:
-    ends = np.array([[grid.bus_index(bus) for bus in each.ends] for each in grid.branches if each is not branch]).T
-    return (
-        connected_components(coo_array((np.ones(ends.shape[1]), tuple(ends)), (len(grid.buses),) * 2), directed=False)[
-            0
-        ]
-        == 1
-    )
+def _islands(ends: Array, buses: int) -> int:
+    return connected_components(coo_array((np.ones(len(ends)), tuple(ends.T)), (buses, buses)), directed=False)[0]
 
 
 def _varied(grid: Grid, variation: Variation) -> Grid | None:

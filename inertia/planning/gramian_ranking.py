@@ -1,56 +1,72 @@
-"""Ranking buses with no time simulation, from a Gramian of the linearised grid.
+"""Ranking buses with no estimate, from a Gramian of the linearised grid.
 
-IDIR integrates each bus's squared distance from the centre of inertia over 2 s, for a few load steps. Summed over a
-step at every load, that integral is a quadratic form in the finite-horizon controllability Gramian, which takes a
-dozen matrix products. The Gramian also gives the covariance between buses, and so the best sets of them.
+IDIR integrates each bus's squared distance from the centre of inertia over 2 s, for a few load steps. Summed over
+steps at the loads, that integral is a quadratic form in the finite-horizon controllability Gramian. Their responses
+are a factor of that Gramian, so it is never formed. They also give the covariance between buses, and so the best sets.
 """
 
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
-from scipy import linalg
 
 from inertia.arrays import Array
+from inertia.errors import RefusalError
+from inertia.grids.linear_algebra import step_responses
 from inertia.grids.model import Grid
-from inertia.pilot import PilotRanking
+from inertia.pilot import PilotRanking, deviation_from_centre, idir
 from inertia.pilot.distribution_index import WINDOW_S
 
-SPIKE_S = 0.05  # skipped, as by IDIR
-DOUBLINGS = 8
+STEP_S = 0.05  # the first is skipped, as by IDIR
+IDIR_RATE_HZ = 60
+MAX_LOADS = 120
 RIDGE = 0.02  # stands for sensor noise, which forbids large weights of opposite sign
 
 
-def error_covariances(grid: Grid) -> dict[str, Array]:
-    """For each area, ``∫ e eᵀ dt`` summed over steps of equal effect; e is its buses' distance from its COI."""
-    loaded, order = np.flatnonzero(grid.load > 0), grid.order
-    slopes = np.hstack([grid.state_matrix, grid.load_matrix[:, loaded]])
-    joint = np.pad(slopes, ((0, loaded.size), (0, 0)))
-    step_s = (WINDOW_S - SPIKE_S) / 2**DOUBLINGS
-    advance, start = linalg.expm(joint * step_s), linalg.expm(joint * (SPIKE_S + step_s / 2))[:, order:]
-    covariances = {}
-    for area, buses in grid.areas.items():
-        angles = grid.solution[[order + grid.bus_index(bus) for bus in buses], :order]
-        rows = angles @ slopes / (2 * np.pi * grid.nominal_hz)
-        rows[:, :order] -= grid.centre_of_inertia(area)[:order]
+def sampled_loads(grid: Grid) -> Array:
+    """The positions of the buses with a load; of very many, every so many."""
+    if not (loaded := np.flatnonzero(grid.load > 0)).size:
+        raise RefusalError(f"{grid.name} has no load, and so nothing that would move its frequency; add its loads.")
+    return loaded[np.linspace(0, loaded.size - 1, min(loaded.size, MAX_LOADS)).round().astype(int)]
+
+
+def inertia_weights(grid: Grid, area: str) -> Array:
+    """Each machine's weight in an area's centre of inertia."""
+    return grid.centre_of_inertia(area)[[machine.speed for machine in grid.machines]]
+
+
+def error_factors(grid: Grid) -> dict[str, Array]:
+    """For each area a matrix F, with a row a bus: ``F Fᵀ`` is ``∫ e eᵀ dt``, summed over steps of equal effect.
+
+    Here e is the buses' distance from the area's centre of inertia.
+    """
+    loads, count = sampled_loads(grid), round(WINDOW_S / STEP_S)
+    rows = {area: [grid.places[bus] for bus in buses] for area, buses in grid.areas.items()}
+    weights = {area: inertia_weights(grid, area) for area in rows}
+    errors = {area: np.empty((len(own), count - 1, loads.size), np.float32) for area, own in rows.items()}
+    responses = step_responses(grid, loads, STEP_S, count)
+    next(responses)
+    for at, (before, after) in enumerate(pairwise(responses)):
+        at_buses = (after[0] - before[0]) / (2 * np.pi * grid.nominal_hz * STEP_S)
+        for area, own in rows.items():
+            errors[area][:, at] = at_buses[own] - weights[area] @ (before[1] + after[1]) / 2
+    for error in errors.values():
         # IDIR scales each event by its own size, so a load close by counts no more than a far one.
-        sizes = np.sum(start * (_gramian(advance.T, rows.T) @ start), axis=0)
-        scaled = start / np.sqrt(np.where(sizes > 0, sizes, np.inf))
-        covariances[area] = rows @ _gramian(advance, scaled) @ rows.T
-    return covariances
+        sizes = np.einsum("btl,btl->l", error, error, dtype=float)
+        error /= np.sqrt(np.where(sizes > 1e-12 * sizes.max(), sizes, np.inf))
+    return {area: error.reshape(len(error), -1) for area, error in errors.items()}
 
 
-def _gramian(advance: Array, columns: Array) -> Array:
-    """The sum of ``x xᵀ`` over the window's steps, for x starting from each column."""
-    gramian = columns @ columns.T
-    for _ in range(DOUBLINGS):
-        gramian, advance = gramian + advance @ gramian @ advance.T, advance @ advance
-    return gramian
+def covariance_index(factor: Array) -> Array:
+    """Each bus's distance over the worst one's."""
+    distance = np.einsum("bk,bk->b", factor, factor, dtype=float)
+    return distance / (distance.max() or 1)
 
 
 def rank_by_covariance(grid: Grid) -> dict[str, PilotRanking]:
-    """Rank each area's buses as pilots from the linear model alone, with no simulation.
+    """Rank each area's buses as pilots from the linear model alone, with no simulated record.
 
-    The index is IDIR's integral summed over a step at every load, from a controllability Gramian.
+    The index is IDIR's integral summed over a step at every load, or at 120 of them, from a controllability Gramian.
 
     Parameters
     ----------
@@ -70,8 +86,8 @@ def rank_by_covariance(grid: Grid) -> dict[str, PilotRanking]:
     '6'
     """
     rankings = {}
-    for area, covariance in error_covariances(grid).items():
-        index = covariance.diagonal() / covariance.diagonal().max()
+    for area, factor in error_factors(grid).items():
+        index = covariance_index(factor)
         order = np.argsort(index, kind="stable")
         rankings[area] = PilotRanking(
             "covariance", tuple(grid.areas[area][at] for at in order), tuple(index[order].tolist())
@@ -79,12 +95,33 @@ def rank_by_covariance(grid: Grid) -> dict[str, PilotRanking]:
     return rankings
 
 
-def best_additions(covariance: Array, chosen: Sequence[int], count: int) -> list[int]:
+def best_additions(factor: Array, chosen: Sequence[int], count: int) -> list[int]:
     """The buses that, added to those chosen, bring their best weighted mean nearest the COI."""
+    own, across = np.einsum("bk,bk->b", factor, factor, dtype=float), (factor @ factor[list(chosen)].T).astype(float)
+    others, size = np.setdiff1d(np.arange(len(factor)), chosen), len(chosen) + 1
+    blocks = np.empty((others.size, size, size))
+    blocks[:, :-1, :-1], blocks[:, -1, -1] = across[list(chosen)], own[others]
+    blocks[:, -1, :-1] = blocks[:, :-1, -1] = across[others]
+    precision = np.linalg.solve(blocks + (RIDGE * own.min() or 1e-12) * np.eye(size), np.ones((size, 1))).sum(
+        axis=(1, 2)
+    )
+    return others[np.argsort(-precision, kind="stable")[:count]].tolist()
 
-    def left(buses: list[int]) -> float:
-        block = covariance[np.ix_(buses, buses)] + RIDGE * covariance.diagonal().min() * np.eye(len(buses))
-        return 1 / np.linalg.solve(block, np.ones(len(buses))).sum()
 
-    others = [bus for bus in range(len(covariance)) if bus not in chosen]
-    return sorted(others, key=lambda bus: left([*chosen, bus]))[:count]
+def idir_of_steps(grid: Grid, event_buses: Sequence[str]) -> dict[str, Array]:
+    """IDIR at each area's buses, for noise-free load steps at 60 frames/s."""
+    count = round(WINDOW_S * IDIR_RATE_HZ) + 1
+    steps = step_responses(grid, [grid.bus_index(bus) for bus in event_buses], 1 / IDIR_RATE_HZ, count)
+    angles, speeds = (np.pad(np.stack(part, axis=-1), ((0, 0), (0, 0), (2, 0))) for part in zip(*steps, strict=True))
+    at_buses, indices = np.gradient(angles, axis=-1) * IDIR_RATE_HZ / (2 * np.pi * grid.nominal_hz), {}
+    for area, buses in grid.areas.items():
+        own, centres = (
+            at_buses[[grid.places[bus] for bus in buses]],
+            np.tensordot(inertia_weights(grid, area), speeds, 1),
+        )
+        distances = np.array(
+            [deviation_from_centre(own[:, at], centre, IDIR_RATE_HZ, 1) for at, centre in enumerate(centres)]
+        )
+        felt = distances.max(axis=1) > 0  # a step in another island is not
+        indices[area] = idir(distances[felt]) if felt.any() else np.full(len(buses), np.nan)
+    return indices

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from inertia.errors import InputError
 from inertia.grids.simulation.scenario import Sensors
+from inertia.io.stored_study import DEFAULT_MAX_ERROR_PERCENT
 
 USUAL_SENSORS = Sensors(frequency_noise_mhz=0.1, power_noise_mw=0.1)
 
@@ -23,7 +24,7 @@ class StudySettings:
     event_buses : tuple of str
         Where the load steps come, in place of that draw.
     ambient_records : int
-        How many ten-minute records of ambient data.
+        How many ten-minute records of ambient data. Generators are tried on twice as many.
     step_share, noise_share : float
         A step's size, and the ambient variation of all loads together, as fractions of the grid's whole load.
     sensors : Sensors
@@ -34,6 +35,8 @@ class StudySettings:
         H of the grid-forming converters, in seconds on their own rating.
     seed : int
         The same seed gives the same study.
+    max_error_percent : float
+        The mean error in H that a set of PMUs must stay within, on events and on ambient data, to be recommended.
 
     Raises
     ------
@@ -59,6 +62,7 @@ class StudySettings:
     converter_shares: tuple[float, ...] = (0.4,)
     virtual_inertia_s: float = 5.0
     seed: int = 0
+    max_error_percent: float = DEFAULT_MAX_ERROR_PERCENT
 
     def __post_init__(self) -> None:
         rules = {
@@ -69,6 +73,7 @@ class StudySettings:
                 0 < fraction < 1 for fraction in (self.step_share, self.noise_share, *self.converter_shares)
             ),
             "--virtual-inertia must lie between 0 and 100 s": 0 < self.virtual_inertia_s < 100,
+            "--max-error is in percent, and must lie between 0 and 100": 0 < self.max_error_percent < 100,
         }
         for rule, holds in rules.items():
             if not holds:

@@ -1,8 +1,8 @@
 """Simulating one record and estimating from it with many choices of PMUs: the study's unit of parallel work."""
 
-import time
-from collections.abc import Sequence
-from dataclasses import dataclass
+import warnings
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,14 +11,16 @@ from inertia.errors import RefusalError
 from inertia.estimation.api import estimate_signals
 from inertia.estimation.area_input import area_signals
 from inertia.grids.model import BASE_MVA, Grid
-from inertia.grids.simulation.run import simulate
+from inertia.grids.simulation.run import record
 from inertia.grids.simulation.scenario import LoadStep, Scenario
-from inertia.pilot import deviation_from_centre
+from inertia.grids.simulation.time_stepping import Stage
+from inertia.io.stored_study import MAX_REFUSED_PERCENT
 from inertia.planning.settings import StudySettings
+from inertia.recording import Recording
 
 RATE_HZ, AMBIENT_S, EVENT_RECORD_S, EVENT_AT_S = 30, 600, 40, 10
 LOAD_MEMORY_S = 2.0
-IDIR_RATE_HZ = 60
+STATISTICS = ("error_percent", "half_width_percent", "refused_percent")
 REFUSAL_PERCENT = 40.0  # what a refusal counts as when choices are compared
 WIDTH_WEIGHT = 0.25  # a few records' errors are partly luck; the interval is steadier
 
@@ -31,6 +33,14 @@ class Choice:
     buses: tuple[str, ...]
     machines: tuple[str, ...] = ()
 
+    @property
+    def frequencies(self) -> list[str]:
+        return [f"f_bus{bus}_hz" for bus in self.buses]
+
+    @property
+    def powers(self) -> list[str]:
+        return [f"p_g{name}_mw" for name in self.machines] or [f"p_{self.area}_mw"]
+
 
 @dataclass(frozen=True, eq=False)
 class Trial:
@@ -40,38 +50,33 @@ class Trial:
     choices: Sequence[Choice]
 
 
+def ambient_scenario(grid: Grid, settings: StudySettings) -> Scenario:
+    """Ten minutes of the loads' random variation."""
+    noise_mw = settings.noise_share * BASE_MVA * grid.load.clip(0).sum() / np.sqrt(np.count_nonzero(grid.load))
+    return Scenario(AMBIENT_S, RATE_HZ, noise_mw, LOAD_MEMORY_S, sensors=settings.sensors)
+
+
 def scenarios(grid: Grid, settings: StudySettings, event_buses: Sequence[str], ambient_records: int) -> list[Scenario]:
     """A load step at each bus, over a little ambient noise, and then the ambient records."""
-    total_mw = BASE_MVA * grid.load.clip(0).sum()
-    noise_mw, step_mw = (
-        settings.noise_share * total_mw / np.sqrt(np.count_nonzero(grid.load)),
-        settings.step_share * total_mw,
-    )
-    steps = [
-        Scenario(
-            EVENT_RECORD_S,
-            RATE_HZ,
-            noise_mw / 20,
-            LOAD_MEMORY_S,
-            (LoadStep(bus, step_mw, EVENT_AT_S),),
-            settings.sensors,
-        )
-        for bus in event_buses
-    ]
-    return steps + [Scenario(AMBIENT_S, RATE_HZ, noise_mw, LOAD_MEMORY_S, sensors=settings.sensors)] * ambient_records
+    ambient, step_mw = ambient_scenario(grid, settings), settings.step_share * BASE_MVA * grid.load.clip(0).sum()
+    quiet = replace(ambient, duration_s=EVENT_RECORD_S, load_noise_mw=ambient.load_noise_mw / 20)
+    steps = [replace(quiet, events=(LoadStep(bus, step_mw, EVENT_AT_S),)) for bus in event_buses]
+    return steps + [ambient] * ambient_records
+
+
+def recorded(grid: Grid, scenario: Scenario, seed: int, channels: Collection[str]) -> Recording:
+    """Some channels of a record, on a grid that is known to be stable."""
+    return record([Stage(0.0, grid, np.arange(grid.order))], scenario, seed, channels)
 
 
 def run_trial(trial: Trial) -> Array:
     """Return a row a choice: H's error and the interval's half-width, in percent of the truth; NaN if refused."""
     grid, scores = trial.grid, np.full((len(trial.choices), 2), np.nan)
-    try:
-        recording = simulate(grid, trial.scenario, seed=trial.seed).recording
-    except RefusalError:
-        return scores
+    wanted = {name for choice in trial.choices for name in (*choice.frequencies, *choice.powers)}
+    recording = recorded(grid, trial.scenario, trial.seed, wanted)
     for row, choice in zip(scores, trial.choices, strict=True):
-        powers = [f"p_g{name}_mw" for name in choice.machines] or [f"p_{choice.area}_mw"]
         try:
-            signals = area_signals(recording, [f"f_bus{bus}_hz" for bus in choice.buses], powers)
+            signals = area_signals(recording, choice.frequencies, choice.powers)
             result = estimate_signals(signals, compare=False, modes=False)
         except RefusalError:
             continue
@@ -86,12 +91,14 @@ def cost(scores: Array) -> Array:
     return np.nan_to_num(np.abs(scores[..., 0]) + WIDTH_WEIGHT * scores[..., 1], nan=REFUSAL_PERCENT).mean(axis=0)
 
 
-def step_deviations(job: tuple[Grid, str]) -> tuple[dict[str, Array], float]:
-    """IDIR's integral at each bus of each area, for one noise-free load step; and the CPU seconds that it took."""
-    (grid, bus), started = job, time.process_time()
-    recording = simulate(grid, Scenario(3.5, IDIR_RATE_HZ, 0, events=(LoadStep(bus, 100, 1),))).recording
-    deviations = {}
-    for area, buses in grid.areas.items():
-        rows = recording.values([*(f"f_bus{each}_hz" for each in buses), f"f_coi_{area}_hz"])
-        deviations[area] = deviation_from_centre(rows[:-1], rows[-1], IDIR_RATE_HZ, IDIR_RATE_HZ - 1)
-    return deviations, time.process_time() - started
+def statistics(scores: Array) -> Array:
+    """:data:`STATISTICS` over (statistic, choice), from the same scores."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # a choice that is always refused has no mean
+        error, half_width = np.nanmean(np.abs(scores), axis=0).T
+    return np.array([error, half_width, 100 * np.isnan(scores[..., 0]).mean(axis=0)])
+
+
+def meets(error_percent: Array, refused_percent: Array, max_error_percent: float) -> Array:
+    """Whether a mean error is within the planner's, with few enough refusals for it to mean something."""
+    return (error_percent <= max_error_percent) & (refused_percent <= MAX_REFUSED_PERCENT)

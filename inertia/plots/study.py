@@ -4,18 +4,19 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from matplotlib.collections import LineCollection
-from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
-from inertia.plots.style import ALERT, MEASURED, MODEL, MUTED, literal, new_figure
+from inertia.io.stored_study import area_title, completed, max_error_percent
+from inertia.plots.study_map import draw_choice
+from inertia.plots.style import ALERT, MEASURED, MODEL, TRUTH, literal, new_figure
 
-MAX_LABELS = 80
-MAX_COLUMNS = 3
+MAX_COLUMNS, MAX_PANELS = 3, 12
+UNITS = "#2e7d32"
 
 
 def plot_study(studied: xr.Dataset) -> Figure:
-    """Draw a placement study: the network coloured by IDIR, and each area's error against its number of PMUs.
+    """Draw a placement study: the network with the choice, and each area's error against its number of PMUs.
 
     Parameters
     ----------
@@ -35,7 +36,8 @@ def plot_study(studied: xr.Dataset) -> Figure:
     >>> inertia.plot_study(inertia.study("kundur", small, workers=1)).get_suptitle()
     'PMU placement on kundur'
     """
-    areas = studied["area"].values.tolist()
+    studied = completed(studied)
+    areas = studied["area"].values[np.sort(np.argsort(-studied["inertia_s"].values)[:MAX_PANELS])].tolist()
     columns = min(len(areas), MAX_COLUMNS)
     panels = [f"area {at}" if at < len(areas) else "." for at in range(-(-len(areas) // columns) * columns)]
     rows = [panels[at : at + columns] for at in range(0, len(panels), columns)]
@@ -46,70 +48,35 @@ def plot_study(studied: xr.Dataset) -> Figure:
         (11, sum(heights)),
         height_ratios=heights,
     )
-    _draw_network(figure, axes["network"], studied)
+    draw_choice(figure, axes["network"], studied)
     for at, area in enumerate(areas):
-        panel, own = axes[f"area {at}"], studied.sel(area=area)
-        for kind, colour in (("event", MODEL), ("ambient", MEASURED)):
-            panel.plot(own["pmus"], own["set_error_percent"].sel(kind=kind), "o-", color=colour, label=f"{kind}: error")
-            panel.plot(
-                own["pmus"],
-                own["set_half_width_percent"].sel(kind=kind),
-                "--",
-                color=colour,
-                label=f"{kind}: ± interval",
-            )
-        panel.set(title=literal(area), xlabel="number of PMUs", ylabel="% of H", xticks=own["pmus"].values)
-        panel.set_ylim(bottom=0)
-    figure.legend(*axes["area 0"].get_legend_handles_labels(), loc="outside lower center", ncols=4, fontsize="small")
+        _draw_errors(axes[f"area {at}"], studied.sel(area=area), area_title(studied, area))
+    figure.legend(*axes["area 0"].get_legend_handles_labels(), loc="outside lower center", ncols=3, fontsize="small")
     return figure
 
 
-def _draw_network(figure: Figure, axes: Any, studied: xr.Dataset) -> None:
-    nodes, places = studied["node"].values.tolist(), np.column_stack([studied["node_x"], studied["node_y"]])
-    index = studied["idir"].to_series().reindex(nodes).to_numpy().clip(1e-3)
-    area = studied["bus_area"].to_series().reindex(nodes).fillna("").to_numpy()
-    ends = studied["branch_nodes"].values.astype(int)
-    tie = area[ends[:, 0]] != area[ends[:, 1]]
-    for chosen, style, label in ((~tie, "solid", None), (tie, "dotted", "tie between areas")):
-        axes.add_collection(LineCollection(places[ends[chosen]], colors=MUTED, linestyles=style, zorder=1, label=label))
-    few, scale = len(nodes) <= MAX_LABELS, LogNorm(np.nanmin(index), 1)
-    size = 210 if few else 50
-    colours = {"cmap": "viridis_r", "norm": scale, "linewidths": 0.5, "edgecolors": "black", "s": size, "zorder": 2}
-    machine = studied["node_has_machine"].values.astype(bool)
-    for chosen, marker, label in ((~machine, "o", "bus"), (machine, "s", "generator's bus")):
-        axes.scatter(
-            *places[chosen & np.isnan(index)].T, marker=marker, s=size, facecolors="white", edgecolors=MUTED, zorder=2
+def _draw_errors(panel: Any, own: xr.Dataset, title: str) -> None:
+    for kind, colour, words in (("event", MODEL, "events"), ("ambient", MEASURED, "ambient data")):
+        errors = own["set_error_percent"].sel(kind=kind)
+        panel.plot(own["pmus"], errors, "o-", color=colour, markersize=4, label=f"pilot buses, from {words}")
+    if "unit_pmus" in own.dims:
+        for key, style, words in (("error", ".-", "alone"), ("register_error", ".--", "with nameplates for the rest")):
+            panel.plot(
+                own["unit_pmus"], own[f"unit_{key}_percent"], style, color=UNITS, label=f"PMUs on generators, {words}"
+            )
+    panel.axhline(max_error_percent(own), color=ALERT, linewidth=1, linestyle=":", label="the error to stay within")
+    if (refused := own["set_refused_percent"].max().item()) > 0:
+        panel.annotate(
+            f"pilots: up to {refused:.0f} % refused",
+            (0.98, 0.03),
+            xycoords="axes fraction",
+            ha="right",
+            fontsize=8,
+            color=TRUTH,
         )
-        dots = axes.scatter(*places[chosen].T, c=index[chosen], marker=marker, **colours)
-        axes.plot([], [], marker, color=MUTED, markersize=14, label=label)
-    picked = np.isin(nodes, [bus for sets in studied["set_buses"].values for bus in max(sets, key=len).split()])
-    axes.scatter(
-        *places[picked].T,
-        s=2.6 * size,
-        facecolors="none",
-        edgecolors=ALERT,
-        linewidths=2,
-        zorder=3,
-        label="recommended",
-    )
-    for name, place, value, marked in zip(nodes, places, index, picked, strict=True):
-        if few:
-            dark = np.isfinite(value) and scale(value) > 0.55
-            axes.annotate(
-                literal(name),
-                place,
-                ha="center",
-                va="center",
-                fontsize=7 if len(name) < 4 else 5,
-                color="white" if dark else "black",
-                zorder=4,
-            )
-        elif marked:
-            axes.annotate(
-                literal(name), place, (7, 7), textcoords="offset points", color=ALERT, fontweight="bold", zorder=4
-            )
-    figure.colorbar(dots, ax=axes, shrink=0.7, label="IDIR, within each area (lower is nearer the centre)")
-    axes.legend(
-        loc="upper center", bbox_to_anchor=(0.5, 1.06), ncols=4, fontsize="small", markerscale=0.7, frameon=False
-    )
-    axes.set_axis_off()
+    panel.set(title=literal(title), xlabel="number of PMUs", ylabel="mean error, % of H", yscale="log")
+    panel.set_ylim(min(max(panel.get_ylim()[0], 0.1), 1), max(panel.get_ylim()[1], 20))
+    panel.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    panel.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    panel.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    panel.yaxis.set_minor_formatter(NullFormatter())

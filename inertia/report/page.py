@@ -33,6 +33,7 @@ class Page:
     def __init__(self, title: str) -> None:
         self.title, self._parts = title, [f"<h1>{escape(title)}</h1>"]
         self.warnings: list[str] = []
+        self.warnings_heading = "Warnings"
         self.settings: dict[str, Any] = {}
 
     def answers(self, cards: Iterable[tuple[str, str, str]]) -> None:
@@ -42,6 +43,11 @@ class Page:
             for label, value, note in cards
         )
         self._parts.append(f'<section class="answers">{inner}</section>')
+
+    def alert(self, warnings: Sequence[str]) -> None:
+        """Warnings that the reader must see beside the answers."""
+        inner = "".join(f"<li>{escape(spelled(each))}</li>" for each in warnings)
+        self._parts += [f'<section class="alert"><h3>Warnings</h3><ul>{inner}</ul></section>'] * bool(inner)
 
     def heading(self, text: str, explanation: str = "") -> None:
         self._parts.append(f"<h2>{escape(text)}</h2>")
@@ -67,7 +73,7 @@ class Page:
         """Finish the page, and write it."""
         warnings = dict.fromkeys(map(spelled, self.warnings))
         check_same_kind(path, "a report", REPORT_ENDINGS, b"<!doctype html>")
-        self.heading("Warnings", "" if self.warnings else "None.")
+        self.heading(self.warnings_heading, "" if self.warnings else "None.")
         self._parts.append(f"<ul>{''.join(f'<li>{escape(each)}</li>' for each in warnings)}</ul>")
         self.heading("To reproduce this")
         versions = ", ".join([f"inertia {__version__}", *(f"{name} {version(name)}" for name in ("numpy", "scipy"))])

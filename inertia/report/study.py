@@ -1,119 +1,194 @@
-"""The report of a placement study."""
+"""The report of a placement study: the advice, for a manager. `study_evidence` adds what an engineer checks it by."""
 
 import json
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from inertia.grids.backends.simple_case import DETAIL
+from inertia.grids.model import BASE_MVA
+from inertia.io.stored_study import area_title, bus_titles, chosen_buses, completed, max_error_percent
 from inertia.plots.study import plot_study
+from inertia.plots.study_map import plot_parts
 from inertia.report.page import Page, number
+from inertia.report.study_evidence import ERROR_HEADER, add_evidence, errors
 
-KINDS = ("event", "ambient")
-ERROR_HEADER = ("event error, %", "its interval, ± %", "ambient error, %", "its interval, ± %", "refused, %")
+LARGEST_PLANTS = 3
 
 
 def study_page(studied: xr.Dataset) -> Page:
-    """Where the PMUs go and the error to expect; then why, and what would change it."""
-    page, areas = Page(f"Where to put PMUs on {studied.attrs['case']}"), studied["area"].values.tolist()
-    page.answers(_card(area, studied.sel(area=area)) for area in areas)
-    page.text("Errors are the mean size of the error in H, on simulated records that played no part in the choice.")
-    page.figure(plot_study(studied), "The network coloured by IDIR, and the error against the number of PMUs")
-
-    page.heading("The best set of each size", "The pilot comes first. Installed PMUs are kept.")
-    sets = ((area, own["set_buses"].item(), *_errors(own, "set_")) for area, own in _each(studied, "pmus"))
-    page.table(("area", "buses", *ERROR_HEADER), (row for row in sets if row[1]))
-
-    page.heading("Does the choice survive?", "It does if the error stays under 5 %, or under twice that as planned.")
-    page.table(
-        ("area", "condition", "error, %", "interval, ± %", "survives", ""),
-        (
-            (
-                area,
-                own["condition"].item(),
-                *_values(own, "condition_", "error_percent", "half_width_percent"),
-                _survives(own),
-                own["condition_detail"].item(),
-            )
-            for area, own in _each(studied, "condition")
-        ),
+    """The answer and its warnings, what to meter, and the map; then the evidence."""
+    studied = completed(studied)
+    page, areas, buses = (
+        Page(f"Where to put PMUs on {studied.attrs['case']}"),
+        studied["area"].values.tolist(),
+        bus_titles(studied),
     )
-    if studied.sizes["scenario"]:
-        page.heading(
-            "With converters in machines' places",
-            "Grid-following converters add no inertia. Grid-forming converters add their virtual inertia, which the "
-            "estimator sees only if their power is metered. The error is against the inertia of what is metered.",
-        )
-        keys = ("true_inertia_s", "seen_inertia_s", "error_percent", "half_width_percent")
-        rows = (
-            (area, own["scenario"].item(), *_values(own, "scenario_", *keys), own["scenario_detail"].item())
-            for area, own in _each(studied, "scenario")
-        )
-        page.table(("area", "converters", "true H, s", "H seen, s", "error, %", "interval, ± %", "in place of"), rows)
-
-    agreement = ", ".join(
-        f"{number(studied['rank_agreement'].sel(area=area).item(), '.2f')} in {area}" for area in areas
-    )
+    page.text(_overview(studied))
+    page.answers(_card(studied, area, buses) for area in areas)
+    warnings = studied.attrs["warnings"].splitlines()
+    page.alert([*_fragile(studied), *(each for each in warnings if not each.startswith(DETAIL))])
+    if "unit_pmus" in studied.dims:
+        _add_metering(page, studied, buses)
     page.heading(
-        "Every bus as the only PMU",
-        f"IDIR took {studied.attrs['idir_s']:.2g} s of simulation, and the covariance index, which needs none, "
-        f"{studied.attrs['covariance_s']:.2g} s. Their rank correlation is {agreement}.",
+        "The map, and what each PMU buys",
+        "The drawing follows the wires, not the geography. A bus's colour is the cost that the pilots were chosen "
+        "by: its mean error, plus a quarter of its interval's half-width. The errors below it are of simulated "
+        "records that played no part in finding the sets.",
     )
-    for area in areas:
-        own = studied.isel(bus=studied["bus_area"].values == area).sortby("idir")
-        buses = (own.isel(bus=at) for at in range(own.sizes["bus"]))
-        lines = (
-            (
-                bus["bus"].item(),
-                *(number(bus[key].item(), ".3f") for key in ("idir", "covariance_index")),
-                *_errors(bus),
-            )
-            for bus in buses
-        )
-        page.table(
-            ("bus", "IDIR", "covariance index", *ERROR_HEADER), lines, folded=f"The {own.sizes['bus']} buses of {area}"
-        )
-    page.warnings += [
-        *studied.attrs["warnings"].splitlines(),
-        "The values are of the linearised case, and only as good as its models.",
-    ]
-    page.settings |= {"case": studied.attrs["case"], **json.loads(studied.attrs["settings"])}
+    page.figure(
+        plot_study(studied), "The network coloured by each bus's cost, and the error against the number of PMUs"
+    )
+    if studied.sizes.get("part"):
+        _add_split(page, studied, buses)
+    if "unit_pmus" in studied.dims:
+        _add_generators(page, studied, buses)
+    add_evidence(page, studied, buses)
+    page.warnings_heading = "Warnings on the model"
+    page.warnings += [each for each in warnings if each.startswith(DETAIL)]
+    page.warnings.append(
+        "The values are of the linearised case, and only as good as its models; a real grid may do worse."
+    )
+    page.settings |= {
+        "case": studied.attrs["case"],
+        "model": studied.attrs.get("model"),
+        **json.loads(studied.attrs["settings"]),
+    }
     return page
 
 
-def _each(studied: xr.Dataset, dimension: str) -> Iterator[tuple[str, xr.Dataset]]:
+def _gws(inertia_s: float) -> str:
+    energy = inertia_s * BASE_MVA / 1000
+    return number(energy, ",.0f" if energy >= 100 else ".1f" if energy >= 1 else ".2f")
+
+
+def _counted(count: int, thing: str) -> str:
+    return f"{count} {thing}{('es' if thing.endswith('s') else 's') * (count != 1)}"
+
+
+def _overview(studied: xr.Dataset) -> str:
+    met, count = studied["meets_target"].values.astype(bool), studied.sizes["area"]
+    chosen = [bus for area in studied["area"].values[met].tolist() for bus in chosen_buses(studied, area)]
+    have = int(studied["installed"].sel(bus=chosen).sum())
+    opening = f"The grid stores {_gws(studied['inertia_s'].sum().item())} GW·s in {_counted(count, 'area')}."
+    target = f"within a mean error of {max_error_percent(studied):g} %"
+    if not met.any():
+        return f"{opening} No set of pilot buses that was found measures any area {target}."
+    which = (
+        "every area" if met.all() else f"{met.sum()} of them, with {_gws(studied['inertia_s'].values[met].sum())} GW·s,"
+    )
+    pmus = _counted(len(chosen), "pilot PMU") + f", {have} of them installed," * bool(have)
+    return f"{opening} {pmus} can measure {which} {target}, if the generators' power is metered too."
+
+
+def _card(studied: xr.Dataset, area: str, buses: dict[str, str]) -> tuple[str, str, str]:
+    own, chosen = studied.sel(area=area), chosen_buses(studied, area)
+    label = ": ".join(filter(None, [own["area_name"].item(), f"{area}, with H = {own['inertia_s'].item():.5g} s"]))
+    if own["meets_target"].item():
+        event, ambient = own["set_error_percent"].sel(pmus=len(chosen)).values * own["inertia_s"].item() / 100
+        advice = (
+            f"{_counted(len(chosen), 'PMU')}, at {' and '.join(buses[bus] for bus in chosen)}. Expect to be "
+            f"{_gws(event)} GW·s off after events, and {_gws(ambient)} in quiet times, with "
+            f"intervals of up to ±{own['set_half_width_percent'].sel(pmus=len(chosen)).max().item():.0f} %."
+        )
+    else:
+        advice = f"No pilot buses stay within {max_error_percent(studied):g} %. {_other_way(studied, area)}"
+    return label, f"{_gws(own['inertia_s'].item())} GW·s", advice
+
+
+def _units_needed(studied: xr.Dataset, area: str, key: str) -> int:
+    """The fewest PMUs on generators that meet the target; 0 if none of those tried do."""
+    good = studied[f"unit_{key}_percent"].sel(area=area).values <= max_error_percent(studied)
+    return int(good.any()) * (1 + int(np.argmax(good)))
+
+
+def _other_way(studied: xr.Dataset, area: str) -> str:
+    if "unit_pmus" not in studied.dims:
+        return ""
+    parts, ways = studied.isel(part=studied["part_area"].values == area), []
+    if parts.sizes["part"] and parts["part_meets_target"].all():
+        pmus = sum(len(each.split()) for each in parts["part_pilots"].values)
+        ways.append(f"split it in {parts.sizes['part']}, with {_counted(pmus, 'pilot PMU')}")
+    if alone := _units_needed(studied, area, "error"):
+        ways.append(f"meter its generators, with {_counted(alone, 'PMU')}")
+    elif helped := _units_needed(studied, area, "register_error"):
+        ways.append(f"meter {_counted(helped, 'plant')} and keep a register of the rest")
+    return f"Instead, {'; or '.join(ways)}." if ways else "Nor do the PMUs on generators that were tried."
+
+
+def _fragile(studied: xr.Dataset) -> Iterator[str]:
+    for area in studied["area"].values[studied["meets_target"].values.astype(bool)].tolist():
+        if lost := studied["condition"].values[studied["condition_survives"].sel(area=area).values == 0].tolist():
+            yield f"In {area_title(studied, area)}, the recommended PMUs miss the target under: {', '.join(lost)}."
+
+
+def _add_metering(page: Page, studied: xr.Dataset, buses: dict[str, str]) -> None:
+    page.heading(
+        "What must be metered",
+        "There are two ways. Pilot buses give the frequency, and then every synchronous machine's active power is "
+        "needed too, time-stamped and at the PMUs' rate. PMUs on generators give voltage and current phasors, one "
+        "PMU a plant, and need no pilot. Plants left out are then missed, unless a register gives their nameplates "
+        "and who is on line.",
+    )
+    rows = []
     for area in studied["area"].values.tolist():
-        yield from ((area, studied.sel(area=area).isel({dimension: at})) for at in range(studied.sizes[dimension]))
+        nodes = studied.sel(node=studied["bus"].values[studied["bus_area"].values == area])
+        plants, tried = int(nodes["node_has_machine"].sum()), int((studied["unit_bus"].sel(area=area) != "").sum())
+        pilots = " and ".join(buses[bus] for bus in chosen_buses(studied, area))
+        needed = (_units_needed(studied, area, key) for key in ("error", "register_error"))
+        rows.append(
+            (
+                area_title(studied, area),
+                pilots if studied["meets_target"].sel(area=area).item() else "none is good enough",
+                f"{_counted(int(nodes['node_machines'].sum()), 'machine')} in {_counted(plants, 'plant')}",
+                *(
+                    _counted(count, "plant") if count else f"over {tried} plants" if tried < plants else "out of reach"
+                    for count in needed
+                ),
+            )
+        )
+    page.table(("area", "frequency at", "and the power of", "or phasors at", "with a register, at"), rows)
 
 
-def _card(area: str, own: xr.Dataset) -> tuple[str, str, str]:
-    best = own.isel(pmus=int(np.argmax([len(buses.split()) for buses in own["set_buses"].values])))
-    event, ambient = (number(best["set_error_percent"].sel(kind=kind).item(), ".1f", "%") for kind in KINDS)
-    label = f"{area}, with H = {own['inertia_s'].item():.4g} s: PMUs at buses"
-    return (
-        label,
-        best["set_buses"].item().replace(" ", ", "),
-        f"Expect an error of {event} from events, {ambient} from ambient data.",
+def _add_split(page: Page, studied: xr.Dataset, buses: dict[str, str]) -> None:
+    page.heading(
+        "Areas that do not move as one",
+        "Their machines swing against each other too slowly for one frequency to stand for them all. Each part below "
+        "is an area of its own, with its own pilots. To have them as a file, run the study with --split-out.",
     )
+    rows = []
+    for name in studied["part"].values.tolist():
+        own, members = studied.sel(part=name), studied["bus"].values[studied["bus_part"].values == name]
+        plants = studied["node_inertia_s"].sel(node=members).to_series().nlargest(LARGEST_PLANTS)
+        rows.append(
+            (
+                name,
+                _gws(own["part_inertia_s"].item()),
+                f"{_counted(members.size, 'bus')}, with {', '.join(buses[bus] for bus in plants[plants > 0].index)}",
+                " and ".join(buses[bus] for bus in own["part_pilots"].item().split()),
+                "yes" if own["part_meets_target"].item() else "NO",
+                *errors(own, "part_")[::2],
+            )
+        )
+    page.table(("part", "GW·s", "holds", "pilots", "within the target", *ERROR_HEADER[::2]), rows)
+    page.figure(plot_parts(studied), "The network coloured by the proposed parts")
 
 
-def _values(own: xr.Dataset, prefix: str, *keys: str) -> list[str]:
-    return [number(own[prefix + key].item()) for key in keys]
-
-
-def _errors(own: xr.Dataset, prefix: str = "") -> list[Any]:
-    values = [
-        each for kind in KINDS for each in _values(own.sel(kind=kind), prefix, "error_percent", "half_width_percent")
-    ]
-    return [*values, number(float(own[f"{prefix}refused_percent"].max()), ".0f")]
-
-
-def _survives(own: xr.Dataset) -> str:
-    return (
-        "–"
-        if np.isnan(own["condition_refused_percent"].item())
-        else "yes"
-        if own["condition_survives"].item()
-        else "NO"
+def _add_generators(page: Page, studied: xr.Dataset, buses: dict[str, str]) -> None:
+    page.heading(
+        "Which generators to meter",
+        "A PMU vouches for the low end of its plant's 95 % interval, from ten quiet minutes. The area's error is with "
+        "that PMU and all above it. Nameplates are taken to be 14 % off one by one, and 4 % off together.",
     )
+    header = ("PMU", "plant", "GW·s", "vouched for, GW·s", "its error, %", "area's error, %", "with a register, %")
+    for area in studied["area"].values.tolist():
+        own = studied.sel(area=area)
+        keys = ("bus", "inertia_s", "vouched_s", "own_error_percent", "error_percent", "register_error_percent")
+        columns = zip(own["unit_pmus"].values, *(own[f"unit_{key}"].values for key in keys), strict=True)
+        rows = [
+            (at, buses[bus], _gws(true), _gws(sure), *map(number, rest))
+            for at, bus, true, sure, *rest in columns
+            if bus
+        ]
+        page.table(header, rows, folded=f"{area_title(studied, area)}: {rows[0][1]} first")

@@ -92,6 +92,9 @@ def _system(andes: Any, case: Case, records: list[Model]) -> Any:
             return None
     for model in system.SynGen.models.values():
         model.fn.v[:] = [case.nominal_hz] * model.n
+    if not system.IEESGO.K1.property["power"]:  # it takes this gain on 100 MVA, where PSS/E has it on the rating
+        for at, machine in enumerate(system.IEESGO.syn.v):
+            system.IEESGO.K1.v[at] *= system.SynGen.get("Sn", machine) / BASE_MVA
     return system if system.setup() else None
 
 

@@ -25,6 +25,7 @@ from inertia.grids.wording import counted
 
 MIN_DECAY_PER_S = 0.04  # of a swing: 1 % damping at 0.6 Hz
 MAX_ADDED_DECAY_PER_S = 0.5
+DETAIL = "In the simple model, "  # starts each note of a simplification
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +65,7 @@ def simple_model(name: str, case: Case, fleet: Fleet, governed: bool) -> SimpleM
         f"governors that are not known, or not stable alone, have {turbines.DEFAULT}": unknown,
         "other records are left out": [each.name for each in (*records, *fleet.unused) if each.role == "other"],
     }
-    notes = tuple(f"In the simple model, {what}: {counted(names)}." for what, names in changed.items() if names)
+    notes = tuple(f"{DETAIL}{what}: {counted(names)}." for what, names in changed.items() if names)
     return _steadied(SimpleModel(name, case, fleet.rotors, governors, notes))
 
 

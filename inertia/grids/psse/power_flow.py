@@ -24,10 +24,10 @@ def operating_point(case: Case) -> Case:
     """The case without its dead parts, and with voltages, outputs and injections that balance."""
     case = _live_part(case)
     mismatch = _at_nodes(case, _mismatch(case))
-    stored = replace(case, injection=case.injection + mismatch * case.free)
+    stored = case if _is_flat(case) else replace(case, injection=case.injection + mismatch * case.free)
     if solved := _polished(stored):
         return solved
-    mismatch = np.where(_regulated(case), mismatch.real, mismatch) * ~case.free
+    mismatch = np.where(_regulated(case), mismatch.real, mismatch) * (~case.free | _is_flat(case))
     worst = int(np.argmax(np.abs(mismatch)))
     fault = (
         f"{case.file} does not balance at its stored voltages: bus {case.buses[worst]} is off by "
@@ -143,9 +143,14 @@ def swing_buses(case: Case) -> Array:
     return swing
 
 
+def _is_flat(case: Case) -> bool:
+    """Whether the stored voltages are only a flat start."""
+    return bool(np.ptp(np.angle(case.voltage)[[area is not None for area in case.area]]) < 1e-6)
+
+
 def _started(case: Case) -> Case:
     """With generators at their scheduled voltages, if the stored ones are only a flat start."""
-    if np.ptp(np.angle(case.voltage)[[area is not None for area in case.area]]) > 1e-6:
+    if not _is_flat(case):
         return case
     voltage = case.voltage.copy()
     for each in case.generators:

@@ -15,6 +15,7 @@ from inertia.grids.simulation.forcing_and_probing import Injections
 from inertia.grids.simulation.scenario import Scenario, UnitTrip
 
 BLOCK_FRAMES, BLOCK_VALUES = 3600, 4_000_000
+MAX_DENSE_ORDER = 400  # up to here, a dense step is the faster
 # From a state, and a row of inputs for each frame, to that state and all that follow.
 Stepper = Callable[[Array, Array], Array]
 
@@ -125,7 +126,7 @@ def _reading(stage: Stage, rows: object, places: Array) -> Array:
 def _stepper(stage: Stage, places: Array, excitation: Array, scenario: Scenario) -> Stepper:
     """Its inputs are the extra loads, 1, and the signals that the columns of ``excitation`` bring into dx/dt."""
     grid = stage.grid
-    if not grid.is_sparse or scenario.dead_band_mhz:
+    if not grid.is_sparse or grid.order <= MAX_DENSE_ORDER or scenario.dead_band_mhz:
         slopes = np.hstack([_reading(stage, grid.dynamics, places), excitation])
         return _dense_stepper(grid, slopes, scenario.rate_hz, 1e-3 * scenario.dead_band_mhz / grid.nominal_hz)
     drawn = sparse.hstack([sparse.eye_array(2 * len(grid.buses), format="csc")[:, places], _lost(stage)[:, None]])

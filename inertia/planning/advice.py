@@ -1,0 +1,57 @@
+"""What a study must warn of, and the areas that it proposes, in words and as a file."""
+
+import json
+import textwrap
+from collections.abc import Iterator, Mapping, Sequence
+
+from inertia.grids.model import Grid
+from inertia.io.stored_study import MAX_REFUSED_PERCENT
+from inertia.planning.coherence import MAX_DISUNITY, Coherence
+from inertia.planning.pilot_search import Sets
+
+
+def area_label(grid: Grid, area: str) -> str:
+    """An area with the case's name for it."""
+    return f"{grid.area_names[area]} ({area})" if area in grid.area_names else area
+
+
+def disunity_warnings(grid: Grid, coherence: Mapping[str, Coherence]) -> Iterator[str]:
+    """Name each area that does not move as one."""
+    for area, found in coherence.items():
+        if not found.moves_as_one:
+            loose = sum(part.disunity > MAX_DISUNITY for part in found.parts)
+            yield (
+                f"{area_label(grid, area)} does not move as one: its machines swing against each other "
+                f"{found.disunity:.1f} times as much as they move together. Meter its generators, or split it in the "
+                f"{len(found.parts)} parts proposed, " + (f"of which {loose} still do not." if loose else "which do.")
+            )
+
+
+def missed_target(grid: Grid, area: str, sets: Sets, max_error_percent: float) -> Iterator[str]:
+    """Say so if no set meets the error."""
+    size, met = sets.choose(max_error_percent)
+    if not met:
+        errors, _, refused = sets.statistics[:, size - 1]
+        fault = (
+            f"gets no answer from {refused.max():.0f} % of the records of one kind"
+            if refused.max() > MAX_REFUSED_PERCENT
+            else f"is {errors.max():.1f} % off"
+        )
+        yield (
+            f"In {area_label(grid, area)}, no set of pilot buses that was found, of up to {len(sets.buses)}, keeps the "
+            f"error within {max_error_percent:g} %. The nearest, at {', '.join(sets.buses[size - 1])}, {fault}."
+        )
+
+
+def areas_file(areas: Mapping[str, Sequence[str]]) -> str:
+    """The TOML that ``--areas`` reads."""
+
+    def quoted(text: str) -> str:
+        return json.dumps(text, ensure_ascii=False).replace("\x7f", "\\u007f")
+
+    tables = []
+    for area, buses in areas.items():
+        numbered = all(bus.isascii() and bus.isdigit() and str(int(bus)) == bus for bus in buses)
+        lines = textwrap.wrap(", ".join(buses) + ",", 100) if numbered else [f"{quoted(bus)}," for bus in buses]
+        tables.append("\n".join([f"[area.{quoted(area)}]", "buses = [", *(f"  {line}" for line in lines), "]", ""]))
+    return "\n".join(tables)
