@@ -19,6 +19,7 @@ RENAMED = {
     "--day-first": "day_first=True",
     "--duration": "duration_s",
     "--load": "loads",
+    "--max-error": "max_error_percent",
     "--month-first": "day_first=False",
     "--no-governors": "governors=False",
     "--no-modes": "modes=False",

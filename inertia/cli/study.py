@@ -110,4 +110,6 @@ def command(
 
             write_report(found, report, command_line())
     (print_json if as_json else print_quick if quick else print_study)(summary)
+    if not (as_json or split_out) and any(area["split"] for area in summary["areas"].values()):
+        click.echo("\nTo save the proposed parts for --areas, add --split-out areas.toml.")
     print_warnings(summary["warnings"])

@@ -1,7 +1,7 @@
 """Trying each area's chosen PMUs under other conditions, all on the same few records."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from inertia.planning.settings import StudySettings
 from inertia.planning.trials import STATISTICS, Choice, Trial, cost, meets, scenarios, statistics
 
 CHECK_EVENTS = 4
+MAX_FULL_ORDER, SHORT_AMBIENT_S = 1000, 240  # each condition has a record of its own, and a large grid's is dear
 CONDITIONS = 4  # the converters' scenarios follow them
 
 
@@ -46,6 +47,8 @@ def check_sets(
         scenarios(grid, settings, event_buses[:CHECK_EVENTS], 1),
         contingencies.other_dispatch(grid, settings.seed),
     )
+    if grid.order > MAX_FULL_ORDER:
+        records[-1] = replace(records[-1], duration_s=SHORT_AMBIENT_S)
     plans = [plan for area, buses in chosen.items() for plan in _plans(grid, settings, dispatch, area, buses)]
     shared: dict[Grid, list[Choice]] = {}  # plans that share a grid share its records
     for plan in plans:

@@ -11,7 +11,8 @@ from inertia.planning.gramian_ranking import best_additions, covariance_index, e
 from inertia.planning.settings import StudySettings
 from inertia.planning.trials import REFUSAL_PERCENT, Choice, Trial, cost, meets, scenarios, statistics
 
-MAX_TRIED, MIN_TRIED = 100, 6  # buses tried alone: in all the areas together, and in each area or part at the least
+MAX_ALL_TRIED = 100  # buses; a larger grid tries only its best
+BEST_TRIED, MIN_TRIED = 60, 6  # in all its areas together, and in each area or part at the least
 SHORTLIST = 3  # additions that the covariance proposes and the estimator then judges
 Runner = Callable[[Sequence[Trial]], list[Array]]
 
@@ -54,7 +55,7 @@ class PilotSearch:
     def _candidates(self, area: str) -> list[str]:
         """Every bus of a small grid; of a large one, the best by covariance and those that have a PMU."""
         whole = [buses for name, buses in self.grid.areas.items() if name not in self.parts]
-        count = MAX_TRIED if sum(map(len, whole)) <= MAX_TRIED else max(MIN_TRIED, MAX_TRIED // len(whole))
+        count = None if sum(map(len, whole)) <= MAX_ALL_TRIED else max(MIN_TRIED, BEST_TRIED // len(whole))
         best = set(
             np.argsort(covariance_index(self.factors[area]), kind="stable")[
                 : MIN_TRIED if area in self.parts else count

@@ -11,7 +11,7 @@ from inertia.errors import RefusalError
 from inertia.estimation.api import estimate_signals
 from inertia.estimation.area_input import area_signals
 from inertia.grids.model import BASE_MVA, Grid
-from inertia.grids.simulation.run import record
+from inertia.grids.simulation.run import WARM_UP_S, record
 from inertia.grids.simulation.scenario import LoadStep, Scenario
 from inertia.grids.simulation.time_stepping import Stage
 from inertia.io.stored_study import MAX_REFUSED_PERCENT
@@ -65,8 +65,9 @@ def scenarios(grid: Grid, settings: StudySettings, event_buses: Sequence[str], a
 
 
 def recorded(grid: Grid, scenario: Scenario, seed: int, channels: Collection[str]) -> Recording:
-    """Some channels of a record, on a grid that is known to be stable."""
-    return record([Stage(0.0, grid, np.arange(grid.order))], scenario, seed, channels)
+    """Some channels of a record, on a grid that is known to be stable. An event's faint noise needs no warm-up."""
+    warm_up_s = 0 if scenario.events else WARM_UP_S
+    return record([Stage(0.0, grid, np.arange(grid.order))], scenario, seed, channels, warm_up_s=warm_up_s)
 
 
 def run_trial(trial: Trial) -> Array:

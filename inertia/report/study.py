@@ -155,23 +155,27 @@ def _add_split(page: Page, studied: xr.Dataset, buses: dict[str, str]) -> None:
     page.heading(
         "Areas that do not move as one",
         "Their machines swing against each other too slowly for one frequency to stand for them all. Each part below "
-        "is an area of its own, with its own pilots. To have them as a file, run the study with --split-out.",
+        "is an area of its own, with its own pilots.",
     )
     rows = []
     for name in studied["part"].values.tolist():
-        own, members = studied.sel(part=name), studied["bus"].values[studied["bus_part"].values == name]
-        plants = studied["node_inertia_s"].sel(node=members).to_series().nlargest(LARGEST_PLANTS)
+        own, inside = studied.sel(part=name), studied["bus"].values[studied["bus_part"].values == name]
+        plants = studied["node_inertia_s"].sel(node=inside).to_series().nlargest(LARGEST_PLANTS)
         rows.append(
             (
                 name,
                 _gws(own["part_inertia_s"].item()),
-                f"{_counted(members.size, 'bus')}, with {', '.join(buses[bus] for bus in plants[plants > 0].index)}",
+                f"{_counted(inside.size, 'bus')}, with {', '.join(buses[bus] for bus in plants[plants > 0].index)}",
                 " and ".join(buses[bus] for bus in own["part_pilots"].item().split()),
                 "yes" if own["part_meets_target"].item() else "NO",
                 *errors(own, "part_")[::2],
             )
         )
     page.table(("part", "GW·s", "holds", "pilots", "within the target", *ERROR_HEADER[::2]), rows)
+    members = (
+        (name, ", ".join(studied["bus"].values[studied["bus_part"].values == name])) for name in studied["part"].values
+    )
+    page.table(("part", "buses"), members, folded="Each part's buses")
     page.figure(plot_parts(studied), "The network coloured by the proposed parts")
 
 

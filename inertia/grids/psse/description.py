@@ -11,7 +11,7 @@ from inertia.grids.psse.case import Case
 
 
 def machine_names(case: Case, machines: Collection[int]) -> dict[int, str]:
-    """A machine is named after its bus; where a bus has several, with its place among them."""
+    """A machine is named after its bus; where a bus has several, with its place among them as given."""
     buses = {at: case.buses[case.generators[at].bus] for at in machines}
     counts, seen, names = Counter(buses.values()), Counter[str](), {}
     for at, bus in buses.items():
@@ -37,7 +37,7 @@ def described(case: Case, machines: Collection[int]) -> dict[str, Any]:
             Branch((case.buses[line.ends[0]], case.buses[line.ends[1]]), admittance)
             for line, admittance in zip(case.lines, admittances, strict=True)
         ),
-        "areas": {f"area{area}": tuple(areas[area]) for area in sorted(areas)},
+        "areas": {f"area{area}": tuple(buses) for area, buses in areas.items()},
         "area_names": {f"area{area}": name for area in areas if (name := case.area_names.get(area))},
         "labels": dict(zip(case.buses, map(BusLabel, case.names, case.kv.tolist()), strict=True)),
     }

@@ -46,7 +46,10 @@ class Rotor:
 
 @dataclass(frozen=True)
 class Fleet:
-    """For each of a case's generators, by position: its records, and its rotor if it is a synchronous machine."""
+    """For each of a case's generators, by position: its records, and its rotor if it is a synchronous machine.
+
+    The rotors are in the order that names the machines of one bus: classical ones first, then as in the dyr file.
+    """
 
     file: str
     models: Sequence[Sequence[Model]]
@@ -66,10 +69,11 @@ def fleet_of(case: Case, models: Sequence[Model], file: str) -> Fleet:
         by_unit[model.bus, model.unit].append(model)
     own = [by_unit.pop((case.buses[each.bus], each.unit), []) for each in case.generators]
     rest = [model for key, each in by_unit.items() if key not in case.known_units for model in each]
-    rotors, guessed = {}, []
+    rotors, guessed, places = {}, [], {}
     for at, (generator, records) in enumerate(zip(case.generators, own, strict=True)):
         roles = {model.role: model for model in records}
         machine = roles.get("machine")
+        places[at] = (machine.name != "GENCLS", machine.data.line) if machine else (True, 0)
         if machine and machine.name in MACHINES:
             rotors[at] = _rotor(machine.values(MACHINES[machine.name]), generator, machine)
         elif machine or ("converter" not in roles and "other" in roles and roles.keys() & {"governor", "exciter"}):
@@ -85,7 +89,8 @@ def fleet_of(case: Case, models: Sequence[Model], file: str) -> Fleet:
         f"{model.bus} '{model.unit}' (line {model.data.line})" for model in rest if model.role == "machine"
     ]:
         notes.append(f"{file} has machines that {case.file} lacks, and they are left out: {listed(strangers)}.")
-    return Fleet(file, own, rotors, [model for model in rest if model.role == "other"], tuple(notes))
+    in_order = dict(sorted(rotors.items(), key=lambda item: places[item[0]]))
+    return Fleet(file, own, in_order, [model for model in rest if model.role == "other"], tuple(notes))
 
 
 def _rotor(v: Mapping[str, float], generator: Generator, model: Model) -> Rotor:

@@ -112,6 +112,7 @@ def record(
     seed: int,
     wanted: Collection[str] | None = None,
     progress: Callable[[float], None] | None = None,
+    warm_up_s: float = WARM_UP_S,
 ) -> Recording:
     """What the PMUs report: on every channel, or on those ``wanted``. The stages must be stable."""
     grid = stages[0].grid
@@ -124,7 +125,7 @@ def record(
             f"{kept.size:,} channels of {frames:,} frames are over {MAX_VALUES:,} values; lower --duration or --rate."
         )
     forced = any(isinstance(event, Forcing | Modulation) and not event.time_s for event in scenario.events)
-    warm_up = round(WARM_UP_S * scenario.rate_hz) if scenario.ambient or forced else 0
+    warm_up = round(warm_up_s * scenario.rate_hz) if scenario.ambient or forced else 0
     injections = injections_of(grid, scenario, warm_up, frames, turbine_random)
     loads, own = _loads(grid, scenario, warm_up, frames, load_random)
     metered = np.append(np.full(len(channels) - len(feeders), -1), feeders)[kept]  # each row's feeder, if it is one
