@@ -58,16 +58,24 @@ def sparse_step(grid: Grid, step_s: float) -> Callable[[Array, Array], Array]:
     What is held is ``[an addition to dx/dt, −d]``, for d the extra P and then Q at every bus.
     """
     order, shift = grid.order, PADE_POLE / step_s
-    # Machines meet only through the network, so their states come out first, which halves the cost of a step.
-    alone = _block_inverse(grid.dynamics[:, :order] - shift * sparse.eye_array(order), grid)
-    by_buses, to_buses = alone @ grid.dynamics[:, order:], grid.surplus[:, :order].astype(complex)
+    solve = _resolvent(grid, shift)
+    return lambda states, held: states + 4 * PADE_POLE.imag * solve(shift * states + held[:order], held[order:])[0].imag
+
+
+def _resolvent(grid: Grid, shift: complex) -> Callable[[Array, Array], tuple[Array, Array]]:
+    """Return a function from a and d to the x and ``[θ, V]`` at which ``dx/dt − shift x = a`` for extra loads d."""
+    order, dynamics = grid.order, sparse.csr_array(grid.dynamics)
+    # Machines meet only through the network. With their states taken out first, its factors stay as sparse as it is.
+    alone = _block_inverse(dynamics[:, :order] - shift * sparse.eye_array(order), grid)
+    by_buses, to_buses = alone @ dynamics[:, order:], grid.surplus[:, :order].astype(complex)
     network = _factorised(grid.surplus[:, order:] - to_buses @ by_buses, grid)
 
-    def step(states: Array, held: Array) -> Array:
-        free = alone @ (shift * states + held[:order])
-        return states + 4 * PADE_POLE.imag * (free - by_buses @ network.solve(held[order:] - to_buses @ free)).imag
+    def solve(slopes: Array, loads: Array) -> tuple[Array, Array]:
+        free = alone @ slopes
+        buses = network.solve(loads - to_buses @ free)
+        return free - by_buses @ buses, buses
 
-    return step
+    return solve
 
 
 def _block_inverse(matrix: Any, grid: Grid) -> sparse.csr_array:
@@ -109,11 +117,10 @@ def step_responses(
 
 def steady_response(grid: Grid, buses: Sequence[int] | Array, frequency_hz: float) -> tuple[Array, Array]:
     """Each bus's and each machine's speed as a phasor, with a column for a load that swings at each of ``buses``."""
-    known = np.vstack([np.zeros((grid.order, len(buses))), load_columns(grid, buses)]).astype(complex)
-    moved = sparse.csr_array(grid.dynamics) - 2j * np.pi * frequency_hz * sparse.eye_array(*grid.dynamics.shape)
-    found = _factorised(sparse.vstack([moved, grid.surplus]), grid).solve(known)
-    angles = found[grid.order : grid.order + len(grid.buses)]
-    return 1j * frequency_hz / grid.nominal_hz * angles, found[[machine.speed for machine in grid.machines]]
+    solve = _resolvent(grid, 2j * np.pi * frequency_hz)
+    states, found = solve(np.zeros((grid.order, len(buses))), load_columns(grid, buses))
+    speeds = [machine.speed for machine in grid.machines]
+    return 1j * frequency_hz / grid.nominal_hz * found[: len(grid.buses)], states[speeds]
 
 
 def growth_per_s(grid: Grid, margin_per_s: float = 0.0) -> float:

@@ -5,7 +5,7 @@ import textwrap
 from collections.abc import Iterator, Mapping, Sequence
 
 from inertia.grids.model import Grid
-from inertia.io.stored_study import MAX_REFUSED_PERCENT
+from inertia.io.stored_study import MAX_REFUSED_PERCENT, bus_title
 from inertia.planning.coherence import MAX_DISUNITY, Coherence
 from inertia.planning.pilot_search import Sets
 
@@ -33,13 +33,14 @@ def missed_target(grid: Grid, area: str, sets: Sets, max_error_percent: float) -
     if not met:
         errors, _, refused = sets.statistics[:, size - 1]
         fault = (
-            f"gets no answer from {refused.max():.0f} % of the records of one kind"
+            f"gets no answer from {refused.max():.0f} % of the {('events', 'ambient records')[refused.argmax()]}"
             if refused.max() > MAX_REFUSED_PERCENT
             else f"is {errors.max():.1f} % off"
         )
+        nearest = " and ".join(bus_title(bus, *grid.labels.get(bus, ("", 0))) for bus in sets.buses[size - 1])
         yield (
-            f"In {area_label(grid, area)}, no set of pilot buses that was found, of up to {len(sets.buses)}, keeps the "
-            f"error within {max_error_percent:g} %. The nearest, at {', '.join(sets.buses[size - 1])}, {fault}."
+            f"In {area_label(grid, area)}, no set of pilot buses that was tried keeps the error within "
+            f"{max_error_percent:g} %. The nearest, {nearest}, {fault}."
         )
 
 

@@ -14,8 +14,8 @@ from inertia.arrays import Array
 from inertia.io.stored_study import area_title, chosen_buses
 from inertia.plots.style import ALERT, MUTED, TRUTH, literal, new_figure
 
-MAX_LABELS, MAX_LEGEND = 80, 20
-_TINTS = [colormaps["tab20"](at) for at in (*range(0, 14, 2), 16, 18, *range(1, 14, 2), 17, 19)]  # all but the greys
+MAX_LABELS, MAX_LEGEND = 80, 16
+_TINTS = [colormaps["tab20"](at) for at in (0, 2, 4, 8, 10, 12, 16, 18, 1, 3, 5, 9, 11, 13, 17, 19)]  # no red or grey
 
 
 def _places(studied: xr.Dataset) -> Array:

@@ -84,7 +84,7 @@ def _overview(studied: xr.Dataset) -> str:
 
 def _card(studied: xr.Dataset, area: str, buses: dict[str, str]) -> tuple[str, str, str]:
     own, chosen = studied.sel(area=area), chosen_buses(studied, area)
-    label = ": ".join(filter(None, [own["area_name"].item(), f"{area}, with H = {own['inertia_s'].item():.5g} s"]))
+    label = ": ".join(filter(None, [own["area_name"].item(), f"{area}, with H = {own['inertia_s'].item():.4g} s"]))
     if own["meets_target"].item():
         event, ambient = own["set_error_percent"].sel(pmus=len(chosen)).values * own["inertia_s"].item() / 100
         advice = (
@@ -97,10 +97,12 @@ def _card(studied: xr.Dataset, area: str, buses: dict[str, str]) -> tuple[str, s
     return label, f"{_gws(own['inertia_s'].item())} GW·s", advice
 
 
-def _units_needed(studied: xr.Dataset, area: str, key: str) -> int:
-    """The fewest PMUs on generators that meet the target; 0 if none of those tried do."""
-    good = studied[f"unit_{key}_percent"].sel(area=area).values <= max_error_percent(studied)
-    return int(good.any()) * (1 + int(np.argmax(good)))
+def _units_needed(studied: xr.Dataset, area: str) -> tuple[int, bool, str]:
+    """The fewest PMUs on generators that meet the target alone, and True, or all those tried; and their sure GW·s."""
+    own = studied[["unit_error_percent", "unit_vouched_s"]].sel(area=area).dropna("unit_pmus")
+    good = own["unit_error_percent"].values <= max_error_percent(studied)
+    count = 1 + int(np.argmax(good)) if good.any() else good.size
+    return count, bool(good.any()), _gws(own["unit_vouched_s"].values[:count].sum())
 
 
 def _other_way(studied: xr.Dataset, area: str) -> str:
@@ -110,11 +112,11 @@ def _other_way(studied: xr.Dataset, area: str) -> str:
     if parts.sizes["part"] and parts["part_meets_target"].all():
         pmus = sum(len(each.split()) for each in parts["part_pilots"].values)
         ways.append(f"split it in {parts.sizes['part']}, with {_counted(pmus, 'pilot PMU')}")
-    if alone := _units_needed(studied, area, "error"):
-        ways.append(f"meter its generators, with {_counted(alone, 'PMU')}")
-    elif helped := _units_needed(studied, area, "register_error"):
-        ways.append(f"meter {_counted(helped, 'plant')} and keep a register of the rest")
-    return f"Instead, {'; or '.join(ways)}." if ways else "Nor do the PMUs on generators that were tried."
+    count, enough, vouched = _units_needed(studied, area)
+    ways += [f"meter its generators, with {_counted(count, 'PMU')}"] * enough
+    if ways:
+        return f"Instead, {'; or '.join(ways)}."
+    return f"Nor do PMUs on {_counted(count, 'plant')}, which vouch for {vouched} GW·s."
 
 
 def _fragile(studied: xr.Dataset) -> Iterator[str]:
@@ -134,21 +136,18 @@ def _add_metering(page: Page, studied: xr.Dataset, buses: dict[str, str]) -> Non
     rows = []
     for area in studied["area"].values.tolist():
         nodes = studied.sel(node=studied["bus"].values[studied["bus_area"].values == area])
-        plants, tried = int(nodes["node_has_machine"].sum()), int((studied["unit_bus"].sel(area=area) != "").sum())
+        plants, (count, enough, vouched) = int(nodes["node_has_machine"].sum()), _units_needed(studied, area)
         pilots = " and ".join(buses[bus] for bus in chosen_buses(studied, area))
-        needed = (_units_needed(studied, area, key) for key in ("error", "register_error"))
         rows.append(
             (
                 area_title(studied, area),
                 pilots if studied["meets_target"].sel(area=area).item() else "none is good enough",
                 f"{_counted(int(nodes['node_machines'].sum()), 'machine')} in {_counted(plants, 'plant')}",
-                *(
-                    _counted(count, "plant") if count else f"over {tried} plants" if tried < plants else "out of reach"
-                    for count in needed
-                ),
+                _counted(count, "plant") + ", which miss the target" * (not enough),
+                vouched,
             )
         )
-    page.table(("area", "frequency at", "and the power of", "or phasors at", "with a register, at"), rows)
+    page.table(("area", "frequency at", "and the power of", "or phasors at", "vouching for, GW·s"), rows)
 
 
 def _add_split(page: Page, studied: xr.Dataset, buses: dict[str, str]) -> None:
