@@ -12,7 +12,7 @@ from inertia.planning import StudySettings, rank_by_covariance, study
 
 CASES = ("kundur", "npcc", "wecc")
 SETTINGS = StudySettings(pmus=2, events=6, converter_shares=())
-SLOW_MODES, SLOW_BAND_HZ = 4, (0.2, 1.2)
+SLOW_MODES, SLOW_BAND_HZ, MAX_DAMPING = 4, (0.2, 1.2), 0.5
 
 
 def loaded(name: str, model: str) -> Grid:
@@ -27,6 +27,7 @@ def _modes(grid: Grid) -> tuple[Array, Array]:
     machines = sorted(grid.machines, key=lambda machine: machine.name)
     shapes = np.array([np.sqrt(machine.inertia_s) * vectors[machine.speed] for machine in machines])
     kept = np.flatnonzero((poles.imag > 2 * np.pi * SLOW_BAND_HZ[0]) & (poles.imag < 2 * np.pi * SLOW_BAND_HZ[1]))
+    kept = kept[-poles[kept].real < MAX_DAMPING * np.abs(poles[kept])]
     kept = kept[np.argsort(poles[kept].imag)]
     return poles[kept], shapes[:, kept] / np.linalg.norm(shapes[:, kept], axis=0)
 

@@ -4,6 +4,8 @@ import json
 import textwrap
 from collections.abc import Iterator, Mapping, Sequence
 
+import numpy as np
+
 from inertia.grids.model import Grid
 from inertia.io.stored_study import MAX_REFUSED_PERCENT, bus_title
 from inertia.planning.coherence import MAX_DISUNITY, Coherence
@@ -23,7 +25,8 @@ def disunity_warnings(grid: Grid, coherence: Mapping[str, Coherence]) -> Iterato
             yield (
                 f"{area_label(grid, area)} does not move as one: its machines swing against each other "
                 f"{found.disunity:.1f} times as much as they move together. Meter its generators, or split it in the "
-                f"{len(found.parts)} parts proposed, " + (f"of which {loose} still do not." if loose else "which do.")
+                f"{len(found.parts)} parts proposed, "
+                + (f"of which {loose} still do not." if loose else "which each move as one.")
             )
 
 
@@ -41,6 +44,17 @@ def missed_target(grid: Grid, area: str, sets: Sets, max_error_percent: float) -
         yield (
             f"In {area_label(grid, area)}, no set of pilot buses that was tried keeps the error within "
             f"{max_error_percent:g} %. The nearest, {nearest}, {fault}."
+        )
+
+
+def false_confidence(grid: Grid, area: str, sets: Sets, size: int) -> Iterator[str]:
+    """Say so if the chosen set is further off than its own intervals allow, which an operator could not see."""
+    errors, half_widths, _ = sets.statistics[:, size - 1]
+    if (beyond := np.nan_to_num(errors - half_widths)).max() > 0:
+        yield (
+            f"In {area_label(grid, area)}, pilot buses give intervals that miss the truth: they are "
+            f"{errors[beyond.argmax()]:.0f} % off, and claim ±{half_widths[beyond.argmax()]:.0f} %. "
+            "Meter its generators."
         )
 
 

@@ -113,5 +113,6 @@ def _ranked(plants: list[Plant], records: Sequence[dict[str, tuple[float, float]
     with_register = doubt * np.sqrt(2 / np.pi) * np.exp(-((offset / doubt) ** 2) / 2) + offset * erf(
         offset / doubt / np.sqrt(2)
     )
-    area = 100 * np.array([np.abs(offset - unmetered), with_register]).mean(axis=1) / total
+    # A plant that reads high makes up for one left out only by luck, so the two errors are added.
+    area = 100 * np.array([np.abs(offset) + unmetered, with_register]).mean(axis=1) / total
     return [plants[at].bus for at in order], np.array([true, vouched[order], 100 * own, *area])

@@ -18,7 +18,7 @@ from inertia.grids.model import Grid
 from inertia.grids.simulation.time_stepping import stages_of
 from inertia.parallel import Workers, start_workers
 from inertia.planning import contingencies
-from inertia.planning.advice import disunity_warnings, missed_target
+from inertia.planning.advice import disunity_warnings, false_confidence, missed_target
 from inertia.planning.checks import check_sets
 from inertia.planning.coherence import Coherence, coherence_of
 from inertia.planning.gramian_ranking import covariance_index, idir_of_steps
@@ -116,6 +116,7 @@ def study(
         "node": list(grid.buses),
     }
     missed = (line for area in grid.areas for line in missed_target(grid, area, sets[area], settings.max_error_percent))
+    misleading = (line for area, own in sets.items() for line in false_confidence(grid, area, own, sizes[area][0]))
     attributes = {
         "format": "inertia-study",
         "format_version": FORMAT_VERSION,
@@ -123,7 +124,7 @@ def study(
         "case": grid.name,
         "model": grid.model,
         "settings": json.dumps(asdict(replace(settings, event_buses=tuple(event_buses)))),
-        "warnings": "\n".join([*missed, *disunity_warnings(grid, coherence), *grid.notes]),
+        "warnings": "\n".join([*misleading, *missed, *disunity_warnings(grid, coherence), *grid.notes]),
     }
     return xr.Dataset(variables, coordinates, attributes | timings)
 

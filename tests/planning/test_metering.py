@@ -20,7 +20,7 @@ def test_plants_are_ranked_by_what_they_vouch_for_and_a_refused_one_is_missed():
     )
     assert buses.tolist() == [plants[at].bus for at in (0, 2, 3, 1)]
     assert vouched == pytest.approx([*(0.9 * true[[0, 2, 3]]), 0])
-    assert alone == pytest.approx(100 * np.abs(np.cumsum([*(1.1 * true[[0, 2, 3]]), 0]) / true.sum() - 1))
+    assert alone == pytest.approx(100 * (1 - np.cumsum([*(0.9 * true[[0, 2, 3]]), 0]) / true.sum()))
     draws = np.random.default_rng(0).standard_normal((200_000, 4))
     nameplates = (true[1:] * (0.14 * draws[:, 1:] + 0.04 * draws[:, :1])).sum(axis=1)
     assert helped[0] == pytest.approx(100 * np.abs(0.1 * true[0] + nameplates).mean() / true.sum(), rel=0.01)

@@ -6,6 +6,7 @@ import inertia
 from inertia.grids import LoadStep, Scenario, load_grid, simulate
 from inertia.grids.published_case import EVENT_BUSES, rank_area
 from inertia.planning import StudySettings, rank_by_covariance, study
+from inertia.planning.advice import false_confidence
 from inertia.planning.gramian_ranking import idir_of_steps
 from inertia.planning.pilot_search import Sets
 from inertia.planning.summary import quick_summary
@@ -47,6 +48,12 @@ def test_the_recommended_sets_recover_the_inertia(found):
 def test_the_smallest_set_that_meets_the_error_is_chosen_or_else_the_nearest(errors, refused, choice):
     statistics = np.array([errors, errors, np.column_stack([np.zeros(3), refused])])
     assert Sets([("1",), ("1", "2"), ("1", "2", "3")], statistics).choose(5) == choice
+
+
+def test_a_set_that_is_further_off_than_its_intervals_is_warned_of():
+    sets = Sets([("1",), ("1", "2")], np.array([[[4, 21], [4, np.nan]], [[9, 8], [9, np.nan]], [[0, 0], [0, 100]]]))
+    (warning,) = false_confidence(load_grid("kundur"), "area1", sets, 1)
+    assert "21 % off, and claim ±8 %" in warning and not list(false_confidence(load_grid("kundur"), "area1", sets, 2))
 
 
 def test_a_condition_survives_only_within_the_target_and_is_unknown_if_not_tested(found):
