@@ -4,7 +4,7 @@ A machine has its field behind X'd, with a slow and ideal voltage regulator, and
 the damping. Loads are impedances. Everything else is an injection of constant active power.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -19,12 +19,14 @@ from inertia.grids.model import BASE_MVA, Grid, Machine, Variation, power_sensit
 from inertia.grids.psse import governors as turbines
 from inertia.grids.psse.case import Case, Generator
 from inertia.grids.psse.description import described, machine_names
-from inertia.grids.psse.machines import Fleet, Rotor
+from inertia.grids.psse.machines import USUAL, Fleet, Rotor
 from inertia.grids.psse.power_flow import varied
-from inertia.grids.wording import counted
+from inertia.grids.wording import counted, listed
 
 MIN_DECAY_PER_S = 0.04  # of a swing: 1 % damping at 0.6 Hz
 MAX_ADDED_DECAY_PER_S = 0.5
+MAX_DROP_PU = 0.6  # across X'd; at its rating a machine has about 0.3
+UNSTEADY = "The simple model was unstable or barely damped as read"
 DETAIL = "In the simple model, "  # starts each note of a simplification
 
 
@@ -70,25 +72,45 @@ def simple_model(name: str, case: Case, fleet: Fleet, governed: bool) -> SimpleM
 
 
 def _steadied(model: SimpleModel) -> SimpleModel:
-    """A real grid is stable, through controls that this model lacks. Damping, or plainer governors, stand for them."""
-    if (lacking := _lacking_decay(model)) <= UNSTABLE_PER_S:
-        return model
-    fault = "The simple model was unstable or barely damped as read"
-    plain = model.noting(
-        f"{fault}, so every governor was given {turbines.DEFAULT}.",
-        governors=dict.fromkeys(model.governors, turbines.default_governor()),
-    )
-    for start in (model, plain)[: 1 + bool(model.governors)]:
-        left, added = lacking if start is model else _lacking_decay(plain), 0.0
+    """A real grid is stable, through controls that this model lacks. Damping stands for them, or else plainer parts."""
+    for start in _ever_plainer(model):
+        left, added = _lacking_decay(start), 0.0
         while left > UNSTABLE_PER_S and (added := 2 * added + left + MIN_DECAY_PER_S) < MAX_ADDED_DECAY_PER_S:
             left = _lacking_decay(replace(start, added_decay_per_s=added))
         if left <= UNSTABLE_PER_S:
-            note = f"{fault}, so each machine's D was raised by {4 * added:.2g} times its H."
+            note = f"{UNSTEADY}, so each machine's D was raised by {4 * added:.2g} times its H."
             return start.noting(note, added_decay_per_s=added) if added else start
     raise RefusalError(
-        f"{model.case.file} is unstable at its operating point even with plain governors and more damping: a mode "
-        f"grows at {lacking:.1g} /s. Look for a machine or a line beyond its limit, and solve the case again."
+        f"{model.case.file} is unstable at its operating point even with classical machines and plain governors: a "
+        f"mode grows at {left:.1g} /s. Look for a line beyond its limit, and solve the case again."
     )
+
+
+def _ever_plainer(model: SimpleModel) -> Iterator[SimpleModel]:
+    """The model, and then each further simplification that would change it."""
+    yield model
+    generators = model.case.generators
+    drops = {
+        at: rotor.direct * abs(generators[at].output) / generators[at].rating for at, rotor in model.rotors.items()
+    }
+    # As where MBASE and ZSORCE were left at their defaults.
+    if strained := [at for at, drop in drops.items() if drop > MAX_DROP_PU]:
+        usual = {at: USUAL["X'd"] * model.rotors[at].direct / drops[at] for at in strained}
+        buses = listed([model.case.buses[generators[at].bus] for at in strained])
+        note = f"{UNSTEADY}, so machines far beyond their rating became classical, with a usual X'd on their output"
+        rotors = {at: _classical(rotor, usual[at]) if at in usual else rotor for at, rotor in model.rotors.items()}
+        yield (model := model.noting(f"{note}. Check MBASE and ZSORCE at buses {buses}.", rotors=rotors))
+    if model.governors:
+        governors = dict.fromkeys(model.governors, turbines.default_governor())
+        yield (
+            model := model.noting(f"{UNSTEADY}, so every governor was given {turbines.DEFAULT}.", governors=governors)
+        )
+    if (rotors := {at: _classical(rotor, rotor.direct) for at, rotor in model.rotors.items()}) != model.rotors:
+        yield model.noting(f"{UNSTEADY}, so every machine became a constant voltage behind its X'd.", rotors=rotors)
+
+
+def _classical(rotor: Rotor, reactance: float) -> Rotor:
+    return Rotor(rotor.inertia_s, rotor.damping, reactance, reactance)
 
 
 def _lacking_decay(model: SimpleModel) -> float:
@@ -189,7 +211,7 @@ def _demand(model: SimpleModel, case: Case) -> sparse.csr_array:
     for at, generator in enumerate(case.generators):
         place, rotor = [generator.bus, count + generator.bus], model.rotors.get(at)
         if rotor is None:
-            sources.add(place[1:], place[1:], generator.rating / VOLTAGE_DROOP)
+            sources.add(place[1:], place[1:], max(generator.rating, abs(generator.output)) / VOLTAGE_DROOP)
         elif not rotor.inertia_s:
             sources.add(
                 place, place, -generator.rating * _electrical(rotor, generator, case.voltage[generator.bus])[0][:, -2:]

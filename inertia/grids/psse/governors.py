@@ -103,6 +103,7 @@ KNOWN: dict[str, tuple[str, Callable[[Values, float], Governor]]] = {
     "TGOV1": ("R T1 Vmax Vmin T2 T3 Dt", _steam),
     "GAST": ("R T1 T2 T3 AT KT Vmax Vmin Dturb", _gas),
     "IEEEG1": (_STAGED, _staged),
+    "WSIEG1": (_STAGED, _staged),
     "IEESGO": ("T1 T2 T3 T4 T5 T6 K1 K2 K3", _standard),
     "HYGOV": ("R r Tr Tf Tg VELM Gmax Gmin Tw At Dturb qNL", _hydro),
     "IEEEG2": ("K T1 T2 T3 Pmax Pmin T4", _plain_hydro),

@@ -92,6 +92,14 @@ def test_unknown_models_get_stated_defaults(tmp_path):
     assert re.search(r"GENNEW \(1\).*H = 4 s.* 3\.6 GW·s is a guess.*5 % droop.*PIDGOV \(1\)", " ".join(grid.notes))
 
 
+def test_machines_far_beyond_their_rating_get_a_usual_reactance_and_keep_their_inertia(tmp_path):
+    network = two_areas()
+    network.generators = [(bus, "1", 700, 25) for bus in range(1, 5)]
+    grid = load_grid(written(tmp_path, network, "".join(f"{bus} 'GENCLS' 1 200 90 /\n" for bus in range(1, 5))))
+    assert grid.poles.real.max() < 1e-4 and grid.inertia_s("area1") == pytest.approx(100)
+    assert "Check MBASE and ZSORCE at buses 1, 2, 3, 4." in " ".join(grid.notes)
+
+
 def test_negative_damping_is_made_up_for_and_said(tmp_path):
     grid = load_grid(written(tmp_path, IDLE, "1 'GENCLS' 1 4 -1.6 /\n2 'GENCLS' 1 3 -1.2 /"))
     assert grid.modes().real < -0.04 and "D was raised" in grid.notes[-1]
