@@ -25,6 +25,7 @@ from inertia.live.stream.spool import Spool
 log = logging.getLogger("inertia.live")
 PATIENCE_S = 2.0
 MAX_WAITING = 1000
+SAME_EVENT_S = 1.0
 EVENT_TROUBLE_S = 600.0  # how long an unsaved event holds the storage alarm, as the next may be weeks away
 FAILURES = (sqlite3.Error, OSError, InertiaError)
 
@@ -117,6 +118,11 @@ class Storage:
 
     def _save(self, event: Captured) -> None:
         record, trouble = event.record, ""
+        # A stream that starts over, as when a PDC sends its backlog again, shows its events a second time.
+        with contextlib.suppress(sqlite3.Error):
+            near = record["time"] - SAME_EVENT_S, record["time"] + SAME_EVENT_S
+            if list(self._history.records("events", record["area"], *near)):
+                return
         try:
             _write(self._room.settings.events / record["file"], event.content)
             log.info("Event in area %r, saved as %s.", record["area"], record["file"])

@@ -89,7 +89,7 @@ async def test_a_replay_gives_the_values_of_track_on_the_file(record, tmp_path):
 
 @in_loop
 async def test_an_event_is_captured_once_even_across_a_restart_and_reads_back(record, tmp_path):
-    for ends_s in ((220, 235, 240), (245, 280)):
+    for ends_s in ((220, 235, 240), (130, 245, 280)):  # the second time, the stream starts over
         async with monitoring(record, tmp_path) as (monitor, advance):
             for end_s in ends_s:
                 await advance(end_s)

@@ -66,7 +66,7 @@ export function showArea(card, area, { lost, sinceS, nowS, trend }) {
 
   const { forced = [], modes = [], warnings = [] } = current;
   const sources = forced.map(
-    (each) => `${each.frequency_hz.toFixed(3)} Hz; ${each.verdict || `most likely near ${each.source}`}`,
+    (each) => `${each.frequency_hz.toFixed(3)} Hz${each.verdict ? `; ${each.verdict}` : `, most likely near ${each.source}`}`,
   );
   say("forced", forced.length ? `▲ Forced oscillation at ${sources.join(". Another at ")}` : "");
   card.querySelector("summary").textContent = `${counted(warnings.length, "warning")} on this estimate`;
