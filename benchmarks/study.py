@@ -47,14 +47,14 @@ def tables() -> dict[str, str]:
             f"{said:.2f} / {seen:.2f} = {said / seen:.2f}"
             for said, seen in zip(predicted, np.nanmean(errors[..., at], axis=1), strict=True)
         ]
-        label = "median bus" if is_median else "recommended"
+        label = ("best bus", "largest set", "median bus")[at % 3]
         rows.append((choice.area, label, " ".join(choice.buses), *cells, np.isnan(errors[..., at]).sum()))
 
     quick_s, idir_s = found.attrs["covariance_s"], found.attrs["idir_s"]
     header = ("area", "choice", "buses", "events: predicted / measured, %", "ambient: the same", "refused")
     return {
         "study-rankings": table(("area", "best by IDIR", "best by covariance", "rank correlation"), rankings)
-        + f"\n\nThe covariance takes {quick_s:.2f} s of CPU, and IDIR {idir_s / quick_s:.0f} times as long.",
+        + f"\n\nThe covariance takes {quick_s:.2f} s of CPU, and IDIR {idir_s:.2f} s.",
         "study-errors": f"{table(header, rows)}\n\nWith two workers the study takes {wall_s:.0f} s, "
         f"and {cpu_s:.0f} s of CPU. {hardware()}.",
     }
