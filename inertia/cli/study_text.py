@@ -85,7 +85,9 @@ def _print_evidence(found: Row) -> None:
 
 
 def _headline(area: str, found: Row, advice: str) -> None:
-    name = f"{found['name']} ({area})" if found["name"] else area
+    from inertia.io.stored_study import named_area
+
+    name = named_area(area, found["name"])
     click.secho(
         "\n" + printable(f"{name}: {_gws(found['inertia_s'])} GW·s, H = {found['inertia_s']:.1f} s. {advice}"),
         bold=True,

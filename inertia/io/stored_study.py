@@ -1,12 +1,18 @@
 """Reading a study's Dataset, which may be one that an earlier release saved with fewer variables."""
 
 import json
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 DEFAULT_MAX_ERROR_PERCENT = 5.0
 MAX_REFUSED_PERCENT = 20.0  # of the records of one kind; with more, a mean error says little
+
+
+def meets(error_percent: Any, refused_percent: Any, target_percent: float) -> Any:
+    """Whether each mean error is within the planner's, with few enough refusals for it to mean something."""
+    return (error_percent <= target_percent) & (refused_percent <= MAX_REFUSED_PERCENT)
 
 
 def max_error_percent(studied: xr.Dataset) -> float:
@@ -20,8 +26,7 @@ def completed(studied: xr.Dataset) -> xr.Dataset:
         return studied
 
     def holds(prefix: str, own: xr.Dataset) -> xr.DataArray:
-        few = own[f"{prefix}_refused_percent"] <= MAX_REFUSED_PERCENT
-        return (own[f"{prefix}_error_percent"] <= DEFAULT_MAX_ERROR_PERCENT) & few
+        return meets(own[f"{prefix}_error_percent"], own[f"{prefix}_refused_percent"], DEFAULT_MAX_ERROR_PERCENT)
 
     sizes = (studied["set_buses"] != "").sum("pmus")
     return studied.assign(
@@ -40,8 +45,12 @@ def chosen_buses(studied: xr.Dataset, area: str) -> list[str]:
 
 
 def area_title(studied: xr.Dataset, area: str) -> str:
-    """An area with the case's name for it."""
-    name = studied["area_name"].sel(area=area).item()
+    """One of a study's areas, by :func:`named_area`."""
+    return named_area(area, studied["area_name"].sel(area=area).item())
+
+
+def named_area(area: str, name: str) -> str:
+    """An area with the case's name for it, as in ``Coast (area7)``."""
     return f"{name} ({area})" if name else area
 
 

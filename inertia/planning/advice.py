@@ -7,14 +7,14 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 
 from inertia.grids.model import Grid
-from inertia.io.stored_study import MAX_REFUSED_PERCENT, bus_title
+from inertia.io.stored_study import MAX_REFUSED_PERCENT, bus_title, named_area
 from inertia.planning.coherence import MAX_DISUNITY, Coherence
 from inertia.planning.pilot_search import Sets
 
 
 def area_label(grid: Grid, area: str) -> str:
     """An area with the case's name for it."""
-    return f"{grid.area_names[area]} ({area})" if area in grid.area_names else area
+    return named_area(area, grid.area_names.get(area, ""))
 
 
 def disunity_warnings(grid: Grid, coherence: Mapping[str, Coherence]) -> Iterator[str]:

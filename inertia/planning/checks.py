@@ -8,10 +8,11 @@ import numpy as np
 
 from inertia.arrays import Array
 from inertia.grids.model import Grid
+from inertia.io.stored_study import meets
 from inertia.planning import contingencies
 from inertia.planning.contingencies import Condition
 from inertia.planning.settings import StudySettings
-from inertia.planning.trials import STATISTICS, Choice, Trial, cost, meets, scenarios, statistics
+from inertia.planning.trials import STATISTICS, Choice, Trial, cost, scenarios, statistics
 
 CHECK_EVENTS = 4
 MAX_FULL_ORDER, SHORT_AMBIENT_S = 1000, 240  # each condition has a record of its own, and a large grid's is dear

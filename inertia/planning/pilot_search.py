@@ -7,9 +7,10 @@ import numpy as np
 
 from inertia.arrays import Array
 from inertia.grids.model import Grid
+from inertia.io.stored_study import meets
 from inertia.planning.gramian_ranking import best_additions, covariance_index, error_factors
 from inertia.planning.settings import StudySettings
-from inertia.planning.trials import REFUSAL_PERCENT, Choice, Trial, cost, meets, scenarios, statistics
+from inertia.planning.trials import REFUSAL_PERCENT, Choice, Trial, cost, scenarios, statistics
 
 MAX_ALL_TRIED = 100  # buses; a larger grid tries only its best
 BEST_TRIED, MIN_TRIED = 60, 6  # in all its areas together, and in each area or part at the least

@@ -14,7 +14,6 @@ from inertia.grids.model import BASE_MVA, Grid
 from inertia.grids.simulation.run import WARM_UP_S, record
 from inertia.grids.simulation.scenario import LoadStep, Scenario
 from inertia.grids.simulation.time_stepping import Stage
-from inertia.io.stored_study import MAX_REFUSED_PERCENT
 from inertia.planning.settings import StudySettings
 from inertia.recording import Recording
 
@@ -98,8 +97,3 @@ def statistics(scores: Array) -> Array:
         warnings.simplefilter("ignore")  # a choice that is always refused has no mean
         error, half_width = np.nanmean(np.abs(scores), axis=0).T
     return np.array([error, half_width, 100 * np.isnan(scores[..., 0]).mean(axis=0)])
-
-
-def meets(error_percent: Array, refused_percent: Array, max_error_percent: float) -> Array:
-    """Whether a mean error is within the planner's, with few enough refusals for it to mean something."""
-    return (error_percent <= max_error_percent) & (refused_percent <= MAX_REFUSED_PERCENT)

@@ -6,6 +6,7 @@ Its own reader of raw files takes two versions, assumes a base of 100 MVA, and d
 import tempfile
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +14,7 @@ import numpy as np
 
 from inertia.errors import InertiaError, RefusalError
 from inertia.grids.backends.andes_case import finished, imported_andes, linearised, quietly
-from inertia.grids.model import BASE_MVA, Grid, Variation
+from inertia.grids.model import BASE_MVA, Grid, Variation, added
 from inertia.grids.psse.case import Case
 from inertia.grids.psse.description import described, machine_names
 from inertia.grids.psse.machines import Fleet
@@ -56,10 +57,11 @@ class DetailedModel:
 
     def _in_our_words(self, grid: Grid, generators: list[int], case: Case) -> Grid:
         """With the case's names and areas, and with injections that hold their power: ANDES makes them impedances."""
-        names, count, demand = machine_names(case, self.fleet.rotors), len(case.buses), grid.demand.copy()
+        names, count = machine_names(case, self.fleet.rotors), len(case.buses)
         steady = np.where(case.load.real < 0, case.load, 0) - case.injection
         sizes = np.tile(grid.order + count + np.arange(count), 2)
-        demand[np.arange(2 * count), sizes] -= 2 * np.append(steady.real, steady.imag) / np.tile(abs(case.voltage), 2)
+        slopes = 2 * np.append(steady.real, steady.imag) / np.tile(abs(case.voltage), 2)
+        demand = added(grid.demand, np.arange(2 * count), sizes, -slopes)
         machines = tuple(replace(each, name=names[at]) for each, at in zip(grid.machines, generators, strict=True))
         return replace(grid, machines=machines, demand=demand, **described(case, generators))
 
@@ -70,10 +72,11 @@ class DetailedModel:
         return model.role != "converter" and self.fleet.model(at, model.role) is model
 
 
-def _known_models(andes: Any) -> set[str]:
+@cache
+def _known_models(andes: Any) -> frozenset[str]:
     import yaml
 
-    return set(yaml.safe_load((Path(andes.__file__).parent / "io" / "psse-dyr.yaml").read_text(encoding="utf-8")))
+    return frozenset(yaml.safe_load((Path(andes.__file__).parent / "io" / "psse-dyr.yaml").read_text(encoding="utf-8")))
 
 
 def _system(andes: Any, case: Case, records: list[Model]) -> Any:
